@@ -1,0 +1,1 @@
+"""The case: its schema, how it is read and written, and the built-in cases."""

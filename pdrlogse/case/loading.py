@@ -1,0 +1,226 @@
+"""Reading a case from a name, a file or a dict, changing its keys, and writing it back."""
+
+import os
+import re
+import typing
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import BaseModel, ValidationError
+
+from pdrlogse.case.schema import Case, KeyProblem, completed
+from pdrlogse.case.text import decode, line_of, parse_toml, parse_value
+from pdrlogse.case.values import split_array_name
+from pdrlogse.errors import InputError, did_you_mean
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Case
+Overrides = Mapping[str, Any]
+
+DEFAULT_CASE = "pendulum-2d"
+LARGEST_FILE = 2**20
+_BUILTIN = Path(__file__).parent / "builtin"
+
+
+def load_case(source: Source = DEFAULT_CASE, overrides: Overrides | None = None) -> Case:
+    """A checked case from a built-in name, the path of a TOML file, a dict or another case.
+
+    `overrides` maps dotted keys to new values, as in {"time.end": 1.0}; None removes a key.
+    Raises InputError for anything that is wrong.
+    """
+    if isinstance(source, Case):
+        return _build(source.to_dict(), overrides or {}, Path())
+    if isinstance(source, Mapping):
+        return _build(source, overrides or {}, Path())
+    path = _find(os.fspath(source))
+    try:
+        with open(path, "rb") as file:
+            data = file.read(LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(f"The case file {path} cannot be read: {error.strerror}.") from None
+    if data.startswith(b"\x89HDF"):
+        raise InputError(f"{path} is an HDF5 file, not a case. To go on from it, use `restart`.")
+    if len(data) > LARGEST_FILE:
+        raise InputError(f"{path} is too large for a case file. Arrays belong in initial.file.")
+    return parse_case(decode(data), os.fspath(source), overrides, path.parent)
+
+
+def parse_case(
+    text: str, name: str, overrides: Overrides | None = None, folder: Path = Path()
+) -> Case:
+    """The case in a TOML text, whose relative paths start from `folder`."""
+    return _build(parse_toml(text, name), overrides or {}, folder, name, text)
+
+
+def to_toml(case: Case) -> str:
+    """Text that loads as the same case."""
+    lines = []
+    for section, table in case.to_dict().items():
+        tables = [(f"[{section}]", table)]
+        if "gaussians" in table:
+            tables = [("[[initial.gaussians]]", gaussian) for gaussian in table["gaussians"]]
+        for header, entries in tables:
+            lines += ["", header, *(f"{key} = {_toml(value)}" for key, value in entries.items())]
+    return "\n".join(lines[1:]) + "\n"
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """The overrides given as `--set KEY=VALUE`."""
+    overrides = {}
+    for setting in settings:
+        key, _, text = setting.partition("=")
+        if not key.strip() or not text.strip():
+            raise InputError(f"--set needs KEY=VALUE, as in --set time.end=10, not {setting!r}.")
+        overrides[key.strip()] = None if text.strip().lower() == "none" else parse_value(text)
+    return overrides
+
+
+def builtin_cases() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_BUILTIN.glob("*.toml"))}
+
+
+def _find(name: str) -> Path:
+    path, builtins = Path(os.path.expanduser(name)), builtin_cases()
+    if os.path.exists(path) and not path.is_dir():
+        return path
+    if name.lower() in builtins:
+        return builtins[name.lower()]
+    if os.path.isdir(path):
+        raise InputError(f"{name} is a folder, not a case. To continue a run, use `restart`.")
+    if path.suffix or os.sep in name:
+        raise InputError(f"The case file {name} does not exist.")
+    raise InputError(f"{name} is neither a file nor a built-in case. {did_you_mean(name, builtins)}")
+
+
+def _build(
+    source: Mapping[str, Any], overrides: Overrides, folder: Path, name: str = "", text: str = ""
+) -> Case:
+    changes = {re.sub(r"\[(\d+)\]", r".\1", key.lower()): v for key, v in overrides.items()}
+    try:
+        tables = _lowered(source, "")
+        _anchor_paths(tables, folder)
+        _apply(tables, changes)
+        _anchor_paths(tables, Path())
+        try:
+            return completed(Case.model_validate(tables))
+        except ValidationError as error:
+            raise _first_problem(error) from None
+    except KeyProblem as error:
+        key, place = error.key, f"{name}: " if name else ""
+        if any(f"{key}.".startswith(f"{set_}.") or set_.startswith(f"{key}.") for set_ in changes):
+            place = ""
+        elif line := line_of(text, key):
+            place = f"{name}, line {line}: "
+        ending = "" if error.problem.endswith((".", "?")) else "."
+        raise InputError(f"{place}{key}: {error.problem}{ending}") from None
+
+
+def _lowered(value: Any, prefix: str) -> Any:
+    """A copy with keys in lower case."""
+    if isinstance(value, list | tuple):
+        return [_lowered(item, f"{prefix}{index}.") for index, item in enumerate(value)]
+    if not isinstance(value, Mapping):
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+    table = {}
+    for key, item in value.items():
+        lower = str(key).strip().lower()
+        if lower in table:
+            raise KeyProblem(prefix + lower, "it is given twice, in different letter case")
+        table[lower] = _lowered(item, f"{prefix}{lower}.")
+    if prefix == "initial." and isinstance(table.get("gaussians"), dict):
+        table["gaussians"] = [table["gaussians"]]
+    return table
+
+
+def _anchor_paths(tables: dict[str, Any], folder: Path) -> None:
+    """Make paths absolute, so that the case means the same wherever it is saved."""
+    for section, key in (("initial", "file"), ("equation", "potential")):
+        table = tables.get(section)
+        if isinstance(table, dict) and isinstance(text := table.get(key), str) and text.strip():
+            found = split_array_name(text.strip())
+            if found or key == "file":
+                file, dataset = found or (text.strip(), None)
+                path = os.path.abspath(folder / os.path.expanduser(file))
+                table[key] = f"{path}:{dataset}" if dataset else path
+
+
+def _apply(tables: dict[str, Any], changes: dict[str, Any]) -> None:
+    scheme = tables.get("scheme")
+    for key, default in (("name", "svm4"), ("start", "constant")):
+        # The sweeps of one scheme would silently lower the order of another.
+        if isinstance(scheme, dict) and f"scheme.{key}" in changes:
+            if str(changes[f"scheme.{key}"]).lower() != str(scheme.get(key, default)).lower():
+                scheme.pop("sweeps", None)
+    kinds = ("gaussians", "expression", "file")
+    if any(changes.get(f"initial.{kind}") is not None for kind in kinds):
+        initial = tables.get("initial")
+        for kind in kinds if isinstance(initial, dict) else ():
+            tables["initial"].pop(kind, None)
+    for key, value in changes.items():
+        _assign(tables, key, _lowered(value, f"{key}."))
+
+
+def _assign(tables: dict[str, Any], key: str, value: Any) -> None:
+    holder: Any = tables
+    words = key.split(".")
+    for depth, word in enumerate(words):
+        place: str | int = word
+        if isinstance(holder, list) and word.isdecimal() and int(word) < len(holder):
+            place = int(word)
+        elif not isinstance(holder, dict):
+            above = ".".join(words[:depth])
+            if isinstance(holder, list):
+                raise KeyProblem(key, f"{above} is a list, with entries 0 to {len(holder) - 1}")
+            raise KeyProblem(key, f"{above} is a single value, with no keys of its own")
+        if depth < len(words) - 1:
+            holder = holder[place] if isinstance(place, int) else holder.setdefault(place, {})
+        elif value is not None:
+            holder[place] = value
+        elif isinstance(place, int) or place in holder:
+            del holder[place]
+
+
+def _first_problem(failure: ValidationError) -> KeyProblem:
+    # A misspelt key also shows up as a missing one, and the misspelling is the cause.
+    error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    key = ".".join(map(str, error["loc"]))
+    context, given = error.get("ctx", {}), repr(error["input"])[:40]
+    match error["type"]:
+        case "extra_forbidden":
+            return KeyProblem(key, f"there is no such key. {_nearest_key(key)}")
+        case "missing":
+            return KeyProblem(key, "it is missing; `pdrlogse cases pendulum-2d` shows a whole case")
+        case "value_error":
+            return KeyProblem(key, str(context["error"]))
+        case "literal_error":
+            choices = re.findall(r"'(\w+)'", context["expected"])
+            return KeyProblem(key, f"{given} is not one of {', '.join(choices)}")
+        case "model_type":
+            return KeyProblem(key, f"a table of keys is needed, not {given}")
+    return KeyProblem(key, f"{error['msg'].lower()}, not {given}")
+
+
+def _nearest_key(key: str) -> str:
+    *path, word = key.split(".")
+    above = [part for part in path if not part.isdecimal()]
+    known = list(_keys(Case))
+    if elsewhere := [other for other in known if other[-1] == word]:
+        return f"Did you mean {'.'.join(elsewhere[0])}?"
+    return did_you_mean(word, [other[-1] for other in known if list(other[:-1]) == above])
+
+
+def _keys(kind: Any) -> Iterable[tuple[str, ...]]:
+    """The paths of all keys below a model, or below the models in a type."""
+    if typing.get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel):
+        for name, field in kind.model_fields.items():
+            yield (field.alias or name,)
+            yield from ((field.alias or name, *below) for below in _keys(field.annotation))
+    for argument in typing.get_args(kind):
+        yield from _keys(argument)

@@ -1,0 +1,128 @@
+"""From the bytes of a file to tables, however an editor saved it."""
+
+import codecs
+import re
+import tomllib
+import unicodedata
+from typing import Any
+
+from pdrlogse.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+UNREADABLE = "\ufffd"
+
+_STRING = r'"""[\s\S]*?"""' + r"|'''[\s\S]*?'''" + r'|"(?:[^"\\\n]|\\.)*"' + r"|'[^'\n]*'"
+_TOKEN = re.compile(
+    rf"(?P<string>{_STRING})|(?P<curly>[“„][^“”\n]*[”“]|‘[^’\n]*’)|(?P<comment>#.*)"
+    r"|(?P<mark>[\[\]{},=\n])|(?P<bare>(?:\([^()\n#\"']*\)|[^\[\]{},=\n#\"'“„‘])+)|(?P<other>.)"
+)
+
+
+def decode(data: bytes) -> str:
+    """Text with plain line ends. Bytes of a legacy code page become `UNREADABLE`, not a guess."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) // 4:
+        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    text = data.decode(encoding, errors="replace").replace("\ufeff", "").rstrip("\x1a\0")
+    return re.sub("\r*\n|\r", "\n", text)
+
+
+def parse_toml(text: str, name: str) -> dict[str, Any]:
+    """TOML, in which an unquoted value such as 1d-12, 1/40 or svm4 is taken as a string."""
+    lines, mended = text.split("\n"), _mend(text)
+    for number, line in enumerate(mended.split("\n"), start=1):
+        if UNREADABLE in line:
+            raise InputError(f"{name}, line {number}: it is not UTF-8 text; save it as UTF-8.")
+    try:
+        return tomllib.loads(mended)
+    except (ValueError, RecursionError) as error:
+        found = re.search(r"(.*) \(at line (\d+), column", str(error))
+        if not found:
+            cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
+            raise InputError(f"{name} is not valid TOML: {cause}.") from None
+        line = lines[int(found[2]) - 1].strip()
+        cause = _cause(line.partition("#")[0]) or f"it is not valid TOML ({found[1]})"
+        raise InputError(f"{name}, line {found[2]}: `{line[:80]}`: {cause}.") from None
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value; anything else is a string."""
+    try:
+        table = tomllib.loads(_mend(f"value = {text}"))
+    except (ValueError, RecursionError):
+        return text.strip()
+    whole = len(table) == 1 and (text.lstrip()[:1] in "\"'[{" or "#" not in text)
+    return table["value"] if whole else text.strip()
+
+
+def line_of(text: str, key: str) -> int | None:
+    """The line that sets a dotted key, or failing that its table."""
+    wanted, table, seen, best = key.split("."), list[str](), dict[str, int](), None
+    for number, line in enumerate(text.lower().split("\n"), start=1):
+        if header := re.match(r"\s*(\[\[?)\s*([a-z_][\w.]*)\s*\]\]?\s*(#|$)", line):
+            table = path = header[2].split(".")
+            if header[1] == "[[":
+                seen[header[2]] = seen.get(header[2], -1) + 1
+                table.append(str(seen[header[2]]))
+        elif entry := re.match(r"\s*[\"']?([\w.-]+)[\"']?\s*=", line):
+            path = table + entry[1].split(".")
+        else:
+            continue
+        if path == wanted[: len(path)]:
+            best = number
+    return best
+
+
+def _cause(line: str) -> str | None:
+    if re.search(r"=[^\[]*\d,\d", line):
+        return "the comma is ambiguous; write decimals with a point, and no thousands separator"
+    if re.search(r'"[^"]*\\', line):
+        return "a backslash between double quotes starts an escape; use / or single quotes"
+    return None
+
+
+def _mend(text: str) -> str:
+    """Quote the values that TOML would refuse. Lines keep their numbers."""
+    pieces, brackets, in_value = [], list[str](), False
+    for token in _TOKEN.finditer(text):
+        piece, kind = token[0], token.lastgroup
+        if kind == "comment":
+            piece = ""
+        elif kind == "curly":
+            piece = f"'{piece[1:-1]}'"
+        elif kind == "bare":
+            piece = "".join(_plain(character) for character in piece)
+            if in_value and piece.strip() and not _is_toml(piece):
+                piece = f"'{piece.strip()}'"
+        elif piece == "=":
+            in_value = True
+        elif piece in "[{" and in_value:
+            brackets.append(piece)
+            in_value = piece == "["
+        elif piece in "]}" and brackets:
+            brackets.pop()
+            in_value = True
+        elif piece == "," and brackets:
+            in_value = brackets[-1] == "["
+        elif piece == "\n" and not brackets:
+            in_value = False
+        pieces.append(piece)
+    return "".join(pieces)
+
+
+def _plain(character: str) -> str:
+    """Spaces of all kinds as the plain one, and invisible marks as nothing."""
+    return {"Zs": " ", "Cf": ""}.get(unicodedata.category(character), character)
+
+
+def _is_toml(value: str) -> bool:
+    """Dates do not count: 12:00:00 is a duration here. 024 is most likely the end of 1,024."""
+    try:
+        return isinstance(tomllib.loads(f"value = {value}")["value"], int | float)
+    except ValueError:
+        return bool(re.fullmatch(r"\s*0\d+\s*", value))

@@ -1,0 +1,1 @@
+"""The nonlinearity, its energy, and what is measured of a field."""

@@ -1,0 +1,62 @@
+"""What the MPI launcher says about this process, read without starting MPI."""
+
+import os
+import sys
+from pathlib import Path
+
+from pdrlogse.errors import InputError
+
+# The innermost launcher comes first: mpirun's ranks may inherit the variables of a SLURM step.
+# SLURM_NTASKS is not among them, as a plain `python` in a batch script has it too.
+_VARIABLES = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK", "Open MPI's mpirun"),
+    ("PMI_SIZE", "PMI_RANK", "an MPICH-style launcher"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID", "srun"),
+)
+_LAUNCHERS = ("mpirun", "mpiexec", "orterun", "prterun")
+_INTERACTIVE_STEP = str(2**32 - 6)
+
+
+def _launch() -> tuple[int, int, str] | None:
+    for size_name, rank_name, name in _VARIABLES:
+        size, rank = os.environ.get(size_name, ""), os.environ.get(rank_name, "")
+        if name == "srun" and os.environ.get("SLURM_STEP_ID") == _INTERACTIVE_STEP:
+            continue
+        if size.isdigit() and rank.isdigit():
+            return int(size), int(rank), name
+    return None
+
+
+def rank() -> int:
+    launch = _launch()
+    return launch[1] if launch else 0
+
+
+def check_world(world_size: int, library: str) -> None:
+    """Refuse to run as one of several copies that each think they are rank 0."""
+    launch = _launch()
+    if launch and launch[0] > 1 and world_size == 1:
+        size, _, name = launch
+        mend = "Use the mpirun of that library, or rebuild mpi4py with this launcher's MPI."
+        if "SLURM_STEP_NUM_TASKS" in os.environ:
+            mend = f"Try `srun --mpi=pmix` (see `srun --mpi=list`). Otherwise: {mend}"
+        raise InputError(
+            f"{size} processes were started by {name}, but mpi4py's {library} sees each as a job "
+            f"of its own, so the launcher belongs to another MPI. {mend}"
+        )
+
+
+def output_is_terminal() -> bool:
+    """Whether a person is watching. mpirun hides the answer: its ranks get a pty or a pipe."""
+    if os.environ.get("TERM", "dumb") == "dumb":
+        return False
+    if _launch() is None:
+        return sys.stdout.isatty()
+    process = Path(f"/proc/{os.getppid()}")
+    try:
+        while not (process / "comm").read_text().startswith(_LAUNCHERS):
+            parent = (process / "stat").read_text().rpartition(")")[2].split()[1]
+            process = Path(f"/proc/{parent}")
+        return os.readlink(process / "fd/1").startswith(("/dev/pts/", "/dev/tty"))
+    except OSError:
+        return False

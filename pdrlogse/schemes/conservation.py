@@ -1,0 +1,151 @@
+"""The conservation solve: β such that v + β₁R₁ + β₂R₂ has the initial mass and energy.
+
+The 2 × 2 Jacobian is singular wherever δE/δū is parallel to u, as for one resting Gausson or a
+plane wave. So the two equations are not solved alike. The mass, a quadratic in β, is met exactly
+by β₂(β₁). That leaves one equation for the energy along this curve, which damped Newton steps
+attack only while its residual is above round-off, and only as long as they shrink it.
+
+Schemes pass R₁ − μR₂ for R₁, with μ = E₀/M₀. It spans the same plane, and as μ is the frequency
+of a stationary state, the part of R₁ that matters does not drown in the round-off of the sums.
+"""
+
+import math
+import sys
+from typing import NamedTuple
+
+from pdrlogse.equation.invariants import (
+    LOCAL_SLOTS,
+    PARSEVAL_SLOTS,
+    Invariants,
+    add_parseval,
+    combine,
+)
+from pdrlogse.equation.moments import add_moments
+from pdrlogse.schemes.base import Problem, State
+from pdrlogse.spectral.sums import Sums
+from pdrlogse.spectral.transform import Block
+
+ROUND_OFF = 4 * sys.float_info.epsilon
+MOST_ITERATIONS = 40
+SMALLEST_DAMPING = 1e-2
+
+
+class _Point(NamedTuple):
+    """A measured field of the plane. Like all sums here, its numbers lack the cell volume."""
+
+    beta1: float
+    beta2: float
+    mass: float
+    energy: float
+    size: float
+    by_beta1: float  # ∂E/∂β₁
+    by_beta2: float
+
+
+class Conservation:
+    """Takes the plane (v, R₁, R₂), or (v, R₁) with R₂ = v, as it leaves Fourier space."""
+
+    def __init__(self, problem: Problem, fields: int) -> None:
+        self._problem = problem
+        self._plane = problem.work(problem.decomposition.physical, fields)
+        self._sums = Sums(problem.comm, LOCAL_SLOTS + PARSEVAL_SLOTS)
+        self._mass_form = self._kinetic_form = [0.0]
+
+    def collect(self, block: Block, new: State) -> None:
+        """Take the Parseval sums of the plane's normalised spectra in `block.result`."""
+        problem = self._problem
+        add_parseval(block.result, block.first, problem.decomposition.waves, self._sums.slots)
+        add_moments(block.result, block.first, problem.spectral_weights, new.spectrum)
+
+    def solve(self, new: State, targets: Invariants) -> None:
+        """Bring the plane back to space and set `new` to its best field. Collective."""
+        cell = self._problem.grid.cell
+        mass, energy = targets.mass / cell, targets.energy / cell
+        best = self._receive(new)
+        tolerance = ROUND_OFF * best.size
+        new.iterations = 0
+        if abs(best.mass - mass) > ROUND_OFF * mass or abs(best.energy - energy) > tolerance:
+            best = self._search(best, mass, energy, new)
+        _, _, m11, m12, m22 = self._mass_form
+        beta1, beta2 = best.beta1, best.beta2
+        moved = beta1 * (beta1 * m11 + 2 * beta2 * m12) + beta2 * beta2 * m22
+        new.correction = math.sqrt(abs(moved) / mass)
+        new.solved = abs(best.energy - energy) <= 4 * tolerance
+        new.invariants = Invariants(cell * best.mass, cell * best.energy, cell * best.size)
+
+    def _search(self, origin: _Point, mass: float, energy: float, new: State) -> _Point:
+        enough = ROUND_OFF * origin.size
+        missing = mass - origin.mass
+        last = self._measure(self._newton(origin, missing, energy, 1.0), missing, new)
+        if abs(last.energy - energy) <= enough:
+            return last
+        best, damping = last, 1.0
+        if last.beta1:
+            last = self._measure(0.0, missing, new)
+            best = min(best, last, key=lambda point: abs(point.energy - energy))
+        while (
+            abs(best.energy - energy) > enough
+            and damping >= SMALLEST_DAMPING
+            and new.iterations < MOST_ITERATIONS
+        ):
+            last = self._measure(self._newton(best, missing, energy, damping), missing, new)
+            if abs(last.energy - energy) < abs(best.energy - energy):
+                best, damping = last, min(1.0, 2 * damping)
+            else:
+                damping /= 4
+        return best if best is last else self._measure(best.beta1, missing, new)
+
+    def _newton(self, point: _Point, missing: float, energy: float, damping: float) -> float:
+        """The next β₁ along the curve of right mass."""
+        m01, m02, m11, m12, m22 = self._mass_form
+        beta1, beta2 = point.beta1, self._beta2(point.beta1, missing)
+        residual = point.energy + point.by_beta2 * (beta2 - point.beta2) - energy
+        mass_by_beta2 = m02 + beta1 * m12 + beta2 * m22
+        if abs(residual) <= ROUND_OFF * point.size or not mass_by_beta2 or not point.size:
+            return beta1
+        tangent = -(m01 + beta1 * m11 + beta2 * m12) / mass_by_beta2
+        slope = point.by_beta1 + tangent * point.by_beta2
+        length2 = m11 + tangent * (2 * m12 + tangent * m22)
+        if not slope or not length2 > 0:
+            return beta1
+        # Even at a double root, a residual r is mended by a relative change of about √r.
+        reach = 10 * math.sqrt(abs(residual) / point.size * point.mass / length2)
+        return beta1 - damping * max(-reach, min(reach, residual / slope))
+
+    def _beta2(self, beta1: float, missing: float) -> float:
+        """The smaller root of M(β₁, β₂) − M(0, 0) = `missing`, or the nearest miss."""
+        m01, m02, m11, m12, m22 = self._mass_form
+        linear = m02 + beta1 * m12
+        constant = beta1 * (2 * m01 + beta1 * m11) - missing
+        discriminant = linear * linear - m22 * constant
+        if not discriminant > 0:
+            return -linear / m22 if m22 else 0.0
+        return -constant / (linear + math.copysign(math.sqrt(discriminant), linear))
+
+    def _receive(self, new: State) -> _Point:
+        """Keep the plane as it arrives, measuring v on the way."""
+        problem, plane, slots = self._problem, self._plane, self._sums.slots
+        law, potential = problem.equation.law, problem.equation.potential
+        for block in problem.transform.physical(len(plane), 0):
+            plane[:, block.lines] = block.given
+            combine(plane, 0.0, 0.0, new.u, block.first, block.count, law, potential, slots)
+        totals, points = self._sums.total(), problem.grid.size
+        forms = [points * total for total in totals[LOCAL_SLOTS:]]
+        self._mass_form, self._kinetic_form = forms[:5], forms[5:]
+        return self._point(0.0, 0.0, totals)
+
+    def _measure(self, beta1: float, missing: float, new: State) -> _Point:
+        """One pass over the grid, which leaves the field in `new.u`."""
+        equation, beta2 = self._problem.equation, self._beta2(beta1, missing)
+        law, potential, slots = equation.law, equation.potential, self._sums.slots
+        combine(self._plane, beta1, beta2, new.u, 0, len(new.u), law, potential, slots)
+        new.iterations += 1
+        return self._point(beta1, beta2, self._sums.total())
+
+    def _point(self, beta1: float, beta2: float, totals: list[float]) -> _Point:
+        mass, local, size, local_by_beta1, local_by_beta2 = totals[:LOCAL_SLOTS]
+        k00, k01, k02, k11, k12, k22 = self._kinetic_form
+        half1, half2 = k01 + beta1 * k11 + beta2 * k12, k02 + beta1 * k12 + beta2 * k22
+        kinetic = k00 + (beta1 * (k01 + half1) + beta2 * (k02 + half2))
+        by_beta1, by_beta2 = local_by_beta1 + 2 * half1, local_by_beta2 + 2 * half2
+        return _Point(beta1, beta2, mass, kinetic + local, abs(kinetic) + size, by_beta1, by_beta2)

@@ -1,0 +1,128 @@
+"""Splitting schemes, made of the two exact flows
+
+    linear       û ← e^{−it|k|²} û
+    nonlinear    u ← e^{−it(λL(|u|²) + V)} u
+"""
+
+from pdrlogse.arrays import Complex, Real
+from pdrlogse.equation.elementary import cis
+from pdrlogse.equation.invariants import Invariants, Waves
+from pdrlogse.equation.nonlinearity import Law, frequency, row_of
+from pdrlogse.jit import kernel
+from pdrlogse.schemes.base import Method, Problem, State
+from pdrlogse.schemes.conservation import Conservation
+
+# Blanes and Moan, J. Comput. Appl. Math. 142 (2002): the six-stage method of order 4.
+_A = (0.0792036964311957, 0.353172906049774, -0.0420650803577195)
+_B = (0.209515106613362, -0.143851773179818)
+LINEAR = (*_A, 1 - 2 * sum(_A), *_A[::-1])
+NONLINEAR = (*_B, 0.5 - sum(_B), 0.5 - sum(_B), *_B[::-1])
+
+
+class _Splitting(Method):
+    def longest_accurate_step(self, frequency: float, duration: float) -> float:
+        # A free wave is exact, so no phase error adds up. Waves that meet are not.
+        return 1 / frequency
+
+    def _drift(self, time: float) -> None:
+        transform, waves = self.problem.transform, self.problem.decomposition.waves
+        for block in transform.spectral(1, 1):
+            _linear_flow(block.given, block.result, block.first, waves, time, transform.scale)
+
+
+class Strang(_Splitting):
+    """Half a nonlinear step, a linear step, half a nonlinear step. Keeps the mass only."""
+
+    order = 2
+    conserves_energy = False
+    fields_in_flight = 1
+
+    def step(self, now: State, new: State, tau: float, targets: Invariants) -> None:
+        transform, equation = self.problem.transform, self.problem.equation
+        law, potential = equation.law, equation.potential
+        for block in transform.physical(0, 1):
+            u = now.u[None, block.lines]
+            _nonlinear_flow(u, block.result, block.first, law, potential, tau / 2)
+        self._drift(tau)
+        for block in transform.physical(1, 0):
+            u = new.u[None, block.lines]
+            _nonlinear_flow(block.given, u, block.first, law, potential, tau / 2)
+        self.problem.measure(new)
+
+
+class BlanesMoan(_Splitting):
+    """The palindrome a₁b₁a₂b₂a₃b₃a₄b₃a₃b₂a₂b₁a₁ (a: linear), then the conservation solve.
+
+    With w the field before the last linear flow S, the result v = Sw is corrected along
+    R₁ = S(−Δw + f(w)), which is δE/δū to first order in τ, and R₂ = v.
+    """
+
+    order = 4
+    conserves_energy = True
+    fields_in_flight = 2
+    work_fields = 2
+
+    def prepare(self, problem: Problem) -> None:
+        super().prepare(problem)
+        self._conservation = Conservation(problem, 2)
+
+    def step(self, now: State, new: State, tau: float, targets: Invariants) -> None:
+        transform, waves = self.problem.transform, self.problem.decomposition.waves
+        law, potential = self.problem.equation.law, self.problem.equation.potential
+        transform.send(now.u)
+        for stage, (a, b) in enumerate(zip(LINEAR, NONLINEAR, strict=False), start=1):
+            self._drift(a * tau)
+            for block in transform.physical(1, 2 if stage == len(NONLINEAR) else 1):
+                _nonlinear_flow(block.given, block.result, block.first, law, potential, b * tau)
+        numbers = LINEAR[-1] * tau, transform.scale, targets.energy / targets.mass
+        for block in transform.spectral(2, 2):
+            _plane(block.given, block.result, block.first, waves, numbers)
+            self._conservation.collect(block, new)
+        self._conservation.solve(new, targets)
+
+
+@kernel
+def _linear_flow(
+    given: Complex, result: Complex, first: int, waves: Waves, time: float, scale: float
+) -> None:
+    across, along = waves
+    for line in range(given.shape[1]):
+        base = across[first + line]
+        for j in range(len(along)):
+            result[0, line, j] = scale * given[0, line, j] * cis(-time * (base + along[j]))
+
+
+@kernel
+def _nonlinear_flow(
+    given: Complex, result: Complex, first: int, law: Law, potential: Real, time: float
+) -> None:
+    """result = (w,) or (w, f(w)), where w is the flow of the given field."""
+    for line in range(given.shape[1]):
+        row = row_of(potential, first + line)
+        # Two short loops pipeline better than one long chain of a logarithm and a sine.
+        for j in range(given.shape[2]):
+            result[-1, line, j] = frequency(law, potential[row, j], given[0, line, j])
+        if len(result) == 1:
+            for j in range(given.shape[2]):
+                result[0, line, j] = given[0, line, j] * cis(-time * result[0, line, j].real)
+        else:
+            for j in range(given.shape[2]):
+                omega = result[1, line, j].real
+                w = given[0, line, j] * cis(-time * omega)
+                result[0, line, j], result[1, line, j] = w, omega * w
+
+
+@kernel
+def _plane(
+    given: Complex, plane: Complex, first: int, waves: Waves, numbers: tuple[float, float, float]
+) -> None:
+    """plane = (v̂, R̂₁ − μv̂), normalised, from given = (ŵ, f̂(w))."""
+    across, along = waves
+    time, scale, mu = numbers
+    for line in range(given.shape[1]):
+        base = across[first + line]
+        for j in range(len(along)):
+            k2 = base + along[j]
+            flow = scale * cis(-time * k2)
+            plane[0, line, j] = flow * given[0, line, j]
+            plane[1, line, j] = flow * ((k2 - mu) * given[0, line, j] + given[1, line, j])

@@ -1,0 +1,141 @@
+"""The supplementary variable method: Scheme 3.2 of Yang, Zhou and Jiang.
+
+With a Gauss tableau (A, b) of s stages, z = τ|k|² and wᵀ = bᵀ(I + izA)⁻¹, one step is
+
+    prediction   U = (u, …, u),  then K times  Û = (I + izA)⁻¹ (û·1 − iτ A f̂(U))
+    correction   v̂ = (1 − iz wᵀ1) û − iτ wᵀ f̂(U),   R̂₁ = wᵀ(|k|² Û + f̂(U)),   R̂₂ = wᵀ Û
+                 u_next = v + β₁R₁ + β₂R₂,  with β such that mass and energy are those of t = 0
+
+Its order is min(2s, K + 1). The extrapolated start, which is not in the paper, takes the first
+f̂(U) from the polynomial through those of the step before, for the order min(2s, K + s).
+"""
+
+import math
+
+import numpy as np
+
+from pdrlogse.arrays import Complex
+from pdrlogse.equation.invariants import Invariants, Waves
+from pdrlogse.equation.nonlinearity import nonlinearity, with_nonlinearity
+from pdrlogse.jit import kernel
+from pdrlogse.schemes import gauss, stability
+from pdrlogse.schemes.base import Method, Problem, State
+from pdrlogse.schemes.conservation import Conservation
+from pdrlogse.schemes.gauss import Polynomial, at, over, solve_stages
+
+FARTHEST_EXTRAPOLATION = 4  # in units of the last step
+
+
+class Svm(Method):
+    conserves_energy = True
+    memory_is_spectral = True
+
+    def __init__(self, stages: int, sweeps: int, extrapolated: bool = False) -> None:
+        self.stages, self.sweeps, self.extrapolated = stages, sweeps, extrapolated
+        self.order = min(2 * stages, sweeps + (stages if extrapolated else 1))
+        self.fields_in_flight = max(stages, 3)
+        self.work_fields = max(stages + 1, 3)
+        if extrapolated:
+            self.memory_names = tuple(f"slope_{i + 1}_of_{stages}" for i in range(stages))
+        self._tableau = tableau = gauss.tableau(stages)
+        self._from_one_slope = tableau.stage_solver(np.ones((stages, 1)))
+        self._from_all_slopes = tableau.stage_solver(np.eye(stages))
+        self._weights = tableau.determinant, tableau.weights()
+
+    def prepare(self, problem: Problem) -> None:
+        super().prepare(problem)
+        work = problem.work(problem.decomposition.spectral, self.stages + 1)
+        self._spectrum, self._last_stages = work[0], work[1:]
+        self._conservation = Conservation(problem, 3)
+
+    def step(self, now: State, new: State, tau: float, targets: Invariants) -> None:
+        self._predict(now, tau)
+        self._correct(new, tau, targets)
+        new.last_step = tau
+
+    def _predict(self, now: State, tau: float) -> None:
+        """Leave û and the last sweep's Û in the work space, and f(U) in flight."""
+        problem, s, spectrum = self.problem, self.stages, self._spectrum
+        transform, waves, scale = problem.transform, problem.decomposition.waves, problem.transform.scale
+        law, potential = problem.equation.law, problem.equation.potential
+
+        remembers = self.extrapolated and tau <= FARTHEST_EXTRAPOLATION * now.last_step
+        if remembers:
+            transform.send(now.u)
+            arriving, sweeps = 1, self.sweeps
+            solver = self._tableau.stage_solver(self._tableau.extrapolation(tau / now.last_step))
+        else:
+            for block in transform.physical(0, 2):
+                with_nonlinearity(now.u, block.result, law, potential, block.first)
+            arriving, sweeps = 2, max(self.sweeps, self.order - 1)
+            solver = self._from_one_slope
+
+        for sweep in range(sweeps):
+            for block in transform.spectral(arriving, s):
+                slopes = block.given
+                if sweep == 0:
+                    spectrum[block.lines] = block.given[0]
+                    slopes = block.given[1:]
+                    if remembers:
+                        slopes = transform.spare(s, block)
+                        slopes[:] = now.memory[:, block.lines]
+                solve_stages(spectrum, slopes, block.result, block.first, waves, solver, tau, scale)
+                if sweep == sweeps - 1:
+                    self._last_stages[:, block.lines] = block.result
+            for block in transform.physical(s, s):
+                nonlinearity(block.given, block.result, law, potential, block.first)
+            arriving, solver = s, self._from_all_slopes
+
+    def _correct(self, new: State, tau: float, targets: Invariants) -> None:
+        transform, waves = self.problem.transform, self.problem.decomposition.waves
+        numbers = tau, transform.scale, targets.energy / targets.mass
+        known = self._spectrum, self._last_stages
+        for block in transform.spectral(self.stages, 3):
+            _plane(known, block.given, block.result, block.first, waves, self._weights, numbers)
+            self._conservation.collect(block, new)
+            if self.extrapolated:
+                new.memory[:, block.lines] = block.given
+        self._conservation.solve(new, targets)
+
+    def longest_accurate_step(self, frequency: float, duration: float) -> float:
+        return gauss.longest_accurate_step(self.order, frequency, duration)
+
+    def longest_stable_step(self, potential: float, duration: float) -> float:
+        if not potential:
+            return math.inf
+        return stability.longest_stable_step(
+            self._tableau, self.sweeps, self.extrapolated, potential, duration
+        )
+
+
+@kernel
+def _plane(
+    known: tuple[Complex, Complex],
+    slopes: Complex,
+    plane: Complex,
+    first: int,
+    waves: Waves,
+    weights: tuple[Polynomial, tuple[Polynomial, ...]],
+    numbers: tuple[float, float, float],
+) -> None:
+    """plane = (v̂, R̂₁ − μR̂₂, R̂₂) on a block, normalised. The known Û already are."""
+    spectrum, stages = known
+    across, along = waves
+    determinant, numerators = weights
+    tau, scale, mu = numbers
+    for line in range(plane.shape[1]):
+        base = across[first + line]
+        for j in range(len(along)):
+            k2 = base + along[j]
+            z = tau * k2
+            inverse = over(1.0, at(determinant, z))
+            ones = slope = stage = 0j
+            for i in range(len(numerators)):
+                w = at(numerators[i], z) * inverse
+                ones += w
+                slope += w * slopes[i, line, j]
+                stage += w * stages[i, first + line, j]
+            u = spectrum[first + line, j]
+            plane[0, line, j] = scale * (u - 1j * (z * ones * u + tau * slope))
+            plane[1, line, j] = (k2 - mu) * stage + scale * slope
+            plane[2, line, j] = stage

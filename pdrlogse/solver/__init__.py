@@ -1,0 +1,1 @@
+"""A case made into grid, equation, scheme and state, and stepped through time."""

@@ -1,0 +1,127 @@
+"""A solver's state into a snapshot or checkpoint, and back. Collective."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+
+from pdrlogse.arrays import Real
+from pdrlogse.case.loading import to_toml
+from pdrlogse.case.schema import Case
+from pdrlogse.equation.invariants import Invariants
+from pdrlogse.errors import InputError
+from pdrlogse.inputs.fields import potential_of
+from pdrlogse.inputs.files import locate, read_stored
+from pdrlogse.parallel import on_root, together
+from pdrlogse.solver.clock import Clock
+from pdrlogse.solver.solver import Solver
+from pdrlogse.spectral.decomposition import Decomposition
+from pdrlogse.storage.fields import Field, read_field, write_fields
+from pdrlogse.storage.header import Header
+
+POTENTIAL = "restart/potential"
+
+
+class Saver:
+    def __init__(self, solver: Solver) -> None:
+        self._solver = solver
+        self._case = to_toml(solver.case)
+
+    def save(
+        self,
+        path: Path,
+        checkpoint: bool = False,
+        localised: str = "",
+        warnings: str = "[]",
+        notes: Mapping[str, float] | None = None,
+    ) -> None:
+        solver = self._solver
+        state, clock, part = solver.state, solver.clock, solver.decomposition.physical
+        header = Header(
+            case=self._case,
+            step=clock.step,
+            time=clock.time,
+            initial_mass=solver.targets.mass,
+            initial_energy=solver.targets.energy,
+            initial_energy_size=solver.targets.size,
+            origin_step=clock.origin_step,
+            origin_time=clock.origin_time,
+            last_step=state.last_step,
+            next_step=solver.adaptive.proposal if solver.adaptive else clock.tau,
+            solved=state.solved,
+            localised=localised,
+            warnings=warnings,
+        )
+        fields = {"u": Field(part, state.u)}
+        if checkpoint and solver.case.equation.potential_is_file:
+            fields[POTENTIAL] = Field(part, solver.problem.equation.potential)
+        if checkpoint and state.last_step:
+            for name, values in zip(solver.method.memory_names, state.memory, strict=True):
+                fields[f"restart/{name}"] = Field(solver.method.memory_part(), values)
+        verify = checkpoint or solver.comm.size > 1
+        write_fields(solver.comm, path, solver.grid, header, fields, notes, verify)
+
+
+def restore(
+    case: Case, comm: MPI.Intracomm, path: Path, header: Header, compare_potential: bool
+) -> tuple[Solver, float]:
+    """A solver that goes on from a file, and the mass lost if the case has fewer points.
+
+    With `compare_potential`, a potential file that still exists must hold the stored values.
+    """
+    stored = header.parsed_case
+    regridded = stored.grid.points != case.grid.points
+
+    def potential(case: Case, decomposition: Decomposition) -> Real | None:
+        if POTENTIAL not in header.checksums:
+            return potential_of(case, decomposition)
+        values = np.empty(decomposition.physical.shape)
+        read_stored(path, header, POTENTIAL, decomposition, values)
+        if compare_potential and not regridded:
+            _compare_potential(case, decomposition, values)
+        return values
+
+    solver = Solver(case, comm, potential)
+    try:
+        state = solver.state
+        mass = solver.grid.volume * read_stored(path, header, "u", solver.decomposition, state.u)
+        _restore_clock(solver, header)
+        if regridded:
+            solver.take_targets()
+            return solver, mass - solver.targets.mass
+        solver.problem.measure(state)
+        solver.targets = Invariants(
+            header.initial_mass, header.initial_energy, header.initial_energy_size
+        )
+        state.solved = bool(header.solved)
+        names = [f"restart/{name}" for name in solver.method.memory_names]
+        if all(name in header.checksums for name in names):
+            state.last_step = header.last_step
+            for name, values in zip(names, state.memory, strict=True):
+                read_field(solver.comm, path, header, name, solver.method.memory_part(), values)
+    except InputError:
+        solver.close()
+        raise
+    return solver, 0.0
+
+
+def _restore_clock(solver: Solver, header: Header) -> None:
+    time = solver.case.time
+    solver.clock = Clock(time.step, header.step, header.time)
+    if time.step == header.parsed_case.time.step:
+        solver.clock.set_origin(header.origin_step, header.origin_time)
+        if solver.adaptive:
+            solver.adaptive.proposal = header.next_step
+
+
+def _compare_potential(case: Case, decomposition: Decomposition, stored: Real) -> None:
+    file = locate(case.equation.potential or "")[0]
+    if on_root(decomposition.comm, file.exists):
+        current = potential_of(case, decomposition)
+        with together(decomposition.comm):
+            if current is None or not np.allclose(current, stored, rtol=1e-13, atol=1e-13):
+                raise InputError(
+                    f"equation.potential differs: {file} does not hold the values that the run "
+                    "began with. Use `restart` to go on with those, or start a new run."
+                )

@@ -1,0 +1,154 @@
+"""The solver behind `Simulation` and the commands. Its methods are collective."""
+
+import math
+from collections.abc import Callable
+from types import TracebackType
+from typing import Self
+
+from mpi4py import MPI
+
+from pdrlogse.arrays import Real
+from pdrlogse.case.schema import Case
+from pdrlogse.equation.invariants import Invariants
+from pdrlogse.equation.nonlinearity import Equation
+from pdrlogse.errors import InputError, RunError
+from pdrlogse.inputs.fields import Initial, fill_initial, potential_of
+from pdrlogse.schemes import method_for
+from pdrlogse.schemes.adaptive import StepDoubling
+from pdrlogse.schemes.base import Problem
+from pdrlogse.solver.clock import Clock
+from pdrlogse.solver.memory import check_memory
+from pdrlogse.spectral.decomposition import Decomposition
+from pdrlogse.spectral.grid import Grid
+
+LARGEST_DRIFT = 1e-6
+
+
+class Solver:
+    """Set up with no field yet: `start`, or a restart, gives it one."""
+
+    def __init__(
+        self,
+        case: Case,
+        comm: MPI.Intracomm,
+        potential: Callable[[Case, Decomposition], Real | None] = potential_of,
+    ) -> None:
+        self.case = case
+        self.method = method = method_for(case.scheme)
+        self.grid = grid = Grid(case.grid.points, case.grid.bounds)
+        check_memory(case, method, grid, comm)
+        self.comm = comm.Dup()  # so that our messages cannot meet the caller's
+        self.decomposition = Decomposition(grid, self.comm)
+        try:
+            terms, values = case.equation, potential(case, self.decomposition)
+            equation = Equation(
+                terms.lambda_, terms.epsilon, terms.regularization, values, grid.points[-1]
+            )
+            self.problem = Problem(self.decomposition, equation, method)
+        except InputError:
+            self.close()
+            raise
+        method.prepare(self.problem)
+        self.state, self._next = method.new_state(), method.new_state()
+        self.clock = Clock(case.time.step)
+        self.targets = Invariants(0.0, 0.0, 0.0)
+        self._stiffest, self._stable_step = self._stiffness()
+        self.adaptive = None
+        if tolerance := case.time.tolerance:
+            self.adaptive = StepDoubling(method, tolerance, case.time.step, self._stable_step)
+
+    def start(self, initial: Initial | None = None) -> None:
+        fill_initial(self.case, initial, self.decomposition, self.state.u)
+        self.take_targets()
+
+    def take_targets(self) -> None:
+        """Make the present mass and energy those to keep."""
+        self.problem.measure(self.state)
+        self.targets = self.state.invariants
+        if not all(map(math.isfinite, self.targets)) or self.targets.mass > 1e100:
+            raise InputError("The initial field is too large to compute with. Scale it down.")
+        if self.targets.mass < 1e-100:
+            raise InputError(
+                "The initial field is zero on the grid. Check its amplitude, and that it lies "
+                "within grid.bounds."
+            )
+
+    def check_step(self) -> None:
+        """Refuse a step with which the potential would blow round-off up."""
+        if not self.adaptive and self.case.time.step > self._stable_step:
+            raise InputError(
+                f"equation.potential is too stiff for time.step = {self.case.time.step:g}: "
+                + self._stiffness_advice()
+            )
+
+    def warm_up(self) -> None:
+        """Take a step and drop it, so that compiling and first use of memory are over."""
+        self.method.step(self.state, self._next, self.case.time.step, self.targets)
+
+    def step(self, until: float = math.inf) -> None:
+        """One step, shortened if it would pass `until`. If it fails, the state stays as it was."""
+        clock, new = self.clock, self._next
+        remaining, slack = until - clock.time, clock.slack(min(until, clock.time + clock.tau))
+        if self.adaptive:
+            tau = self.adaptive.step(self.state, new, remaining, self.targets)
+        else:
+            tau = remaining if remaining < clock.tau - slack else clock.tau
+            self.method.step(self.state, new, tau, self.targets)
+        mass_drift, energy_drift = self.targets.drift(*new.invariants[:2])
+        energy_limit = LARGEST_DRIFT if self.method.conserves_energy else math.inf
+        if not (abs(mass_drift) <= LARGEST_DRIFT and abs(energy_drift) < energy_limit):
+            raise RunError(self._failure(tau, mass_drift, energy_drift))
+        self.state, self._next = new, self.state
+        if self.adaptive or tau != clock.tau:
+            clock.jump(until if tau == remaining else clock.time + tau)
+        else:
+            clock.tick()
+
+    def advance(self, until: float) -> None:
+        while not self.clock.reached(until):
+            self.step(until)
+
+    def close(self) -> None:
+        """Free the communicators, of which MPI has a limited number."""
+        if self.comm != MPI.COMM_NULL:
+            self.decomposition.close()
+            self.comm.Free()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
+    ) -> None:
+        # Freeing is collective, and only our own errors are sure to be on every rank.
+        if kind is None or issubclass(kind, InputError | RunError):
+            self.close()
+
+    def _stiffness(self) -> tuple[float, float]:
+        """The largest |V|, and the longest step that it allows."""
+        potential = self.problem.equation.potential
+        highest = self.comm.allreduce(float(potential.max(initial=0)), MPI.MAX)
+        lowest = self.comm.allreduce(float(potential.min(initial=0)), MPI.MIN)
+        steps = [self.method.longest_stable_step(v, self.case.time.end) for v in (highest, lowest)]
+        return max(highest, -lowest), self.comm.bcast(min(steps))
+
+    def _stiffness_advice(self) -> str:
+        # Where the field is next to nothing, the logarithm adds to the potential.
+        tails = abs(2 * self.case.equation.lambda_ * math.log(self.case.equation.epsilon))
+        step = 0.9 * self._stable_step * self._stiffest / (self._stiffest + tails)
+        return (
+            f"|V| reaches {self._stiffest:.4g}, for which {self.case.scheme.name} needs "
+            f"time.step = {step:.2g}. Or use split4, which takes any potential."
+        )
+
+    def _failure(self, tau: float, mass_drift: float, energy_drift: float) -> str:
+        outcome = "gave NaN"
+        if math.isfinite(mass_drift + energy_drift):
+            outcome = (
+                f"left the mass off by {mass_drift:.1e} and the energy by {energy_drift:.1e}, "
+                f"beyond the limit of {LARGEST_DRIFT:g}"
+            )
+        advice = f"Try time.step = {tau / 4:.3g}, or set time.tolerance."
+        if tau > self._stable_step / 2:
+            advice = f"The potential is too stiff: {self._stiffness_advice()}"
+        return f"The step from t = {self.clock.time:g} {outcome}. {advice}"

@@ -1,0 +1,1 @@
+"""The grid, its decomposition, the transforms and global sums."""

@@ -1,0 +1,76 @@
+"""A periodic box with equally spaced points."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pdrlogse.arrays import Box, Real
+from pdrlogse.errors import InputError
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The points x_j = x_L + j h, j = 0 … N−1, along each axis."""
+
+    points: tuple[int, ...]
+    bounds: tuple[tuple[float, float], ...]
+
+    @cached_property
+    def size(self) -> int:
+        return math.prod(self.points)
+
+    @cached_property
+    def lengths(self) -> tuple[float, ...]:
+        return tuple(high - low for low, high in self.bounds)
+
+    @cached_property
+    def volume(self) -> float:
+        return math.prod(self.lengths)
+
+    @cached_property
+    def cell(self) -> float:
+        return self.volume / self.size
+
+    def coordinates(self, axis: int, cut: slice = slice(None)) -> Real:
+        index = np.arange(*cut.indices(self.points[axis]), dtype=np.float64)
+        return self.bounds[axis][0] + index * self.lengths[axis] / self.points[axis]
+
+    def wavenumbers(self, axis: int) -> Real:
+        """In FFT order, with the Nyquist mode kept."""
+        n = self.points[axis]
+        modes = (np.arange(n, dtype=np.float64) + n // 2) % n - n // 2
+        return modes * (2 * math.pi / self.lengths[axis])
+
+    def mesh(self, box: Box) -> tuple[Real, ...]:
+        """The coordinates in a box of points, shaped to broadcast against each other."""
+        axes = [self.coordinates(axis, cut) for axis, cut in enumerate(box)]
+        return tuple(np.meshgrid(*axes, indexing="ij", sparse=True))
+
+    def process_grid(self, ranks: int) -> tuple[int, ...]:
+        """How many ranks share each axis but the last; in 3-D, the squarest way that fits."""
+        limits = [min(pair) for pair in zip(self.points, self.points[1:], strict=False)]
+        if not limits:
+            return ()
+        if fitting := _arrangements(ranks, limits):
+            return min(fitting, key=lambda counts: (max(counts), counts[-1]))
+        shape = " × ".join(map(str, self.points))
+        most = math.prod(limits)
+        if ranks > most:
+            raise InputError(
+                f"{ranks} ranks are too many for {shape} points: the maximum is {most}. "
+                "Use fewer ranks or more points."
+            )
+        fewer = next(n for n in range(ranks, 0, -1) if _arrangements(n, limits))
+        raise InputError(
+            f"{ranks} ranks cannot be arranged as p × q with p ≤ {limits[0]} and q ≤ {limits[1]}, "
+            f"as {shape} points require. Use {fewer} ranks; the maximum is {most}."
+        )
+
+
+def _arrangements(ranks: int, limits: list[int]) -> list[tuple[int, ...]]:
+    if len(limits) == 1:
+        return [(ranks,)] if ranks <= limits[0] else []
+    divisors = (p for p in range(1, min(ranks, limits[0]) + 1) if ranks % p == 0)
+    return [(p, ranks // p) for p in divisors if ranks // p <= limits[1]]

@@ -1,0 +1,183 @@
+"""Writing and reading the distributed arrays of a snapshot or checkpoint. All is collective.
+
+Rank 0 alone lays the file out, with its attributes and dimension scales, and reserves its space.
+So all that can differ between ranks, or fail for lack of room, is over before they open it.
+"""
+
+import dataclasses
+import errno
+import functools
+import importlib.metadata
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+from mpi4py import MPI
+
+from pdrlogse.arrays import Array, Part
+from pdrlogse.case.expressions import AXES
+from pdrlogse.errors import RunError
+from pdrlogse.parallel import on_root, stream_to_root, together
+from pdrlogse.spectral.grid import Grid
+from pdrlogse.storage import atomic, checksum
+from pdrlogse.storage.header import DamagedFile, Header, reading
+from pdrlogse.version import __version__
+
+
+class Field(NamedTuple):
+    """This rank's values of a global array."""
+
+    part: Part
+    local: Array
+
+
+def write_fields(
+    comm: MPI.Intracomm,
+    path: Path,
+    grid: Grid,
+    header: Header,
+    fields: Mapping[str, Field],
+    notes: Mapping[str, float] | None = None,
+    verify: bool = True,
+) -> None:
+    """Write under a temporary name, flush, read back, and only then rename."""
+    sums = {name: _checksum(comm, checksum.partial_checksum(*fields[name])) for name in fields}
+    restart = {name.removeprefix("restart/"): sums[name] for name in sums if name != "u"}
+    header = dataclasses.replace(header, checksum=sums["u"], restart_checksums=json.dumps(restart))
+    attributes = {**header.attributes(), "versions": library_versions(), **(notes or {})}
+    temporary = comm.bcast(atomic.temporary_name(path))
+    try:
+        with atomic.writing(path):
+            on_root(comm, lambda: _lay_out(temporary, grid, attributes, fields, comm.size == 1))
+            if comm.size > 1:
+                fill = _fill_in_parallel if h5py.get_config().mpi else _fill_through_root
+                fill(comm, temporary, fields)
+            if verify:
+                _verify(comm, temporary, header, fields)
+            on_root(comm, lambda: atomic.publish(temporary, path))
+    finally:
+        if comm.rank == 0:
+            atomic.discard(temporary)
+
+
+def read_field(
+    comm: MPI.Intracomm, path: Path, header: Header, name: str, part: Part, into: Array | None
+) -> None:
+    """Read and check this rank's part of a dataset. With nowhere to put it, only check it."""
+    total = 0
+    with together(comm), reading(path) as file:
+        dataset = file[name]
+        if dataset.shape != part.whole or dataset.dtype.str not in ("<c16", "<f8"):
+            raise DamagedFile(f"{path} is damaged ({name} has the wrong shape or type).")
+        for here, box in part.pieces():
+            values = dataset[box]
+            piece = Part(part.whole, tuple(cut.start for cut in box), values.shape)
+            total += checksum.partial_checksum(piece, values)
+            if into is not None:
+                into.reshape(part.shape)[here] = values
+    if _checksum(comm, total) != header.checksums[name]:
+        raise DamagedFile(f"{path} is damaged ({name} fails its checksum).")
+
+
+@functools.cache
+def library_versions() -> str:
+    versions = {"pdrlogse": __version__, "hdf5": h5py.version.hdf5_version}
+    for name in ("numpy", "numba", "mpi4py", "mpi4py-fft", "h5py"):
+        try:
+            versions[name] = importlib.metadata.version(name)
+        except importlib.metadata.PackageNotFoundError:
+            versions[name] = "unknown"
+    vendor, version = MPI.get_vendor()
+    return json.dumps({**versions, "mpi": f"{vendor} {'.'.join(map(str, version))}"})
+
+
+def _checksum(comm: MPI.Intracomm, partial: int) -> str:
+    return checksum.as_text(comm.allreduce(partial))
+
+
+def _lay_out(
+    path: Path, grid: Grid, attributes: dict[str, Any], fields: Mapping[str, Field], alone: bool
+) -> None:
+    data = sum(np.prod(field.part.whole) * field.local.itemsize for field in fields.values())
+    # HDF5 copes badly with a failed write, so first see that there is room.
+    _reserve(path, int(data) + 8 * sum(grid.points) + len(attributes["case"]) + 2**15)
+    with h5py.File(path, "w", locking=False) as file:
+        file.attrs.update(attributes)
+        for name, (part, local) in fields.items():
+            layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+            layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+            layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+            dataset = file.create_dataset(name, part.whole, local.dtype, dcpl=layout)
+            for here, box in part.pieces() if alone else ():
+                dataset[box] = local.reshape(part.shape)[here]
+        u = file["u"]
+        for axis, name in enumerate(AXES[: len(grid.points)]):
+            scale = file.create_dataset(name, data=grid.coordinates(axis))
+            scale.make_scale(name)
+            u.dims[axis].attach_scale(scale)
+    if not alone:
+        _reserve(path, path.stat().st_size)
+
+
+def _reserve(path: Path, size: int) -> None:
+    with open(path, "ab+") as file:
+        try:
+            if hasattr(os, "posix_fallocate"):
+                os.posix_fallocate(file.fileno(), 0, size)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EBADF):
+                raise
+
+
+def _fill_in_parallel(comm: MPI.Intracomm, path: Path, fields: Mapping[str, Field]) -> None:
+    """Independent writes of bounded pieces: none waits for a rank with nothing to write."""
+    with together(comm):
+        file = h5py.File(path, "r+", driver="mpio", comm=comm)
+    try:
+        datasets = {name: file[name] for name in fields}
+        with together(comm):
+            for name, (part, local) in fields.items():
+                for here, box in part.pieces():
+                    datasets[name][box] = local.reshape(part.shape)[here]
+    finally:
+        with together(comm):
+            try:
+                file.close()
+            except RuntimeError as error:
+                raise OSError(str(error)) from error
+    with together(comm):
+        atomic.sync(path)  # each node has a cache of its own
+
+
+def _fill_through_root(comm: MPI.Intracomm, path: Path, fields: Mapping[str, Field]) -> None:
+    pieces = (
+        (name, box, values)
+        for name, (part, local) in fields.items()
+        for box, values in stream_to_root(comm, part, local)
+    )
+    with together(comm):
+        try:
+            if comm.rank == 0:
+                with h5py.File(path, "r+", locking=False) as file:
+                    for name, box, values in pieces:
+                        file[name][box] = values
+        except RuntimeError as error:  # closing after a failed write
+            raise OSError(str(error)) from error
+        finally:
+            for _ in pieces:  # after a failure too, or the senders would wait for ever
+                pass
+
+
+def _verify(comm: MPI.Intracomm, path: Path, header: Header, fields: Mapping[str, Field]) -> None:
+    try:
+        for name, field in fields.items():
+            read_field(comm, path, header, name, field.part, None)
+    except DamagedFile as error:
+        raise RunError(
+            f"A file did not read back as it was written: {error} Check the disk's free space. "
+            "With Open MPI, try its other I/O layer: OMPI_MCA_io=^ompio."
+        ) from None

@@ -1,0 +1,166 @@
+"""The run folder: where its files are, and the changes that are made to it as a whole."""
+
+import contextlib
+import itertools
+import os
+import re
+import time
+from pathlib import Path
+
+from pdrlogse.case.loading import to_toml
+from pdrlogse.case.schema import Case
+from pdrlogse.errors import InputError
+from pdrlogse.storage import atomic, diagnostics
+from pdrlogse.storage.status import Status
+
+_CASE_MARK = "# The case of this pdrlogse run, with every default filled in.\n\n"
+_STEP_FILE = re.compile(r"step-(\d{9,})\.h5")
+PICTURES = ("space-time", "profiles", "density", "phase", "slices", "column-density", "drift")
+_DERIVED = {
+    "plots": re.compile(rf"({'|'.join(PICTURES)})\.png|movie\.(gif|mp4)"),
+    "paraview": re.compile(rf"{_STEP_FILE.pattern}|run\.xdmf"),
+}
+
+
+def step_of(path: Path) -> int:
+    return int(path.stem.removeprefix("step-"))
+
+
+def fresh_path(name: str) -> Path:
+    """A name under runs/ that is not taken."""
+    stem = f"{re.sub(r'[^A-Za-z0-9_.-]+', '-', name)}-{time.strftime('%Y%m%d-%H%M%S')}"
+    names = itertools.chain([stem], (f"{stem}-{n}" for n in itertools.count(2)))
+    return next(path for name in names if not (path := Path("runs", name)).exists())
+
+
+def make_fresh(name: str) -> Path:
+    """Create a folder under runs/, which jobs that start in the same second do not share."""
+    with atomic.writing(Path("runs")):
+        Path("runs").mkdir(exist_ok=True)
+        while True:
+            with contextlib.suppress(FileExistsError):
+                (path := fresh_path(name)).mkdir()
+                return path
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.case_file = path / "case.toml"
+        self.status_file = path / "status.json"
+        self.diagnostics_file = path / "diagnostics.csv"
+        self.log_file = path / "run.log"
+        self.stop_file = path / "STOP"
+        self._files = (self.diagnostics_file, self.log_file, self.case_file, self.status_file)
+
+    @classmethod
+    def existing(cls, path: Path) -> "RunFolder":
+        folder = cls(path)
+        if not folder.holds_run():
+            cause = "holds no pdrlogse run" if os.path.exists(path) else "does not exist"
+            raise InputError(f"{path} {cause}. Give the folder that `run` wrote.")
+        return folder
+
+    def snapshot(self, step: int) -> Path:
+        return self.path / "snapshots" / f"step-{step:09}.h5"
+
+    def checkpoint(self, step: int) -> Path:
+        return self.path / "checkpoints" / self.snapshot(step).name
+
+    def snapshots(self) -> list[Path]:
+        return sorted(_matching(self.path / "snapshots", _STEP_FILE), key=step_of)
+
+    def checkpoints(self) -> list[Path]:
+        return sorted(_matching(self.path / "checkpoints", _STEP_FILE), key=step_of)
+
+    def status(self) -> Status | None:
+        return Status.read(self.status_file)
+
+    def holds_run(self) -> bool:
+        return bool(self.status() or self.checkpoints() or self.snapshots())
+
+    def check_usable(self) -> None:
+        """Refuse a place where starting a run would replace someone else's files."""
+        if os.path.lexists(self.path) and not os.path.isdir(self.path):
+            raise InputError(f"{self.path} is a file. --out needs a folder.")
+        if not self.holds_run() and (taken := [*filter(os.path.lexists, self._files)]):
+            raise InputError(
+                f"{taken[0]} is not from a pdrlogse run, and a run would replace it. "
+                "Choose another folder with --out."
+            )
+
+    def begin(self, case: Case, status: Status) -> None:
+        """The status comes first: from then on the folder counts as a run."""
+        status.write(self.status_file)
+        atomic.write_text(self.case_file, _CASE_MARK + to_toml(case))
+        for name in ("snapshots", "checkpoints"):
+            (self.path / name).mkdir(exist_ok=True)
+        for folder in (self.path, self.path / "snapshots", self.path / "checkpoints"):
+            for path in _matching(folder, atomic.TEMPORARY):
+                atomic.discard(path)
+
+    def sync_output(self) -> None:
+        """A checkpoint vouches for all output before it, so that must reach the disk first."""
+        for path in (self.diagnostics_file, self.path / "snapshots", self.path):
+            if path.exists():
+                atomic.sync(path)
+
+    def prune(self, keep: int) -> None:
+        atomic.sync(self.path / "checkpoints")
+        for path in self.checkpoints()[:-keep]:
+            path.unlink()
+
+    def set_aside_after(self, step: int, damaged: list[Path]) -> Path | None:
+        """Move what a restart from `step` would write again, and return where it went.
+
+        Checkpoints go first, newest first: at any moment the newest one left has all its output.
+        """
+        later = [
+            path
+            for path in [*self.checkpoints()[::-1], *self.snapshots()]
+            if step_of(path) > step or path in damaged
+        ]
+        rows = self.diagnostics_file
+        length = diagnostics.end_of_step(rows, step) if rows.exists() else 0
+        later_rows = rows.exists() and rows.stat().st_size > length
+        if not later and not later_rows:
+            return None
+        names = (self.path / "superseded" / f"{n:03}" for n in itertools.count(1))
+        target = next(path for path in names if not path.exists())
+        target.mkdir(parents=True)
+        for path in later:
+            (target / path.parent.name).mkdir(exist_ok=True)
+            path.rename(target / path.parent.name / path.name)
+        if later_rows:
+            diagnostics.move_rows(rows, length, target / rows.name)
+        return target
+
+    def clear(self) -> None:
+        """Remove what pdrlogse wrote, and nothing else."""
+        for path in self.checkpoints():
+            path.unlink()
+        superseded = self.path / "superseded"
+        for path in _matching(superseded, re.compile(r"\d{3,}")):
+            RunFolder(path).clear()
+            _remove_if_empty(path)
+        _remove_if_empty(superseded)
+        for name, pattern in {"checkpoints": _STEP_FILE, "snapshots": _STEP_FILE, **_DERIVED}.items():
+            for path in _matching(self.path / name, pattern):
+                path.unlink()
+            _remove_if_empty(self.path / name)
+        for path in self._files:
+            path.unlink(missing_ok=True)
+
+
+def _matching(folder: Path, pattern: re.Pattern[str]) -> list[Path]:
+    try:
+        return [folder / name for name in os.listdir(folder) if pattern.fullmatch(name)]
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    except PermissionError:
+        raise InputError(f"{folder} cannot be read: permission is denied.") from None
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        folder.rmdir()

@@ -1,0 +1,107 @@
+"""What a snapshot or checkpoint says about itself, and how it is opened for reading."""
+
+import contextlib
+import dataclasses
+import functools
+import hashlib
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from pdrlogse.case.loading import parse_case
+from pdrlogse.case.schema import Case
+from pdrlogse.errors import InputError
+
+FORMAT_VERSION = 1
+
+
+class DamagedFile(InputError):
+    """The file is not what was written, so an older one may serve instead."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Header:
+    """The root attributes of format version 1. See docs/output.md."""
+
+    case: str
+    step: int
+    time: float
+    initial_mass: float
+    initial_energy: float
+    initial_energy_size: float
+    origin_step: int
+    origin_time: float
+    last_step: float
+    next_step: float
+    solved: int
+    localised: str = ""
+    warnings: str = "[]"
+    checksum: str = ""  # of u
+    restart_checksums: str = "{}"  # of the datasets in the group `restart`, by name
+
+    @functools.cached_property
+    def parsed_case(self) -> Case:
+        return parse_case(self.case, "the stored case")
+
+    @property
+    def checksums(self) -> dict[str, str]:
+        """Of every dataset, by its path in the file."""
+        extra = json.loads(self.restart_checksums)
+        return {"u": self.checksum, **{f"restart/{name}": extra[name] for name in extra}}
+
+    def attributes(self) -> dict[str, Any]:
+        fields = {
+            field.name: field.type(getattr(self, field.name))  # type: ignore[operator]
+            for field in dataclasses.fields(self)
+        }
+        digest = hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()
+        return {"format_version": FORMAT_VERSION, **fields, "header_checksum": digest}
+
+
+def open_hdf5(path: Path) -> h5py.File:
+    """For reading, without a lock: it could stop a writer, and many file systems have none."""
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "locking" not in str(error):
+            raise
+        return h5py.File(path, "r")  # this process has it open already, with a lock
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[h5py.File]:
+    """Open one of our files, and call it damaged if HDF5 stumbles."""
+    try:
+        with open_hdf5(path) as file:
+            yield file
+    except InputError:
+        raise
+    except (PermissionError, FileNotFoundError) as error:
+        kind = InputError if isinstance(error, PermissionError) else DamagedFile
+        cause = "permission is denied" if kind is InputError else "it does not exist"
+        raise kind(f"{path} cannot be read: {cause}.") from None
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        cause = str(error).partition("(")[2].rstrip(")'\"") or str(error)
+        raise DamagedFile(f"{path} is damaged, or not from pdrlogse ({cause}).") from None
+
+
+def read_header(path: Path) -> Header:
+    with reading(path) as file:
+        version = int(file.attrs["format_version"])
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, and this pdrlogse reads up to "
+                f"{FORMAT_VERSION}. Upgrade pdrlogse."
+            )
+        header = Header(
+            **{
+                field.name: field.type(file.attrs[field.name])  # type: ignore[operator]
+                for field in dataclasses.fields(Header)
+            }
+        )
+        if header.attributes()["header_checksum"] != file.attrs["header_checksum"]:
+            raise DamagedFile(f"{path} is damaged (its attributes fail their checksum).")
+    return header

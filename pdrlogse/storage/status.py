@@ -1,0 +1,47 @@
+"""status.json: how a run stands, for people and job scripts."""
+
+import dataclasses
+import datetime
+import json
+from pathlib import Path
+from typing import Any, Literal
+
+from pdrlogse.storage.atomic import write_text
+
+State = Literal["running", "finished", "stopped", "failed"]
+
+
+@dataclasses.dataclass
+class Status:
+    """The keys of status.json. See docs/output.md."""
+
+    state: State = "running"
+    reason: str = ""
+    step: int = 0
+    time: float = 0.0
+    end: float = 0.0
+    warnings: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    mass_drift: float = 0.0
+    energy_drift: float = 0.0
+    ranks: int = 1
+    start_step: int = 0
+    seconds: dict[str, float] = dataclasses.field(default_factory=dict)
+    updated: str = ""
+    folder: Path = Path()
+
+    def write(self, path: Path) -> None:
+        self.updated = datetime.datetime.now(datetime.UTC).isoformat(timespec="microseconds")
+        keys = {key: value for key, value in vars(self).items() if key != "folder"}
+        write_text(path, json.dumps({"program": "pdrlogse", **keys}, indent=2) + "\n")
+
+    @classmethod
+    def read(cls, path: Path) -> "Status | None":
+        """None if there is no such file of ours."""
+        try:
+            keys = json.loads(path.read_bytes())
+            if keys["program"] != "pdrlogse":
+                return None
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+        known = {field.name for field in dataclasses.fields(cls)} & set(keys) - {"folder"}
+        return cls(**{name: keys[name] for name in known}, folder=path.parent)

@@ -1,0 +1,153 @@
+"""The schemes in plain NumPy, written from the formulas and sharing no code with pdrlogse."""
+
+import math
+
+import numpy as np
+
+ROOT3, ROOT15 = math.sqrt(3), math.sqrt(15)
+GAUSS = {
+    1: ([[1 / 2]], [1]),
+    2: ([[1 / 4, 1 / 4 - ROOT3 / 6], [1 / 4 + ROOT3 / 6, 1 / 4]], [1 / 2, 1 / 2]),
+    3: (
+        [
+            [5 / 36, 2 / 9 - ROOT15 / 15, 5 / 36 - ROOT15 / 30],
+            [5 / 36 + ROOT15 / 24, 2 / 9, 5 / 36 - ROOT15 / 24],
+            [5 / 36 + ROOT15 / 30, 2 / 9 + ROOT15 / 15, 5 / 36],
+        ],
+        [5 / 18, 4 / 9, 5 / 18],
+    ),
+}
+
+
+class Plain:
+    """The equation of a case on the whole grid. `potential` is an array or a number."""
+
+    def __init__(self, case, potential=0.0):
+        self.strength, self.epsilon = case.equation.lambda_, case.equation.epsilon
+        self.square = case.equation.regularization == "square"
+        self.potential = potential
+        axes = list(zip(case.grid.points, case.grid.bounds, strict=True))
+        self.x = np.meshgrid(
+            *(np.linspace(*box, n, endpoint=False) for n, box in axes), indexing="ij", sparse=True
+        )
+        self.k = np.meshgrid(
+            *(2 * np.pi * np.fft.fftfreq(n, (high - low) / n) for n, (low, high) in axes),
+            indexing="ij",
+            sparse=True,
+        )
+        self.k2 = sum(k**2 for k in self.k)
+        self.cell = math.prod((high - low) / n for n, (low, high) in axes)
+        self.axes = tuple(range(-len(axes), 0))
+
+    def fft(self, u):
+        return np.fft.fftn(u, axes=self.axes)
+
+    def ifft(self, u):
+        return np.fft.ifftn(u, axes=self.axes)
+
+    def log(self, u):
+        if self.square:
+            return np.log(self.epsilon**2 + abs(u) ** 2)
+        return 2 * np.log(self.epsilon + abs(u))
+
+    def f(self, u):
+        return (self.strength * self.log(u) + self.potential) * u
+
+    def norm(self, u):
+        return math.sqrt(self.mass(u))
+
+    def mass(self, u):
+        return self.cell * np.sum(abs(u) ** 2)
+
+    def kinetic(self, u):
+        return self.cell * np.sum(self.k2 * abs(self.fft(u)) ** 2) / u.size
+
+    def local_energy(self, u):
+        rho, eps = abs(u) ** 2, self.epsilon
+        if self.square:
+            density = (rho + eps**2) * self.log(u) - eps**2 * math.log(eps**2)
+        else:
+            density = 2 * eps * abs(u) + (rho - eps**2) * self.log(u)
+        return self.cell * np.sum(self.strength * density + self.potential * rho)
+
+    def energy(self, u):
+        return self.kinetic(u) + self.local_energy(u)
+
+    def strang(self, u, tau, steps):
+        linear = np.exp(-1j * tau * self.k2)
+        for _ in range(steps):
+            u = u * np.exp(-0.5j * tau * (self.strength * self.log(u) + self.potential))
+            u = self.ifft(linear * self.fft(u))
+            u = u * np.exp(-0.5j * tau * (self.strength * self.log(u) + self.potential))
+        return u
+
+
+class PlainSvm:
+    """Scheme 3.2 with stored matrices and a plain 2 × 2 Newton solve, in 16 transforms for SVM4."""
+
+    def __init__(self, plain, u, tau, stages=2, sweeps=3):
+        self.plain, self.u, self.tau, self.sweeps = plain, u.astype(complex), tau, sweeps
+        self.targets = np.array([plain.energy(u), plain.mass(u)])
+        a, b = map(np.array, GAUSS[stages])
+        z = tau * plain.k2
+        inverse = np.linalg.inv(np.eye(stages) + 1j * z[..., None, None] * a)
+        self.from_u = np.moveaxis(inverse.sum(-1), -1, 0).copy()
+        self.from_f = np.moveaxis(-1j * tau * inverse @ a, (-2, -1), (0, 1)).copy()
+        self.w = np.moveaxis(b @ inverse, -1, 0).copy()
+        self.propagator = 1 - 1j * z * self.w.sum(0)
+
+    def advance(self, steps):
+        for _ in range(steps):
+            self.step()
+        return self.u
+
+    def step(self):
+        plain = self.plain
+        u_hat, f_hat = plain.fft(self.u), plain.fft(plain.f(self.u))[None]
+        for _ in range(self.sweeps):
+            stages_hat = self.from_u * u_hat + (self.from_f * f_hat).sum(1)
+            f_hat = plain.fft(plain.f(plain.ifft(stages_hat)))
+        v_hat = self.propagator * u_hat - 1j * self.tau * (self.w * f_hat).sum(0)
+        r_hat = [(self.w * (plain.k2 * stages_hat + f_hat)).sum(0), (self.w * stages_hat).sum(0)]
+        u, r, u_hat = plain.ifft(v_hat), [plain.ifft(one) for one in r_hat], v_hat
+        for _ in range(20):
+            kinetic_hat = plain.k2 * u_hat / u.size
+            energy = plain.cell * np.sum(kinetic_hat.conj() * u_hat).real + plain.local_energy(u)
+            residual = np.array([energy, plain.mass(u)]) - self.targets
+            if np.all(abs(residual) <= 2e-15 * abs(self.targets).sum()):
+                break
+            local = plain.f(u) + plain.strength * u
+            jacobian = [
+                [np.vdot(kinetic_hat, r_hat[i]) + np.vdot(local, r[i]) for i in range(2)],
+                [np.vdot(u, r[i]) for i in range(2)],
+            ]
+            beta = np.linalg.solve(2 * plain.cell * np.real(jacobian), -residual)
+            u = u + beta[0] * r[0] + beta[1] * r[1]
+            u_hat = u_hat + beta[0] * r_hat[0] + beta[1] * r_hat[1]
+        self.u = u
+
+
+def gausson(x, t, strength, amplitude, center, wavevector):
+    """The exact moving Gausson for ε → 0."""
+    terms = list(zip(x, center, wavevector, strict=True))
+    radius2 = sum((x - c - 2 * k * t) ** 2 for x, c, k in terms)
+    frequency = sum(k * k for k in wavevector) + strength * (math.log(amplitude**2) - len(x))
+    phase = sum(k * x for x, _, k in terms) - frequency * t
+    return amplitude * np.exp(strength / 2 * radius2 + 1j * phase)
+
+
+def breather(strength, a, b, omega2, t, steps=20000):
+    """(a, b) of u = b exp(−½ Σ a_j x_j²) at time t in V = Σ ω_j² x_j², by classical Runge–Kutta."""
+
+    def slope(y):
+        a, b = y[:-1], y[-1]
+        da = 2 * a**2 + 2 * strength * a.real - 2 * np.array(omega2)
+        return -1j * np.append(da, (a.sum() + strength * np.log(abs(b) ** 2)) * b)
+
+    y, h = np.array([*a, b], complex), t / steps
+    for _ in range(steps):
+        k1 = slope(y)
+        k2 = slope(y + h / 2 * k1)
+        k3 = slope(y + h / 2 * k2)
+        y = y + h / 6 * (k1 + 2 * k2 + 2 * k3 + slope(y + h * k3))
+    return y[:-1], y[-1]
