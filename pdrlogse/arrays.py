@@ -70,3 +70,10 @@ def shares(points: int, ranks: int) -> NDArray[np.int64]:
     each, extra = divmod(points, ranks)
     rank = np.arange(ranks + 1, dtype=np.int64)
     return rank * each + np.minimum(rank, extra)
+
+
+def aligned_zeros(size: int) -> Complex:
+    """Zeros that start on a cache line."""
+    raw = np.zeros(16 * size + 64, np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + 16 * size].view(np.complex128)

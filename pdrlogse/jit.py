@@ -18,12 +18,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Sums vectorise only if they may be reordered, and a real times a complex number is cheap only
 # if 0·x may be dropped. NaN still flows through the arithmetic; test for it outside kernels.
 _FAST = {"contract", "reassoc", "nsz", "nnan", "ninf"}
+# Without Numba's runtime a kernel cannot allocate, and is cheaper to call.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _KERNEL_SOURCES = ("jit.py", "spectral/*.py", "equation/*.py", "schemes/*.py")
 
 
 def kernel(function: Function) -> Function:
     """Compile a loop that Python calls."""
-    compiled: Any = numba.njit(fastmath=_FAST, error_model="numpy")(function)
+    compiled: Any = numba.njit(fastmath=_FAST, **_OPTIONS)(function)
     if folder := cache_folder():
         users_folder = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(folder)
@@ -35,13 +37,13 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a formula for use inside kernels."""
-    decorate = numba.njit(fastmath=_FAST, error_model="numpy", forceinline=True)
+    decorate = numba.njit(fastmath=_FAST, forceinline=True, **_OPTIONS)
     return cast(Function, decorate(function))
 
 
 def ordered(function: Function) -> Function:
     """Like `inline`, for a formula whose accuracy depends on the order of its operations."""
-    decorate = numba.njit(fastmath={"contract"}, error_model="numpy", forceinline=True)
+    decorate = numba.njit(fastmath={"contract"}, forceinline=True, **_OPTIONS)
     return cast(Function, decorate(function))
 
 

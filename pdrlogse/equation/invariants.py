@@ -74,24 +74,23 @@ def combine(
     beta2: float,
     u: Complex,
     first: int,
-    count: int,
     law: Law,
     potential: Real,
     slots: Real,
 ) -> None:
-    """Set u = v + β₁R₁ + β₂R₂ on `count` lines, from plane = (v, R₁, R₂), or (v, R₁) if R₂ = v.
+    """Set u = v + β₁R₁ + β₂R₂ from line `first` on; plane is (v, R₁, R₂), or (v, R₁) if R₂ = v.
 
     Adds Σρ, the local energy, its size, and its derivatives by β₁ and β₂ to slots 0 to 4.
     """
     length, second = u.shape[1], 2 % len(plane)
-    for line in range(first, first + count):
-        row = row_of(potential, line)
+    for line in range(plane.shape[1]):
+        row = row_of(potential, first + line)
         for start in range(0, length, RUN):
             mass = energy = size = by_beta1 = by_beta2 = 0.0
             for j in run_from(start, length):
                 r1, r2 = plane[1, line, j], plane[second, line, j]
                 value = plane[0, line, j] + (beta1 * r1 + beta2 * r2)
-                u[line, j] = value
+                u[first + line, j] = value
                 terms = _local_terms(law, potential[row, j], value)
                 mass += terms[0]
                 energy += terms[1]

@@ -75,17 +75,6 @@ def nonlinearity(fields: Complex, result: Complex, law: Law, potential: Real, fi
 
 
 @kernel
-def with_nonlinearity(u: Complex, result: Complex, law: Law, potential: Real, first: int) -> None:
-    """result = (u, f(u)), on a block of the rank's lines `u` that starts at `first`."""
-    for line in range(result.shape[1]):
-        row = row_of(potential, first + line)
-        for j in range(result.shape[2]):
-            value = u[first + line, j]
-            result[0, line, j] = value
-            result[1, line, j] = frequency(law, potential[row, j], value) * value
-
-
-@kernel
 def frequencies(u: Real, result: Real, law: Law, potential: Real) -> None:
     """result = f(u)/u, for a real field on all of the rank's lines."""
     for line in range(u.shape[0]):

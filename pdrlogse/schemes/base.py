@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from pdrlogse.arrays import Complex, Part
+from pdrlogse.arrays import Complex, Part, aligned_zeros
 from pdrlogse.equation.invariants import Invariants, add_kinetic, add_local_terms
 from pdrlogse.equation.moments import MOMENTS, add_moments, spectral_weights
 from pdrlogse.equation.nonlinearity import Equation
@@ -17,7 +17,7 @@ class State:
     """Everything that the next step depends on, and what the last one measured."""
 
     def __init__(self, physical: Part, memory: Part, memory_fields: int, dtype: type) -> None:
-        self.u: Complex = np.zeros(physical.as_lines, np.complex128)
+        self.u: Complex = aligned_zeros(physical.size).reshape(physical.as_lines)
         self.memory = np.zeros((memory_fields, *memory.as_lines), dtype)
         self.last_step = 0.0  # 0 while `memory` holds nothing from an earlier step
         self.invariants = Invariants(0.0, 0.0, 0.0)
@@ -39,7 +39,7 @@ class Problem:
         self.spectral_weights = spectral_weights(decomposition)
         self._sums = Sums(self.comm, 4)
         self._field_size = max(decomposition.physical.size, decomposition.spectral.size)
-        self._work = np.zeros(method.work_fields * self._field_size, np.complex128)
+        self._work = aligned_zeros(method.work_fields * self._field_size)
 
     def work(self, part: Part, fields: int, skip: int = 0) -> Complex:
         """Work space as (field, line, point), after `skip` fields. Calls share the memory."""

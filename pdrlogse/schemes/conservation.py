@@ -61,11 +61,13 @@ class Conservation:
         """Bring the plane back to space and set `new` to its best field. Collective."""
         cell = self._problem.grid.cell
         mass, energy = targets.mass / cell, targets.energy / cell
-        best = self._receive(new)
+        best = self._receive()
         tolerance = ROUND_OFF * best.size
         new.iterations = 0
         if abs(best.mass - mass) > ROUND_OFF * mass or abs(best.energy - energy) > tolerance:
             best = self._search(best, mass, energy, new)
+        else:
+            new.u[:] = self._plane[0]
         _, _, m11, m12, m22 = self._mass_form
         beta1, beta2 = best.beta1, best.beta2
         moved = beta1 * (beta1 * m11 + 2 * beta2 * m12) + beta2 * beta2 * m22
@@ -122,13 +124,13 @@ class Conservation:
             return -linear / m22 if m22 else 0.0
         return -constant / (linear + math.copysign(math.sqrt(discriminant), linear))
 
-    def _receive(self, new: State) -> _Point:
+    def _receive(self) -> _Point:
         """Keep the plane as it arrives, measuring v on the way."""
         problem, plane, slots = self._problem, self._plane, self._sums.slots
         law, potential = problem.equation.law, problem.equation.potential
         for block in problem.transform.physical(len(plane), 0):
-            plane[:, block.lines] = block.given
-            combine(plane, 0.0, 0.0, new.u, block.first, block.count, law, potential, slots)
+            combine(block.given, 0.0, 0.0, plane[0], block.first, law, potential, slots)
+            plane[1:, block.lines] = block.given[1:]
         totals, points = self._sums.total(), problem.grid.size
         forms = [points * total for total in totals[LOCAL_SLOTS:]]
         self._mass_form, self._kinetic_form = forms[:5], forms[5:]
@@ -138,7 +140,7 @@ class Conservation:
         """One pass over the grid, which leaves the field in `new.u`."""
         equation, beta2 = self._problem.equation, self._beta2(beta1, missing)
         law, potential, slots = equation.law, equation.potential, self._sums.slots
-        combine(self._plane, beta1, beta2, new.u, 0, len(new.u), law, potential, slots)
+        combine(self._plane, beta1, beta2, new.u, 0, law, potential, slots)
         new.iterations += 1
         return self._point(beta1, beta2, self._sums.total())
 

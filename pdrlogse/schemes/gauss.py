@@ -97,7 +97,7 @@ def over(numerator: float, denominator: complex) -> complex:
 def solve_stages(
     spectrum: Complex,
     slopes: Complex,
-    stages: Complex,
+    stages: tuple[Complex, ...],
     first: int,
     waves: Waves,
     solver: StageSolver,
@@ -106,15 +106,33 @@ def solve_stages(
 ) -> None:
     """stages = scale · (I + izA)⁻¹ (û·1 − iτ A f̂) on a block; `spectrum` is the rank's û."""
     across, along = waves
-    determinant, from_spectrum, from_slopes = solver
-    for line in range(stages.shape[1]):
+    for line in range(slopes.shape[1]):
         base = across[first + line]
-        for i in range(len(from_spectrum)):
-            of_spectrum, of_slopes = from_spectrum[i], from_slopes[i]
-            for j in range(len(along)):
-                z = tau * (base + along[j])
-                slope = 0j
-                for k in range(len(of_slopes)):
-                    slope += at(of_slopes[k], z) * slopes[k, line, j]
-                total = at(of_spectrum, z) * spectrum[first + line, j] - 1j * tau * slope
-                stages[i, line, j] = over(scale, at(determinant, z)) * total
+        for j in range(len(along)):
+            z = tau * (base + along[j])
+            mode = z, tau, over(scale, at(solver[0], z)), spectrum[first + line, j]
+            # Written out, as LLVM would not unroll a loop this long, and then not vectorise.
+            _solve_stage(0, solver, mode, slopes, stages, line, j)
+            _solve_stage(1, solver, mode, slopes, stages, line, j)
+            _solve_stage(2, solver, mode, slopes, stages, line, j)
+            _solve_stage(3, solver, mode, slopes, stages, line, j)
+
+
+@inline
+def _solve_stage(
+    i: int,
+    solver: StageSolver,
+    mode: tuple[float, float, complex, complex],
+    slopes: Complex,
+    stages: tuple[Complex, ...],
+    line: int,
+    j: int,
+) -> None:
+    """Stage i of one mode, if there is such a stage."""
+    if i < len(stages):
+        z, tau, inverse, u = mode
+        from_spectrum, from_slopes = solver[1][i], solver[2][i]
+        slope = 0j
+        for k in range(len(from_slopes)):
+            slope += at(from_slopes[k], z) * slopes[k, line, j]
+        stages[i][line, j] = inverse * (at(from_spectrum, z) * u - 1j * tau * slope)

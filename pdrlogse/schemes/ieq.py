@@ -71,7 +71,7 @@ class Ieq(Method):
         for new.iterations in range(1, MOST_SWEEPS + 1):
             for block in transform.spectral(2, 2):
                 gauss.solve_stages(
-                    spectrum, block.given, block.result, block.first, waves, solver, tau, scale
+                    spectrum, block.given, block.results, block.first, waves, solver, tau, scale
                 )
             for block in transform.physical(2, 2):
                 _sweep(block.given, block.result, block.first, fields, terms, self._change.slots)

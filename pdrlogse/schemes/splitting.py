@@ -42,11 +42,11 @@ class Strang(_Splitting):
         law, potential = equation.law, equation.potential
         for block in transform.physical(0, 1):
             u = now.u[None, block.lines]
-            _nonlinear_flow(u, block.result, block.first, law, potential, tau / 2)
+            _nonlinear_flow(u, block.results, block.first, law, potential, tau / 2)
         self._drift(tau)
         for block in transform.physical(1, 0):
-            u = new.u[None, block.lines]
-            _nonlinear_flow(block.given, u, block.first, law, potential, tau / 2)
+            results = (new.u[block.lines],)
+            _nonlinear_flow(block.given, results, block.first, law, potential, tau / 2)
         self.problem.measure(new)
 
 
@@ -73,10 +73,10 @@ class BlanesMoan(_Splitting):
         for stage, (a, b) in enumerate(zip(LINEAR, NONLINEAR, strict=False), start=1):
             self._drift(a * tau)
             for block in transform.physical(1, 2 if stage == len(NONLINEAR) else 1):
-                _nonlinear_flow(block.given, block.result, block.first, law, potential, b * tau)
+                _nonlinear_flow(block.given, block.results, block.first, law, potential, b * tau)
         numbers = LINEAR[-1] * tau, transform.scale, targets.energy / targets.mass
         for block in transform.spectral(2, 2):
-            _plane(block.given, block.result, block.first, waves, numbers)
+            _plane(block.given, block.results, block.first, waves, numbers)
             self._conservation.collect(block, new)
         self._conservation.solve(new, targets)
 
@@ -94,35 +94,36 @@ def _linear_flow(
 
 @kernel
 def _nonlinear_flow(
-    given: Complex, result: Complex, first: int, law: Law, potential: Real, time: float
+    given: Complex, results: tuple[Complex, ...], first: int, law: Law, potential: Real, time: float
 ) -> None:
-    """result = (w,) or (w, f(w)), where w is the flow of the given field."""
+    """results = (w,) or (w, f(w)), where w is the flow of the given field."""
+    flowed, slope = results[0], results[-1]
     for line in range(given.shape[1]):
         row = row_of(potential, first + line)
         # Two short loops pipeline better than one long chain of a logarithm and a sine.
         for j in range(given.shape[2]):
-            result[-1, line, j] = frequency(law, potential[row, j], given[0, line, j])
-        if len(result) == 1:
-            for j in range(given.shape[2]):
-                result[0, line, j] = given[0, line, j] * cis(-time * result[0, line, j].real)
-        else:
-            for j in range(given.shape[2]):
-                omega = result[1, line, j].real
-                w = given[0, line, j] * cis(-time * omega)
-                result[0, line, j], result[1, line, j] = w, omega * w
+            flowed[line, j] = frequency(law, potential[row, j], given[0, line, j])
+        for j in range(given.shape[2]):
+            omega = flowed[line, j].real
+            w = given[0, line, j] * cis(-time * omega)
+            flowed[line, j] = w
+            if len(results) == 2:
+                slope[line, j] = omega * w
 
 
 @kernel
 def _plane(
-    given: Complex, plane: Complex, first: int, waves: Waves, numbers: tuple[float, float, float]
+    given: Complex, plane: tuple[Complex, ...], first: int, waves: Waves, numbers: tuple[float, float, float]
 ) -> None:
     """plane = (v̂, R̂₁ − μv̂), normalised, from given = (ŵ, f̂(w))."""
     across, along = waves
+    v, r1 = plane
     time, scale, mu = numbers
     for line in range(given.shape[1]):
         base = across[first + line]
         for j in range(len(along)):
             k2 = base + along[j]
             flow = scale * cis(-time * k2)
-            plane[0, line, j] = flow * given[0, line, j]
-            plane[1, line, j] = flow * ((k2 - mu) * given[0, line, j] + given[1, line, j])
+            w, slope = given[0, line, j], given[1, line, j]
+            v[line, j] = flow * w
+            r1[line, j] = flow * ((k2 - mu) * w + slope)

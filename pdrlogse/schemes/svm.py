@@ -16,7 +16,7 @@ import numpy as np
 
 from pdrlogse.arrays import Complex
 from pdrlogse.equation.invariants import Invariants, Waves
-from pdrlogse.equation.nonlinearity import nonlinearity, with_nonlinearity
+from pdrlogse.equation.nonlinearity import nonlinearity
 from pdrlogse.jit import kernel
 from pdrlogse.schemes import gauss, stability
 from pdrlogse.schemes.base import Method, Problem, State
@@ -24,6 +24,8 @@ from pdrlogse.schemes.conservation import Conservation
 from pdrlogse.schemes.gauss import Polynomial, at, over, solve_stages
 
 FARTHEST_EXTRAPOLATION = 4  # in units of the last step
+
+Weights = tuple[Polynomial, tuple[Polynomial, ...]]  # det, and det · wᵀ
 
 
 class Svm(Method):
@@ -34,7 +36,7 @@ class Svm(Method):
         self.stages, self.sweeps, self.extrapolated = stages, sweeps, extrapolated
         self.order = min(2 * stages, sweeps + (stages if extrapolated else 1))
         self.fields_in_flight = max(stages, 3)
-        self.work_fields = max(stages + 1, 3)
+        self.work_fields = 3
         if extrapolated:
             self.memory_names = tuple(f"slope_{i + 1}_of_{stages}" for i in range(stages))
         self._tableau = tableau = gauss.tableau(stages)
@@ -44,8 +46,7 @@ class Svm(Method):
 
     def prepare(self, problem: Problem) -> None:
         super().prepare(problem)
-        work = problem.work(problem.decomposition.spectral, self.stages + 1)
-        self._spectrum, self._last_stages = work[0], work[1:]
+        self._spectrum, self._r2 = problem.work(problem.decomposition.spectral, 2)
         self._conservation = Conservation(problem, 3)
 
     def step(self, now: State, new: State, tau: float, targets: Invariants) -> None:
@@ -54,7 +55,7 @@ class Svm(Method):
         new.last_step = tau
 
     def _predict(self, now: State, tau: float) -> None:
-        """Leave û and the last sweep's Û in the work space, and f(U) in flight."""
+        """Leave û and R̂₂ in the work space, and f(U) in flight."""
         problem, s, spectrum = self.problem, self.stages, self._spectrum
         transform, waves, scale = problem.transform, problem.decomposition.waves, problem.transform.scale
         law, potential = problem.equation.law, problem.equation.potential
@@ -66,7 +67,8 @@ class Svm(Method):
             solver = self._tableau.stage_solver(self._tableau.extrapolation(tau / now.last_step))
         else:
             for block in transform.physical(0, 2):
-                with_nonlinearity(now.u, block.result, law, potential, block.first)
+                block.result[0] = now.u[block.lines]
+                nonlinearity(block.result[:1], block.result[1:], law, potential, block.first)
             arriving, sweeps = 2, max(self.sweeps, self.order - 1)
             solver = self._from_one_slope
 
@@ -79,9 +81,9 @@ class Svm(Method):
                     if remembers:
                         slopes = transform.spare(s, block)
                         slopes[:] = now.memory[:, block.lines]
-                solve_stages(spectrum, slopes, block.result, block.first, waves, solver, tau, scale)
+                solve_stages(spectrum, slopes, block.results, block.first, waves, solver, tau, scale)
                 if sweep == sweeps - 1:
-                    self._last_stages[:, block.lines] = block.result
+                    _weigh(block.result, self._r2[block.lines], block.first, waves, self._weights, tau)
             for block in transform.physical(s, s):
                 nonlinearity(block.given, block.result, law, potential, block.first)
             arriving, solver = s, self._from_all_slopes
@@ -89,9 +91,10 @@ class Svm(Method):
     def _correct(self, new: State, tau: float, targets: Invariants) -> None:
         transform, waves = self.problem.transform, self.problem.decomposition.waves
         numbers = tau, transform.scale, targets.energy / targets.mass
-        known = self._spectrum, self._last_stages
+        known, determinant = (self._spectrum, self._r2), self._tableau.determinant
         for block in transform.spectral(self.stages, 3):
-            _plane(known, block.given, block.result, block.first, waves, self._weights, numbers)
+            _weigh(block.given, block.results[1], block.first, waves, self._weights, tau)
+            _plane(known, block.results, block.first, waves, determinant, numbers)
             self._conservation.collect(block, new)
             if self.extrapolated:
                 new.memory[:, block.lines] = block.given
@@ -109,33 +112,44 @@ class Svm(Method):
 
 
 @kernel
-def _plane(
-    known: tuple[Complex, Complex],
-    slopes: Complex,
-    plane: Complex,
-    first: int,
-    waves: Waves,
-    weights: tuple[Polynomial, tuple[Polynomial, ...]],
-    numbers: tuple[float, float, float],
+def _weigh(
+    stages: Complex, result: Complex, first: int, waves: Waves, weights: Weights, tau: float
 ) -> None:
-    """plane = (v̂, R̂₁ − μR̂₂, R̂₂) on a block, normalised. The known Û already are."""
-    spectrum, stages = known
+    """result = wᵀ stages, on a block."""
     across, along = waves
     determinant, numerators = weights
+    for line in range(len(result)):
+        base = across[first + line]
+        for j in range(len(along)):
+            z = tau * (base + along[j])
+            total = 0j
+            for i in range(len(numerators)):
+                total += at(numerators[i], z) * stages[i, line, j]
+            result[line, j] = over(1.0, at(determinant, z)) * total
+
+
+@kernel
+def _plane(
+    known: tuple[Complex, Complex],
+    plane: tuple[Complex, ...],
+    first: int,
+    waves: Waves,
+    determinant: Polynomial,
+    numbers: tuple[float, float, float],
+) -> None:
+    """Make plane = (v̂, R̂₁ − μR̂₂, R̂₂), normalised, from plane[1] = wᵀf̂ and the known û and R̂₂."""
+    spectrum, known_r2 = known
+    v, r1, r2 = plane
+    across, along = waves
     tau, scale, mu = numbers
-    for line in range(plane.shape[1]):
+    for line in range(len(v)):
         base = across[first + line]
         for j in range(len(along)):
             k2 = base + along[j]
-            z = tau * k2
-            inverse = over(1.0, at(determinant, z))
-            ones = slope = stage = 0j
-            for i in range(len(numerators)):
-                w = at(numerators[i], z) * inverse
-                ones += w
-                slope += w * slopes[i, line, j]
-                stage += w * stages[i, first + line, j]
-            u = spectrum[first + line, j]
-            plane[0, line, j] = scale * (u - 1j * (z * ones * u + tau * slope))
-            plane[1, line, j] = (k2 - mu) * stage + scale * slope
-            plane[2, line, j] = stage
+            u, stage, slope = spectrum[first + line, j], known_r2[first + line, j], r1[line, j]
+            # 1 − iz wᵀ1 is the Padé approximant det(−iz)/det(iz).
+            denominator = at(determinant, tau * k2)
+            free = denominator.conjugate() * over(1.0, denominator)
+            v[line, j] = scale * (free * u - 1j * tau * slope)
+            r1[line, j] = (k2 - mu) * stage + scale * slope
+            r2[line, j] = stage

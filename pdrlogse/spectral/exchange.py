@@ -10,16 +10,16 @@ columns both touch memory in long runs.
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from mpi4py import MPI
-from numba import types
-from numba.extending import intrinsic
 
-from pdrlogse.arrays import Array, Complex, shares
+from pdrlogse.arrays import Array, Complex, aligned_zeros, shares
 from pdrlogse.jit import inline, kernel
+from pdrlogse.spectral.moves import move_four, move_one, prefetch, transpose_four
+
+PREFETCH_POINTS = 256
 
 # Chunks for the peers, the rank's own chunk, where each peer's chunk starts, the cuts of the
-# lines among the peers, then (rank, matrices, local lines per matrix, tile width, stack is fastest).
+# lines among the peers, then (rank, matrices, local lines per matrix, tile width, rows first).
 Side = tuple[Complex, Complex, Array, Array, tuple[int, int, int, int, int]]
 
 
@@ -44,7 +44,7 @@ class Exchange:
         matrices, rows, columns = shape
         row_cuts, column_cuts = shares(rows, comm.size), shares(columns, comm.size)
         my_rows, my_columns = (int(np.diff(cuts)[comm.rank]) for cuts in (row_cuts, column_cuts))
-        own = np.zeros(fields * matrices * my_rows * my_columns, np.complex128)
+        own = aligned_zeros(fields * matrices * my_rows * my_columns)
         self._messages: list[list[Any]] = []
 
         def side(cuts: Array, lines: int, spare: Complex | None) -> Side:
@@ -52,7 +52,7 @@ class Exchange:
             sizes[comm.rank] = 0
             starts = fields * (np.cumsum(sizes) - sizes)
             if spare is None or spare.size < fields * sizes.sum():
-                spare = np.zeros(fields * sizes.sum(), np.complex128)
+                spare = aligned_zeros(fields * sizes.sum())
             self._messages.append(
                 [
                     [spare, ((count * sizes).tolist(), starts.tolist()), MPI.C_DOUBLE_COMPLEX]
@@ -73,56 +73,43 @@ class Exchange:
             self._comm.Alltoallv(self._messages[1][fields], self._messages[0][fields])
 
 
-@intrinsic
-def _move(_context: Any, target: Any, to: Any, source: Any, at: Any) -> Any:
-    """target.flat[to] = source.flat[at] as one 16-byte move, where Numba would make two."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        def address(position: int) -> Any:
-            array = context.make_array(signature.args[position])
-            data = array(context, builder, arguments[position]).data
-            pair = ir.VectorType(ir.DoubleType(), 2).as_pointer()
-            return builder.bitcast(builder.gep(data, [arguments[position + 1]]), pair)
-
-        builder.store(builder.load(address(2), align=8), address(0), align=8)
-
-    return types.void(target, types.int64, source, types.int64), generate
-
-
-@inline
-def _copy(block: Complex, here: int, chunk: Complex, there: int, store: bool) -> None:
-    if store:
-        _move(chunk, there, block, here)
-    else:
-        _move(block, here, chunk, there)
-
-
 @kernel
 def copy_rows(block: Complex, first: int, side: Side, store: bool) -> None:
     """Store a block (field, line, point) of near lines from `first` on, or load it."""
     others, own, starts, cuts, (rank, matrices, rows, tile, rows_first) = side
     fields, lines, length = block.shape
-    for field in range(fields):
-        for peer in range(len(starts)):
-            chunk, start = (own, 0) if peer == rank else (others, starts[peer])
-            columns = cuts[peer + 1] - cuts[peer]
-            if rows_first:
-                top_row, top_matrix = divmod(first, matrices)
-            else:
-                top_matrix, top_row = divmod(first, rows)
-            for left in range(0, columns, tile):
-                width = min(tile, columns - left)
-                matrix, row = top_matrix, top_row
-                for line in range(lines):
+    line = 0
+    while line < lines:
+        # The next `count` lines are rows of one matrix, or the same row of several.
+        if rows_first:
+            row, matrix = divmod(first + line, matrices)
+            count = min(lines - line, matrices - matrix)
+        else:
+            matrix, row = divmod(first + line, rows)
+            count = min(lines - line, rows - row)
+        for field in range(fields):
+            for peer in range(len(starts)):
+                chunk, start = (own, 0) if peer == rank else (others, starts[peer])
+                columns = cuts[peer + 1] - cuts[peer]
+                for left in range(0, columns, tile):
+                    width = min(tile, columns - left)
                     here = (field * lines + line) * length + cuts[peer] + left
                     there = start + ((field * matrices + matrix) * columns + left) * rows
                     there += row * width
-                    for column in range(width):
-                        _copy(block, here + column, chunk, there + column, store)
-                    if rows_first:
-                        matrix, row = (matrix + 1, row) if matrix + 1 < matrices else (0, row + 1)
-                    else:
-                        matrix, row = (matrix, row + 1) if row + 1 < rows else (matrix + 1, 0)
+                    step = columns * rows if rows_first else width
+                    ahead = 2 * (step if rows_first else tile * rows)
+                    for _ in range(count):
+                        for i in range(0, width - 3, 4):
+                            prefetch(chunk, there + ahead + i)
+                            if store:
+                                move_four(chunk, there + i, block, here + i)
+                            else:
+                                move_four(block, here + i, chunk, there + i)
+                        for i in range(width & ~3, width):
+                            _copy_one(block, here + i, chunk, there + i, store)
+                        here += length
+                        there += step
+        line += count
 
 
 @kernel
@@ -130,26 +117,38 @@ def copy_columns(block: Complex, first: int, side: Side, store: bool) -> None:
     """Store a block (field, line, point) of far lines from `first` on, or load it."""
     others, own, starts, cuts, (rank, matrices, columns, tile, _) = side
     fields, lines, length = block.shape
-    for field in range(fields):
-        line = 0
-        while line < lines:
-            matrix, column = divmod(first + line, columns)
-            left = column - column % tile
-            width = min(tile, columns - left)
-            count = min(lines - line, left + width - column)
+    line = 0
+    while line < lines:
+        # The next `count` lines are columns of one tile.
+        matrix, column = divmod(first + line, columns)
+        left = column - column % tile
+        width = min(tile, columns - left)
+        count = min(lines - line, left + width - column)
+        for field in range(fields):
             for peer in range(len(starts)):
                 chunk, start = (own, 0) if peer == rank else (others, starts[peer])
                 rows = cuts[peer + 1] - cuts[peer]
                 here = (field * lines + line) * length + cuts[peer]
                 there = start + ((field * matrices + matrix) * columns + left) * rows
                 there += column - left
-                # Four rows at a time fill a whole cache line of each of the block's lines.
-                for top in range(0, rows - 3, 4):
-                    for i in range(count):
-                        for row in range(4):
-                            at = there + (top + row) * width + i
-                            _copy(block, here + i * length + top + row, chunk, at, store)
-                for row in range(rows - rows % 4, rows):
-                    for i in range(count):
-                        _copy(block, here + i * length + row, chunk, there + row * width + i, store)
-            line += count
+                for row in range(0, rows - 3, 4):
+                    for i in range(0, count - 3, 4):
+                        in_block, in_chunk = here + i * length + row, there + row * width + i
+                        for below in range(4):
+                            prefetch(chunk, in_chunk + below * width + PREFETCH_POINTS)
+                        if store:
+                            transpose_four(chunk, in_chunk, width, block, in_block, length)
+                        else:
+                            transpose_four(block, in_block, length, chunk, in_chunk, width)
+                for i in range(count):
+                    for row in range(rows & ~3 if i < count & ~3 else 0, rows):
+                        _copy_one(block, here + i * length + row, chunk, there + row * width + i, store)
+        line += count
+
+
+@inline
+def _copy_one(block: Complex, here: int, chunk: Complex, there: int, store: bool) -> None:
+    if store:
+        move_one(chunk, there, block, here)
+    else:
+        move_one(block, here, chunk, there)

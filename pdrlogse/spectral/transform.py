@@ -16,10 +16,9 @@ import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-import numpy as np
 from mpi4py_fft import fftw
 
-from pdrlogse.arrays import Complex
+from pdrlogse.arrays import Complex, aligned_zeros
 from pdrlogse.errors import InputError
 from pdrlogse.libraries import INSTALL_FFTW
 from pdrlogse.spectral.decomposition import Decomposition
@@ -37,6 +36,7 @@ class Block:
 
     given: Complex
     result: Complex
+    results: tuple[Complex, ...]  # field by field: LLVM vectorises one write to each array
     first: int
     count: int
     lines: slice
@@ -57,7 +57,7 @@ class Transform:
             (pencil.size // n, n) for pencil, n in zip(pencils, points, strict=True)
         ]  # (lines, length) along each axis
         largest = max(min(lines, _block_lines(n)) * n for lines, n in self._shapes)
-        self._scratch = [_aligned(fields * largest) for _ in range(2)]
+        self._scratch = [aligned_zeros(fields * largest) for _ in range(2)]
         self._exchanges = _exchanges(decomposition, fields)
         self._plans: dict[tuple[int, int, int], Action] = {}
         self._routes: dict[tuple[int, int, int], _Route] = {}
@@ -125,7 +125,7 @@ class Transform:
             elif not spectral:
                 # A single line needs no transpose, and its spectral visit does both transforms.
                 before, after = [], []
-            block = Block(given, result, lines.start, lines.stop - lines.start, lines)
+            block = Block(given, result, tuple(result), lines.start, result.shape[1], lines)
             route.append((before, block, after))
         return route
 
@@ -168,13 +168,6 @@ class Transform:
 
 def _block_lines(length: int) -> int:
     return max(FEWEST_LINES, BLOCK_POINTS // length // 4 * 4)
-
-
-def _aligned(size: int) -> Complex:
-    """Zeros that start on a cache line."""
-    raw = np.zeros(16 * size + 64, np.uint8)
-    skip = -raw.ctypes.data % 64
-    return raw[skip : skip + 16 * size].view(np.complex128)
 
 
 def _exchanges(decomposition: Decomposition, fields: int) -> list[Exchange]:
