@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+STOPPED = 75  # the exit status of a run that can be resumed: EX_TEMPFAIL
+
 
 class PdrlogseError(Exception):
     """An error whose message names the cause and the mend, so that it needs no traceback."""

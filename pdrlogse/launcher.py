@@ -18,12 +18,12 @@ _INTERACTIVE_STEP = str(2**32 - 6)
 
 
 def _launch() -> tuple[int, int, str] | None:
-    for size_name, rank_name, name in _VARIABLES:
+    for size_name, rank_name, launcher in _VARIABLES:
         size, rank = os.environ.get(size_name, ""), os.environ.get(rank_name, "")
-        if name == "srun" and os.environ.get("SLURM_STEP_ID") == _INTERACTIVE_STEP:
+        if launcher == "srun" and os.environ.get("SLURM_STEP_ID") == _INTERACTIVE_STEP:
             continue
         if size.isdigit() and rank.isdigit():
-            return int(size), int(rank), name
+            return int(size), int(rank), launcher
     return None
 
 
@@ -32,17 +32,22 @@ def rank() -> int:
     return launch[1] if launch else 0
 
 
+def name() -> str | None:
+    launch = _launch()
+    return launch[2] if launch else None
+
+
 def check_world(world_size: int, library: str) -> None:
     """Refuse to run as one of several copies that each think they are rank 0."""
     launch = _launch()
     if launch and launch[0] > 1 and world_size == 1:
-        size, _, name = launch
+        size, _, launcher = launch
         mend = "Use the mpirun of that library, or rebuild mpi4py with this launcher's MPI."
         if "SLURM_STEP_NUM_TASKS" in os.environ:
             mend = f"Try `srun --mpi=pmix` (see `srun --mpi=list`). Otherwise: {mend}"
         raise InputError(
-            f"{size} processes were started by {name}, but mpi4py's {library} sees each as a job "
-            f"of its own, so the launcher belongs to another MPI. {mend}"
+            f"{size} processes were started by {launcher}, but mpi4py's {library} sees each as a "
+            f"job of its own, so the launcher belongs to another MPI. {mend}"
         )
 
 

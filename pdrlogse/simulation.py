@@ -30,12 +30,9 @@ class Simulation:
     ) -> None:
         self._solver = Solver(load_case(case), world(comm))
         self._closed = False
-        try:
+        with self._solver.closed_on_refusal():
             self._solver.check_step()
             self._solver.start(initial)
-        except InputError:
-            self.close()
-            raise
 
     @property
     def case(self) -> Case:
@@ -84,7 +81,9 @@ class Simulation:
         solver = self._open_solver()
         until = self.case.time.end if time is None else float(time)
         if not self.time - solver.clock.slack(self.time) <= until < math.inf:
-            raise InputError(f"advance needs a finite time from t = {self.time:g} on, not {until:g}.")
+            raise InputError(
+                f"advance needs a finite time from t = {self.time:g} on, not {until:g}."
+            )
         solver.advance(until)
 
     def gather(self, root: int = 0) -> Complex | None:

@@ -74,11 +74,11 @@ class Plain:
         return self.kinetic(u) + self.local_energy(u)
 
     def strang(self, u, tau, steps):
-        linear = np.exp(-1j * tau * self.k2)
+        half = np.exp(-0.5j * tau * self.k2)
         for _ in range(steps):
-            u = u * np.exp(-0.5j * tau * (self.strength * self.log(u) + self.potential))
-            u = self.ifft(linear * self.fft(u))
-            u = u * np.exp(-0.5j * tau * (self.strength * self.log(u) + self.potential))
+            u = self.ifft(half * self.fft(u))
+            u = u * np.exp(-1j * tau * (self.strength * self.log(u) + self.potential))
+            u = self.ifft(half * self.fft(u))
         return u
 
 

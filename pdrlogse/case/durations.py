@@ -3,8 +3,12 @@
 import math
 import re
 
+from pdrlogse.errors import InputError
+
 _UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
-_TERM = r"(\d+(?:\.\d*)?|\.\d+) ?(d(?:ays?)?|h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?) ?"
+_TERM = (
+    r"(\d+(?:\.\d*)?|\.\d+) ?(d(?:ays?)?|h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?) ?"
+)
 
 
 def has_unit(text: str) -> bool:
@@ -28,6 +32,13 @@ def parse_duration(text: str) -> float:
             f"{text!r} is not a positive duration; write it like 90s, 45m, 12h or 1-12:00:00"
         )
     return seconds
+
+
+def duration_option(name: str, text: str) -> float:
+    try:
+        return parse_duration(text)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}.") from None
 
 
 def slurm_duration(seconds: float) -> str:

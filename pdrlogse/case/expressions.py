@@ -15,7 +15,11 @@ LONGEST = 2000
 DEEPEST = 100
 AXES = ("x", "y", "z")
 
-_CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e, "i": 1j, "j": 1j}
+_CONSTANTS: dict[str, np.generic] = {
+    **dict.fromkeys(("pi", "π"), np.float64(math.pi)),
+    **dict.fromkeys(("i", "j"), np.complex128(1j)),
+    "e": np.float64(math.e),
+}
 _UNARY: dict[str, Callable[..., Any]] = {
     **{
         name: getattr(np, name)
@@ -112,7 +116,7 @@ class Expression:
         if name in self._axes:
             return self._axes.index(name)
         if name in _CONSTANTS:
-            return np.asarray(_CONSTANTS[name])[()]
+            return _CONSTANTS[name]
         if name in ("nan", "inf"):
             raise ValueError(f"{name} is not a finite number")
         known = ", ".join([*self._axes, "pi", "e", "i"])

@@ -96,7 +96,9 @@ def _find(name: str) -> Path:
         raise InputError(f"{name} is a folder, not a case. To continue a run, use `restart`.")
     if path.suffix or os.sep in name:
         raise InputError(f"The case file {name} does not exist.")
-    raise InputError(f"{name} is neither a file nor a built-in case. {did_you_mean(name, builtins)}")
+    raise InputError(
+        f"{name} is neither a file nor a built-in case. {did_you_mean(name, builtins)}"
+    )
 
 
 def _build(
@@ -155,14 +157,12 @@ def _apply(tables: dict[str, Any], changes: dict[str, Any]) -> None:
     scheme = tables.get("scheme")
     for key, default in (("name", "svm4"), ("start", "constant")):
         # The sweeps of one scheme would silently lower the order of another.
-        if isinstance(scheme, dict) and f"scheme.{key}" in changes:
-            if str(changes[f"scheme.{key}"]).lower() != str(scheme.get(key, default)).lower():
-                scheme.pop("sweeps", None)
+        wanted = str(changes.get(f"scheme.{key}", "")).lower()
+        if isinstance(scheme, dict) and wanted not in ("", str(scheme.get(key, default)).lower()):
+            scheme.pop("sweeps", None)
     kinds = ("gaussians", "expression", "file")
     if any(changes.get(f"initial.{kind}") is not None for kind in kinds):
-        initial = tables.get("initial")
-        for kind in kinds if isinstance(initial, dict) else ():
-            tables["initial"].pop(kind, None)
+        tables.pop("initial", None)
     for key, value in changes.items():
         _assign(tables, key, _lowered(value, f"{key}."))
 

@@ -59,9 +59,9 @@ class TimeSection(Section):
 
 
 class SchemeSection(Section):
-    name: Annotated[
-        Literal["svm2", "svm4", "svm6", "svm8", "ieq4", "strang", "split4"], Word
-    ] = "svm4"
+    name: Annotated[Literal["svm2", "svm4", "svm6", "svm8", "ieq4", "strang", "split4"], Word] = (
+        "svm4"
+    )
     sweeps: Annotated[Count, at_most(1000)] | None = None
     start: Annotated[Literal["constant", "extrapolated"], Word] | None = None
 

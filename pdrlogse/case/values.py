@@ -3,12 +3,13 @@
 import math
 import numbers
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from pydantic import AfterValidator, BeforeValidator
 
 from pdrlogse.case.durations import has_unit, parse_duration
 from pdrlogse.case.expressions import constant
+from pdrlogse.errors import InputError
 
 ARRAY_SUFFIXES = ("npy", "npz", "h5", "hdf5", "hdf", "nc", "mat", "txt", "csv", "tsv", "dat")
 _ARRAY_FILE = re.compile(rf"(.+\.(?:{'|'.join(ARRAY_SUFFIXES)}))(?::(.+))?", re.IGNORECASE)
@@ -20,12 +21,20 @@ def split_array_name(text: str) -> tuple[str, str | None] | None:
     return (found[1], found[2]) if found else None
 
 
+def parse_numbers(option: str, text: str | None) -> list[float]:
+    """A command-line list such as -6,6 or 1/40,1/80."""
+    try:
+        return [constant(word) for word in re.findall(r"[^\s,\[\]]+", text or "")]
+    except ValueError as error:
+        raise InputError(f"{option}: {error}.") from None
+
+
 def _real(value: Any) -> float:
     if isinstance(value, str):
         return constant(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"a number is needed, not {value!r}")
-    if not abs(value) < 1e300:
+    if not -1e300 < cast(float, value) < 1e300:
         raise ValueError(f"a finite number is needed, not {str(value)[:20]}")
     return float(value)
 

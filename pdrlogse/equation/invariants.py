@@ -1,6 +1,6 @@
 """Mass and energy: of a field, and of every field in the plane v + β₁R₁ + β₂R₂."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from pdrlogse.arrays import Complex, Real
 from pdrlogse.equation.nonlinearity import Law, energy_density, logarithm, row_of
@@ -8,6 +8,7 @@ from pdrlogse.jit import inline, kernel
 from pdrlogse.spectral.sums import RUN, add, dot, run_from
 
 Waves = tuple[Real, Real]
+Values = TypeVar("Values", float, Real)
 
 LOCAL_SLOTS = 5
 PARSEVAL_SLOTS = 11
@@ -20,7 +21,7 @@ class Invariants(NamedTuple):
     energy: float
     size: float
 
-    def drift(self, mass: float, energy: float) -> tuple[float, float]:
+    def drift(self, mass: Values, energy: Values) -> tuple[Values, Values]:
         """Relative changes. An energy near zero is measured against a tenth of its terms."""
         scale = max(abs(self.energy), 0.1 * self.size) or self.mass
         return (mass - self.mass) / self.mass, (energy - self.energy) / scale
@@ -37,12 +38,10 @@ def _local_terms(law: Law, potential: float, u: complex) -> tuple[float, float, 
 
 
 @kernel
-def add_local_terms(
-    u: Complex, first: int, count: int, law: Law, potential: Real, slots: Real
-) -> None:
-    """Add Σρ, the local energy and its size on `count` lines to slots 0 to 2."""
+def add_local_terms(u: Complex, law: Law, potential: Real, slots: Real) -> None:
+    """Add Σρ, the local energy and its size to slots 0 to 2."""
     length = u.shape[1]
-    for line in range(first, first + count):
+    for line in range(len(u)):
         row = row_of(potential, line)
         for start in range(0, length, RUN):
             mass = energy = size = 0.0

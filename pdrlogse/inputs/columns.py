@@ -10,7 +10,11 @@ from pdrlogse.case.text import decode
 from pdrlogse.errors import InputError
 
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?|nan|inf(inity)?)")
-_ROLES = {"x": r"x\b", "re": r"re(al)?(\b|_)|.*[_ ]re(al)?$", "im": r"im(ag\w*)?(\b|_)|.*[_ ]im(ag)?$"}
+_ROLES = {
+    "x": r"x\b",
+    "re": r"re(al)?(\b|_)|.*[_ ]re(al)?$",
+    "im": r"im(ag\w*)?(\b|_)|.*[_ ]im(ag)?$",
+}
 
 
 def read_columns(path: Path) -> dict[str, Array]:

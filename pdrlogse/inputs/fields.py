@@ -17,10 +17,15 @@ from pdrlogse.spectral.decomposition import Decomposition
 
 Initial = Array | Callable[..., Any]
 
-NO_INITIAL_DATA = "The case has no initial data. Add [[initial.gaussians]], or [initial] with a file or an expression."
+NO_INITIAL_DATA = (
+    "The case has no initial data. "
+    "Add [[initial.gaussians]], or [initial] with a file or an expression."
+)
 
 
-def fill_initial(case: Case, given: Initial | None, decomposition: Decomposition, u: Complex) -> None:
+def fill_initial(
+    case: Case, given: Initial | None, decomposition: Decomposition, u: Complex
+) -> None:
     """From `given` if there is one, and otherwise from the case."""
     initial, name = case.initial, "The initial field"
     if callable(given):
@@ -58,7 +63,7 @@ def potential_of(case: Case, decomposition: Decomposition) -> Real | None:
 def _gaussian(gaussian: Gaussian, mesh: tuple[Real, ...]) -> Any:
     value: Any = gaussian.amplitude
     for x, center, k in zip(mesh, gaussian.center or (), gaussian.wavevector or (), strict=True):
-        value = value * np.exp(-0.5 * ((x - center) / gaussian.width) ** 2 + 1j * k * x)
+        value = value * np.exp(-0.5 * ((x - center) / (gaussian.width or 1)) ** 2 + 1j * k * x)
     return value
 
 

@@ -17,7 +17,10 @@ from pdrlogse.errors import InputError
 from pdrlogse.inputs.columns import read_columns
 from pdrlogse.storage.header import open_hdf5
 
-_USUAL_NAMES = {"initial.file": ("u", "u0", "psi", "psi0"), "equation.potential": ("v", "potential")}
+_USUAL_NAMES = {
+    "initial.file": ("u", "u0", "psi", "psi0"),
+    "equation.potential": ("v", "potential"),
+}
 _UNREADABLE = (OSError, ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
 
 
@@ -145,7 +148,9 @@ def _choose(arrays: Mapping[str, Stored], path: Path, name: str | None, key: str
     fields = [label for label, array in arrays.items() if array.is_numeric and array.shape]
     if name is not None:
         if name not in fields:
-            raise InputError(f"{path} has no array {name!r}. It has: {', '.join(fields) or 'none'}.")
+            raise InputError(
+                f"{path} has no array {name!r}. It has: {', '.join(fields) or 'none'}."
+            )
         return name
     fields = [label for label in fields if label.rpartition("/")[2].lower() not in AXES]
     usual = [label for label in fields if label.lower() in _USUAL_NAMES[key]]

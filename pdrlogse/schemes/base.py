@@ -4,13 +4,13 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from pdrlogse.arrays import Complex, Part, aligned_zeros
+from pdrlogse.arrays import Array, Complex, Part, Real, aligned_zeros
 from pdrlogse.equation.invariants import Invariants, add_kinetic, add_local_terms
 from pdrlogse.equation.moments import MOMENTS, add_moments, spectral_weights
 from pdrlogse.equation.nonlinearity import Equation
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.sums import Sums
-from pdrlogse.spectral.transform import Transform
+from pdrlogse.spectral.transform import Block, Transform
 
 
 class State:
@@ -18,7 +18,7 @@ class State:
 
     def __init__(self, physical: Part, memory: Part, memory_fields: int, dtype: type) -> None:
         self.u: Complex = aligned_zeros(physical.size).reshape(physical.as_lines)
-        self.memory = np.zeros((memory_fields, *memory.as_lines), dtype)
+        self.memory: Array = np.zeros((memory_fields, *memory.as_lines), dtype)
         self.last_step = 0.0  # 0 while `memory` holds nothing from an earlier step
         self.invariants = Invariants(0.0, 0.0, 0.0)
         self.spectrum = np.zeros(MOMENTS)  # this rank's share of the moments of |û|²
@@ -48,17 +48,22 @@ class Problem:
 
     def measure(self, state: State) -> None:
         """Take the invariants and the spectrum of `state.u`, at the cost of one transform."""
-        law, potential, slots = self.equation.law, self.equation.potential, self._sums.slots
-        for block in self.transform.physical(0, 1):
-            block.result[0] = state.u[block.lines]
-            add_local_terms(state.u, block.first, block.count, law, potential, slots)
+        self.transform.send(state.u)
         for block in self.transform.spectral(1, 0):
-            add_kinetic(block.given, block.first, self.decomposition.waves, slots)
-            add_moments(block.given, block.first, self.spectral_weights, state.spectrum)
-        mass, local, size, kinetic = self._sums.total()
+            self.measure_spectrum(state, block)
+        self.measure_points(state)
+
+    def measure_spectrum(self, state: State, block: Block) -> None:
+        """The first half of `measure`, for a block that was given |û|, whatever its phase."""
+        add_kinetic(block.given, block.first, self.decomposition.waves, self._sums.slots)
+        add_moments(block.given, block.first, self.spectral_weights, state.spectrum)
+
+    def measure_points(self, state: State) -> None:
+        """The second half of `measure`."""
+        add_local_terms(state.u, self.equation.law, self.equation.potential, self._sums.slots)
+        mass, local, size, kinetic = (self.grid.cell * total for total in self._sums.total())
         kinetic /= self.grid.size
-        cell = self.grid.cell
-        state.invariants = Invariants(cell * mass, cell * (kinetic + local), cell * (kinetic + size))
+        state.invariants = Invariants(mass, kinetic + local, kinetic + size)
 
 
 class Method(ABC):
@@ -89,7 +94,7 @@ class Method(ABC):
         """Fill `new` with the state τ after `now`, which is left as it is. Collective."""
 
     @abstractmethod
-    def longest_accurate_step(self, frequency: float, duration: float) -> float:
+    def longest_accurate_step(self, frequency: Real, duration: float) -> Real:
         """The step above which a wave of this frequency is wrong after `duration`."""
 
     def longest_stable_step(self, potential: float, duration: float) -> float:

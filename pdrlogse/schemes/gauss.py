@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pdrlogse.arrays import Complex, Real
+from pdrlogse.arrays import Array, Complex, Real
 from pdrlogse.equation.invariants import Waves
 from pdrlogse.jit import inline, kernel
 from pdrlogse.spectral.sums import dot
@@ -67,16 +67,16 @@ def tableau(stages: int) -> Tableau:
     return Tableau(a, weights / 2, c, np.stack(adjugate, axis=-1), tuple(determinant))
 
 
-def nested(array: Real) -> Any:
+def nested(array: Array) -> Any:
     """An array as tuples of tuples."""
     return tuple(map(nested, array)) if array.ndim > 1 else tuple(array.tolist())
 
 
-def longest_accurate_step(order: int, frequency: float, duration: float) -> float:
+def longest_accurate_step(order: int, frequency: Real, duration: float) -> Real:
     """The step at which the phase error, C (ωτ)^(p+1) a step, adds up to `PHASE_ERROR`."""
     constant = math.gamma(order / 2 + 1) ** 2 / (math.factorial(order) * math.factorial(order + 1))
-    phase: float = (PHASE_ERROR / (constant * frequency * duration)) ** (1 / order)
-    return min(phase, 1.0) / frequency
+    phase = (PHASE_ERROR / (constant * frequency * duration)) ** (1 / order)
+    return np.asarray(np.minimum(phase, 1.0) / frequency)
 
 
 @inline

@@ -37,7 +37,9 @@ class _Point(NamedTuple):
     residual: Real
 
 
-def minimise(problem: Problem, start: Complex, mass: float, tolerance: float, limit: int) -> Minimum:
+def minimise(
+    problem: Problem, start: Complex, mass: float, tolerance: float, limit: int
+) -> Minimum:
     """Descend from |start|, which has no more energy than `start`. Collective."""
     sphere = _Sphere(problem, mass)
     point = sphere.point(np.abs(start))

@@ -52,7 +52,11 @@ class Ieq(Method):
 
     def step(self, now: State, new: State, tau: float, targets: Invariants) -> None:
         problem, spectrum, solver = self.problem, self._spectrum, self._solver
-        transform, waves, scale = problem.transform, problem.decomposition.waves, problem.transform.scale
+        transform, waves, scale = (
+            problem.transform,
+            problem.decomposition.waves,
+            problem.transform.scale,
+        )
         terms = problem.equation.law, self._offset, problem.equation.potential
         if not now.last_step:
             _initial_q(now.u, now.memory[0], problem.equation.law, self._offset)
@@ -83,7 +87,7 @@ class Ieq(Method):
         new.last_step = tau
         problem.measure(new)
 
-    def longest_accurate_step(self, frequency: float, duration: float) -> float:
+    def longest_accurate_step(self, frequency: Real, duration: float) -> Real:
         return gauss.longest_accurate_step(self.order, frequency, duration)
 
     def longest_stable_step(self, potential: float, duration: float) -> float:

@@ -1,7 +1,7 @@
 """Splitting schemes, made of the two exact flows
 
-    linear       û ← e^{−it|k|²} û
-    nonlinear    u ← e^{−it(λL(|u|²) + V)} u
+linear       û ← e^{−it|k|²} û
+nonlinear    u ← e^{−it(λL(|u|²) + V)} u
 """
 
 from pdrlogse.arrays import Complex, Real
@@ -15,39 +15,50 @@ from pdrlogse.schemes.conservation import Conservation
 # Blanes and Moan, J. Comput. Appl. Math. 142 (2002): the six-stage method of order 4.
 _A = (0.0792036964311957, 0.353172906049774, -0.0420650803577195)
 _B = (0.209515106613362, -0.143851773179818)
-LINEAR = (*_A, 1 - 2 * sum(_A), *_A[::-1])
-NONLINEAR = (*_B, 0.5 - sum(_B), 0.5 - sum(_B), *_B[::-1])
 
 
 class _Splitting(Method):
-    def longest_accurate_step(self, frequency: float, duration: float) -> float:
+    """Linear and nonlinear flows in turn, over these fractions of the step; linear at both ends."""
+
+    linear: tuple[float, ...]
+    nonlinear: tuple[float, ...]
+
+    def longest_accurate_step(self, frequency: Real, duration: float) -> Real:
         # A free wave is exact, so no phase error adds up. Waves that meet are not.
         return 1 / frequency
 
-    def _drift(self, time: float) -> None:
+    def _all_but_the_last_flow(self, u: Complex, tau: float) -> None:
+        """Leave the field w in flight, and f(w) too if there is room for two."""
         transform, waves = self.problem.transform, self.problem.decomposition.waves
-        for block in transform.spectral(1, 1):
-            _linear_flow(block.given, block.result, block.first, waves, time, transform.scale)
+        law, potential = self.problem.equation.law, self.problem.equation.potential
+        transform.send(u)
+        for stage, (a, b) in enumerate(zip(self.linear, self.nonlinear, strict=False), start=1):
+            for block in transform.spectral(1, 1):
+                _linear_flow(
+                    block.given, block.result, block.first, waves, a * tau, transform.scale
+                )
+            leaving = self.fields_in_flight if stage == len(self.nonlinear) else 1
+            for block in transform.physical(1, leaving):
+                _nonlinear_flow(block.given, block.results, block.first, law, potential, b * tau)
 
 
 class Strang(_Splitting):
-    """Half a nonlinear step, a linear step, half a nonlinear step. Keeps the mass only."""
+    """Half a linear step, a nonlinear step, half a linear step. Keeps the mass only."""
 
     order = 2
     conserves_energy = False
     fields_in_flight = 1
+    linear, nonlinear = (0.5, 0.5), (1.0,)
 
     def step(self, now: State, new: State, tau: float, targets: Invariants) -> None:
-        transform, equation = self.problem.transform, self.problem.equation
-        law, potential = equation.law, equation.potential
-        for block in transform.physical(0, 1):
-            u = now.u[None, block.lines]
-            _nonlinear_flow(u, block.results, block.first, law, potential, tau / 2)
-        self._drift(tau)
+        transform, waves = self.problem.transform, self.problem.decomposition.waves
+        self._all_but_the_last_flow(now.u, tau)
+        for block in transform.spectral(1, 1):
+            self.problem.measure_spectrum(new, block)
+            _linear_flow(block.given, block.result, block.first, waves, tau / 2, transform.scale)
         for block in transform.physical(1, 0):
-            results = (new.u[block.lines],)
-            _nonlinear_flow(block.given, results, block.first, law, potential, tau / 2)
-        self.problem.measure(new)
+            new.u[block.lines] = block.given[0]
+        self.problem.measure_points(new)
 
 
 class BlanesMoan(_Splitting):
@@ -61,6 +72,8 @@ class BlanesMoan(_Splitting):
     conserves_energy = True
     fields_in_flight = 2
     work_fields = 2
+    linear = (*_A, 1 - 2 * sum(_A), *_A[::-1])
+    nonlinear = (*_B, 0.5 - sum(_B), 0.5 - sum(_B), *_B[::-1])
 
     def prepare(self, problem: Problem) -> None:
         super().prepare(problem)
@@ -68,13 +81,8 @@ class BlanesMoan(_Splitting):
 
     def step(self, now: State, new: State, tau: float, targets: Invariants) -> None:
         transform, waves = self.problem.transform, self.problem.decomposition.waves
-        law, potential = self.problem.equation.law, self.problem.equation.potential
-        transform.send(now.u)
-        for stage, (a, b) in enumerate(zip(LINEAR, NONLINEAR, strict=False), start=1):
-            self._drift(a * tau)
-            for block in transform.physical(1, 2 if stage == len(NONLINEAR) else 1):
-                _nonlinear_flow(block.given, block.results, block.first, law, potential, b * tau)
-        numbers = LINEAR[-1] * tau, transform.scale, targets.energy / targets.mass
+        self._all_but_the_last_flow(now.u, tau)
+        numbers = self.linear[-1] * tau, transform.scale, targets.energy / targets.mass
         for block in transform.spectral(2, 2):
             _plane(block.given, block.results, block.first, waves, numbers)
             self._conservation.collect(block, new)
@@ -113,7 +121,11 @@ def _nonlinear_flow(
 
 @kernel
 def _plane(
-    given: Complex, plane: tuple[Complex, ...], first: int, waves: Waves, numbers: tuple[float, float, float]
+    given: Complex,
+    plane: tuple[Complex, ...],
+    first: int,
+    waves: Waves,
+    numbers: tuple[float, float, float],
 ) -> None:
     """plane = (v̂, R̂₁ − μv̂), normalised, from given = (ŵ, f̂(w))."""
     across, along = waves

@@ -4,6 +4,8 @@ The sweeps treat V explicitly. For a mode with z = τ|k|² in a constant potenti
 step is a small matrix, and its largest eigenvalue says how fast round-off grows there.
 """
 
+import itertools
+
 import numpy as np
 
 from pdrlogse.schemes.gauss import Tableau
@@ -18,7 +20,7 @@ def longest_stable_step(
 ) -> float:
     """The longest step, to 3 %, up to which the growth over `duration` stays allowed."""
     phases = np.geomspace(1e-3, 8, 300)
-    for stable, phase in zip(phases, phases[1:], strict=False):
+    for stable, phase in itertools.pairwise(phases):
         growth = _growth(tableau, sweeps, extrapolated, np.copysign(phase, potential))
         steps = max(duration * abs(potential) / phase, 1)
         if (np.log(growth) - 1e-13) * steps > np.log(ALLOWED_GROWTH):

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from pdrlogse.arrays import Complex
+from pdrlogse.arrays import Complex, Real
 from pdrlogse.equation.invariants import Invariants, Waves
 from pdrlogse.equation.nonlinearity import nonlinearity
 from pdrlogse.jit import kernel
@@ -57,7 +57,11 @@ class Svm(Method):
     def _predict(self, now: State, tau: float) -> None:
         """Leave û and R̂₂ in the work space, and f(U) in flight."""
         problem, s, spectrum = self.problem, self.stages, self._spectrum
-        transform, waves, scale = problem.transform, problem.decomposition.waves, problem.transform.scale
+        transform, waves, scale = (
+            problem.transform,
+            problem.decomposition.waves,
+            problem.transform.scale,
+        )
         law, potential = problem.equation.law, problem.equation.potential
 
         remembers = self.extrapolated and tau <= FARTHEST_EXTRAPOLATION * now.last_step
@@ -81,9 +85,13 @@ class Svm(Method):
                     if remembers:
                         slopes = transform.spare(s, block)
                         slopes[:] = now.memory[:, block.lines]
-                solve_stages(spectrum, slopes, block.results, block.first, waves, solver, tau, scale)
+                solve_stages(
+                    spectrum, slopes, block.results, block.first, waves, solver, tau, scale
+                )
                 if sweep == sweeps - 1:
-                    _weigh(block.result, self._r2[block.lines], block.first, waves, self._weights, tau)
+                    _weigh(
+                        block.result, self._r2[block.lines], block.first, waves, self._weights, tau
+                    )
             for block in transform.physical(s, s):
                 nonlinearity(block.given, block.result, law, potential, block.first)
             arriving, solver = s, self._from_all_slopes
@@ -100,7 +108,7 @@ class Svm(Method):
                 new.memory[:, block.lines] = block.given
         self._conservation.solve(new, targets)
 
-    def longest_accurate_step(self, frequency: float, duration: float) -> float:
+    def longest_accurate_step(self, frequency: Real, duration: float) -> Real:
         return gauss.longest_accurate_step(self.order, frequency, duration)
 
     def longest_stable_step(self, potential: float, duration: float) -> float:

@@ -61,5 +61,7 @@ def available_memory() -> float:
             for group in (Path(name), *Path(name).parents):
                 for file in ("memory.max", "memory.limit_in_bytes"):
                     with contextlib.suppress(OSError, ValueError):
-                        limits.append(float(Path(f"/sys/fs/cgroup/{controllers}{group}/{file}").read_text()))
+                        limits.append(
+                            float(Path(f"/sys/fs/cgroup/{controllers}{group}/{file}").read_text())
+                        )
     return min(limits)

@@ -24,9 +24,9 @@ POTENTIAL = "restart/potential"
 
 
 class Saver:
-    def __init__(self, solver: Solver) -> None:
+    def __init__(self, solver: Solver, case: Case | None = None) -> None:
         self._solver = solver
-        self._case = to_toml(solver.case)
+        self._case = to_toml(case or solver.case)
 
     def save(
         self,
@@ -83,7 +83,7 @@ def restore(
         return values
 
     solver = Solver(case, comm, potential)
-    try:
+    with solver.closed_on_refusal():
         state = solver.state
         mass = solver.grid.volume * read_stored(path, header, "u", solver.decomposition, state.u)
         _restore_clock(solver, header)
@@ -100,9 +100,6 @@ def restore(
             state.last_step = header.last_step
             for name, values in zip(names, state.memory, strict=True):
                 read_field(solver.comm, path, header, name, solver.method.memory_part(), values)
-    except InputError:
-        solver.close()
-        raise
     return solver, 0.0
 
 

@@ -1,7 +1,8 @@
 """The solver behind `Simulation` and the commands. Its methods are collective."""
 
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from types import TracebackType
 from typing import Self
 
@@ -39,19 +40,17 @@ class Solver:
         check_memory(case, method, grid, comm)
         self.comm = comm.Dup()  # so that our messages cannot meet the caller's
         self.decomposition = Decomposition(grid, self.comm)
-        try:
+        with self.closed_on_refusal():
             terms, values = case.equation, potential(case, self.decomposition)
             equation = Equation(
                 terms.lambda_, terms.epsilon, terms.regularization, values, grid.points[-1]
             )
             self.problem = Problem(self.decomposition, equation, method)
-        except InputError:
-            self.close()
-            raise
         method.prepare(self.problem)
         self.state, self._next = method.new_state(), method.new_state()
         self.clock = Clock(case.time.step)
         self.targets = Invariants(0.0, 0.0, 0.0)
+        self.tau = case.time.step  # of the last step
         self._stiffest, self._stable_step = self._stiffness()
         self.adaptive = None
         if tolerance := case.time.tolerance:
@@ -98,7 +97,7 @@ class Solver:
         energy_limit = LARGEST_DRIFT if self.method.conserves_energy else math.inf
         if not (abs(mass_drift) <= LARGEST_DRIFT and abs(energy_drift) < energy_limit):
             raise RunError(self._failure(tau, mass_drift, energy_drift))
-        self.state, self._next = new, self.state
+        self.state, self._next, self.tau = new, self.state, tau
         if self.adaptive or tau != clock.tau:
             clock.jump(until if tau == remaining else clock.time + tau)
         else:
@@ -113,6 +112,15 @@ class Solver:
         if self.comm != MPI.COMM_NULL:
             self.decomposition.close()
             self.comm.Free()
+
+    @contextlib.contextmanager
+    def closed_on_refusal(self) -> Iterator[None]:
+        """For set-up, whose caller has no solver yet that it could close."""
+        try:
+            yield
+        except InputError:
+            self.close()
+            raise
 
     def __enter__(self) -> Self:
         return self

@@ -142,7 +142,9 @@ def copy_columns(block: Complex, first: int, side: Side, store: bool) -> None:
                             transpose_four(block, in_block, length, chunk, in_chunk, width)
                 for i in range(count):
                     for row in range(rows & ~3 if i < count & ~3 else 0, rows):
-                        _copy_one(block, here + i * length + row, chunk, there + row * width + i, store)
+                        _copy_one(
+                            block, here + i * length + row, chunk, there + row * width + i, store
+                        )
         line += count
 
 

@@ -19,8 +19,8 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, position: Any, c
 
 def _mover(count: int) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        target = _address(context, builder, signature.args[0], *arguments[:2], count=count)
-        source = _address(context, builder, signature.args[2], *arguments[2:], count=count)
+        target = _address(context, builder, signature.args[0], arguments[0], arguments[1], count)
+        source = _address(context, builder, signature.args[2], arguments[2], arguments[3], count)
         builder.store(builder.load(source, align=8), target, align=8)
 
     def move(_context: Any, target: Any, _to: Any, source: Any, _at: Any) -> Any:
@@ -33,8 +33,7 @@ def _mover(count: int) -> Any:
 move_one, move_four = _mover(1), _mover(4)
 
 
-@intrinsic
-def transpose_four(
+def _transpose_four(
     _context: Any, target: Any, _to: Any, _to_step: Any, source: Any, _at: Any, _at_step: Any
 ) -> Any:
     """target[to + i·to_step + j] = source[at + j·at_step + i], for i and j below 4."""
@@ -59,15 +58,17 @@ def transpose_four(
     return types.void(target, index, index, source, index, index), generate
 
 
-@intrinsic
-def prefetch(_context: Any, array: Any, _at: Any) -> Any:
-    """Ask for a cache line ahead of its use. A position outside the array does no harm."""
+def _prefetch(_context: Any, array: Any, _at: Any) -> Any:
+    """Fetch a cache line into L2 ahead of its use. A position outside the array does no harm."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
-        address = _address(context, builder, signature.args[0], *arguments, count=1)
+        address = _address(context, builder, signature.args[0], arguments[0], arguments[1], 1)
         kind = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
         hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(hint, [builder.bitcast(address, byte), word(0), word(3), word(1)])
+        builder.call(hint, [builder.bitcast(address, byte), word(0), word(2), word(1)])
 
     return types.void(array, types.int64), generate
+
+
+transpose_four, prefetch = intrinsic(_transpose_four), intrinsic(_prefetch)

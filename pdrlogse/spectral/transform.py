@@ -32,13 +32,12 @@ Action = Callable[[], object]
 
 @dataclass(frozen=True, slots=True)
 class Block:
-    """`count` lines from `first` on; `given` and `result` have the axes (field, line, point)."""
+    """Lines from `first` on; `given` and `result` have the axes (field, line, point)."""
 
     given: Complex
     result: Complex
     results: tuple[Complex, ...]  # field by field: LLVM vectorises one write to each array
     first: int
-    count: int
     lines: slice
 
 
@@ -125,7 +124,7 @@ class Transform:
             elif not spectral:
                 # A single line needs no transpose, and its spectral visit does both transforms.
                 before, after = [], []
-            block = Block(given, result, tuple(result), lines.start, result.shape[1], lines)
+            block = Block(given, result, tuple(result), lines.start, lines)
             route.append((before, block, after))
         return route
 

@@ -1,36 +1,39 @@
 """diagnostics.csv: one row for each recorded step, exactly once."""
 
+import itertools
 import os
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from pdrlogse.arrays import Real
-
-# Invariants keep every bit. The rest are read by eye, and printing is most of a row's cost.
-_EXACT = ("time", "mass", "energy", "mass_drift", "energy_drift", "center", "momentum", "peak")
-_WHOLE = ("step", "iterations")
+from pdrlogse.errors import InputError
 
 
 def append_rows(path: Path, columns: Mapping[str, Real]) -> None:
-    formats = [
-        "%d" if name in _WHOLE else "%.17g" if name.startswith(_EXACT) else "%.6g"
-        for name in columns
-    ]
     table = np.column_stack(list(columns.values()))
-    text = (",".join(formats) + "\n") * len(table) % tuple(table.ravel().tolist())
+    text = (",".join(["%.17g"] * len(columns)) + "\n") * len(table) % tuple(table.ravel().tolist())
     with open(path, "a", encoding="ascii") as file:
         file.write(text if file.tell() else ",".join(columns) + "\n" + text)
 
 
-def read_columns(path: Path) -> dict[str, Real]:
-    """The complete rows, also of a file that is being written."""
-    with open(path, encoding="ascii") as file:
-        names = file.readline().strip().split(",")
-        lines = [line for line in file if line.endswith("\n")]
-    table = np.loadtxt(lines, delimiter=",", ndmin=2) if lines else np.empty((0, len(names)))
+def read_columns(path: Path, names: Sequence[str]) -> dict[str, Real]:
+    """The complete rows, also of a file that is being written or is not there yet."""
+    table = np.empty((0, len(names)))
+    try:
+        with open(path, encoding="ascii") as file:
+            rows = (line for line in file if line.endswith("\n"))
+            header, first = next(rows, "").strip().split(","), next(rows, None)
+            if first:
+                wanted = [header.index(name) for name in names]
+                rest = itertools.chain([first], rows)
+                table = np.loadtxt(rest, delimiter=",", usecols=wanted, ndmin=2)
+    except FileNotFoundError:
+        pass
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read ({error}). Was it edited?") from None
     return dict(zip(names, table.T, strict=True))
 
 

@@ -24,7 +24,7 @@ from pdrlogse.errors import RunError
 from pdrlogse.parallel import on_root, stream_to_root, together
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.storage import atomic, checksum
-from pdrlogse.storage.header import DamagedFile, Header, reading
+from pdrlogse.storage.header import DamagedFile, Header, read_part, verify_checksum
 from pdrlogse.version import __version__
 
 
@@ -45,7 +45,7 @@ def write_fields(
     verify: bool = True,
 ) -> None:
     """Write under a temporary name, flush, read back, and only then rename."""
-    sums = {name: _checksum(comm, checksum.partial_checksum(*fields[name])) for name in fields}
+    sums = {name: _checksum(comm, fields[name]) for name in fields}
     restart = {name.removeprefix("restart/"): sums[name] for name in sums if name != "u"}
     header = dataclasses.replace(header, checksum=sums["u"], restart_checksums=json.dumps(restart))
     attributes = {**header.attributes(), "versions": library_versions(), **(notes or {})}
@@ -68,19 +68,9 @@ def read_field(
     comm: MPI.Intracomm, path: Path, header: Header, name: str, part: Part, into: Array | None
 ) -> None:
     """Read and check this rank's part of a dataset. With nowhere to put it, only check it."""
-    total = 0
-    with together(comm), reading(path) as file:
-        dataset = file[name]
-        if dataset.shape != part.whole or dataset.dtype.str not in ("<c16", "<f8"):
-            raise DamagedFile(f"{path} is damaged ({name} has the wrong shape or type).")
-        for here, box in part.pieces():
-            values = dataset[box]
-            piece = Part(part.whole, tuple(cut.start for cut in box), values.shape)
-            total += checksum.partial_checksum(piece, values)
-            if into is not None:
-                into.reshape(part.shape)[here] = values
-    if _checksum(comm, total) != header.checksums[name]:
-        raise DamagedFile(f"{path} is damaged ({name} fails its checksum).")
+    with together(comm):
+        total = read_part(path, name, part, into)
+    verify_checksum(path, header, name, comm.allreduce(total))
 
 
 @functools.cache
@@ -95,8 +85,8 @@ def library_versions() -> str:
     return json.dumps({**versions, "mpi": f"{vendor} {'.'.join(map(str, version))}"})
 
 
-def _checksum(comm: MPI.Intracomm, partial: int) -> str:
-    return checksum.as_text(comm.allreduce(partial))
+def _checksum(comm: MPI.Intracomm, field: Field) -> str:
+    return checksum.as_text(comm.allreduce(checksum.partial_checksum(*field)))
 
 
 def _lay_out(

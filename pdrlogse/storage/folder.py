@@ -7,7 +7,7 @@ import re
 import time
 from pathlib import Path
 
-from pdrlogse.case.loading import to_toml
+from pdrlogse.case.loading import Source, load_case, to_toml
 from pdrlogse.case.schema import Case
 from pdrlogse.errors import InputError
 from pdrlogse.storage import atomic, diagnostics
@@ -15,15 +15,20 @@ from pdrlogse.storage.status import Status
 
 _CASE_MARK = "# The case of this pdrlogse run, with every default filled in.\n\n"
 _STEP_FILE = re.compile(r"step-(\d{9,})\.h5")
-PICTURES = ("space-time", "profiles", "density", "phase", "slices", "column-density", "drift")
+_PICTURES = ("space-time", "profiles", "density", "phase", "slices", "column-density", "drifts?")
 _DERIVED = {
-    "plots": re.compile(rf"({'|'.join(PICTURES)})\.png|movie\.(gif|mp4)"),
-    "paraview": re.compile(rf"{_STEP_FILE.pattern}|run\.xdmf"),
+    "plots": re.compile(rf"({'|'.join(_PICTURES)})\.png|movie\.(gif|mp4)"),
+    "paraview": re.compile(r"fields-\d{9,}\.h5|run\.xdmf"),
 }
 
 
 def step_of(path: Path) -> int:
     return int(path.stem.removeprefix("step-"))
+
+
+def name_for(source: Source) -> str:
+    """What to call the folder of a case."""
+    return Path(source).stem if isinstance(source, str | os.PathLike) else "run"
 
 
 def fresh_path(name: str) -> Path:
@@ -75,6 +80,9 @@ class RunFolder:
 
     def status(self) -> Status | None:
         return Status.read(self.status_file)
+
+    def case(self) -> Case | None:
+        return load_case(self.case_file) if self.case_file.is_file() else None
 
     def holds_run(self) -> bool:
         return bool(self.status() or self.checkpoints() or self.snapshots())
@@ -144,7 +152,11 @@ class RunFolder:
             RunFolder(path).clear()
             _remove_if_empty(path)
         _remove_if_empty(superseded)
-        for name, pattern in {"checkpoints": _STEP_FILE, "snapshots": _STEP_FILE, **_DERIVED}.items():
+        for name, pattern in {
+            "checkpoints": _STEP_FILE,
+            "snapshots": _STEP_FILE,
+            **_DERIVED,
+        }.items():
             for path in _matching(self.path / name, pattern):
                 path.unlink()
             _remove_if_empty(self.path / name)

@@ -1,4 +1,4 @@
-"""What a snapshot or checkpoint says about itself, and how it is opened for reading."""
+"""What a snapshot or checkpoint says about itself, and how one process reads it."""
 
 import contextlib
 import dataclasses
@@ -11,9 +11,11 @@ from typing import Any
 
 import h5py
 
+from pdrlogse.arrays import Array, Part
 from pdrlogse.case.loading import parse_case
 from pdrlogse.case.schema import Case
 from pdrlogse.errors import InputError
+from pdrlogse.storage import checksum
 
 FORMAT_VERSION = 1
 
@@ -105,3 +107,24 @@ def read_header(path: Path) -> Header:
         if header.attributes()["header_checksum"] != file.attrs["header_checksum"]:
             raise DamagedFile(f"{path} is damaged (its attributes fail their checksum).")
     return header
+
+
+def read_part(path: Path, name: str, part: Part, into: Array | None) -> int:
+    """Read a part of a dataset, if there is somewhere to put it, and return its checksum."""
+    total = 0
+    with reading(path) as file:
+        dataset = file[name]
+        if dataset.shape != part.whole or dataset.dtype.str not in ("<c16", "<f8"):
+            raise DamagedFile(f"{path} is damaged ({name} has the wrong shape or type).")
+        for here, box in part.pieces():
+            values = dataset[box]
+            piece = Part(part.whole, tuple(cut.start for cut in box), values.shape)
+            total += checksum.partial_checksum(piece, values)
+            if into is not None:
+                into.reshape(part.shape)[here] = values
+    return total
+
+
+def verify_checksum(path: Path, header: Header, name: str, total: int) -> None:
+    if checksum.as_text(total) != header.checksums[name]:
+        raise DamagedFile(f"{path} is damaged ({name} fails its checksum).")

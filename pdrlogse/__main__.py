@@ -1,0 +1,30 @@
+"""The entry point. What must come before the slow imports happens here."""
+
+import os
+import sys
+
+from pdrlogse import signals
+
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
+
+
+def main() -> None:
+    if sys.argv[1:2] in (["run"], ["restart"], ["job"]):
+        signals.catch()
+    for name in THREAD_VARIABLES:
+        os.environ.setdefault(name, "1")  # the ranks already use every core
+
+    from pdrlogse.cli.app import execute
+
+    status = execute()
+    signals.ignore()
+    sys.exit(status)
+
+
+if __name__ == "__main__":
+    main()

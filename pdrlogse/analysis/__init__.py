@@ -1,0 +1,1 @@
+"""Reading runs, drawing them, and measuring their accuracy."""

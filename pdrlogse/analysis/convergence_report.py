@@ -1,0 +1,54 @@
+"""A convergence study as a table, a CSV file and a log-log plot."""
+
+import itertools
+import math
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from mpi4py import MPI
+
+from pdrlogse.analysis.convergence import Row, Study
+from pdrlogse.parallel import on_root
+from pdrlogse.storage import atomic
+from pdrlogse.storage.folder import make_fresh
+
+_SYMBOLS = {"step": "τ", "points": "h", "epsilon": "ε"}
+_NORMS = {"l2": "L² error", "unweighted": "Unweighted error"}
+
+
+def publish(study: Study, comm: MPI.Intracomm, out: Path | None) -> None:
+    """Print the rows as they come, then write the files. Collective."""
+    title = f"{_NORMS[study.norm]} at t = {study.case.time.end:g}"
+    rows: list[Row] = []
+    for row in study.rows(comm):
+        if not rows:
+            print(f"{title}, against {study.describe_reference()}")
+            print(f"{'scheme':<8}{study.vary:>12}{'error':>12}{'order':>8}")
+        error = "failed" if math.isnan(row.error) else f"{row.error:.3e}"
+        order = "" if math.isnan(row.order) else f"{row.order:.2f}"
+        print(f"{row.scheme:<8}{row.value:>12g}{error:>12}{order:>8}", flush=True)
+        rows.append(row)
+    folder = on_root(comm, lambda: _write(study, rows, title, out or make_fresh("converge")))
+    print(f"Written to {folder / 'convergence.csv'} and {folder / 'convergence.png'}.")
+
+
+def _write(study: Study, rows: list[Row], title: str, out: Path) -> Path:
+    lines = [f"scheme,{study.vary},error,order"]
+    for row in rows:
+        cells = ("" if math.isnan(x) else f"{x:.12g}" for x in (row.value, row.error, row.order))
+        lines.append(",".join([row.scheme, *cells]))
+    figure = Figure((5.5, 4.2), layout="constrained")
+    axes = figure.subplots()
+    for scheme, group in itertools.groupby(rows, key=lambda row: row.scheme):
+        sizes, errors = zip(*((row.size, row.error or math.nan) for row in group), strict=True)
+        axes.plot(sizes, errors, "o-", label=scheme)
+    if any(row.error > 0 for row in rows):
+        axes.set(xscale="log", yscale="log")
+    axes.set(xlabel=_SYMBOLS[study.vary], ylabel=title)
+    axes.grid(alpha=0.3)
+    axes.legend()
+    with atomic.writing(out):
+        out.mkdir(parents=True, exist_ok=True)
+        atomic.write_text(out / "convergence.csv", "\n".join(lines) + "\n")
+        figure.savefig(out / "convergence.png", dpi=110)
+    return out

@@ -1,0 +1,72 @@
+"""Which pictures `plot` makes of a run, and where they go."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from pdrlogse.analysis import figures
+from pdrlogse.analysis.movie import check_format, write_movie
+from pdrlogse.analysis.snapshots import Snapshots
+from pdrlogse.analysis.view import View
+from pdrlogse.errors import InputError
+from pdrlogse.storage import atomic, diagnostics
+from pdrlogse.storage.folder import RunFolder
+
+DPI = 110
+
+
+def plot(
+    runs: list[Path],
+    out: Path | None,
+    window: list[float],
+    times: list[float],
+    phase: bool,
+    movie: str | None,
+) -> Iterator[Path]:
+    """Write the pictures, and yield their paths. Several runs get one picture, of their drifts."""
+    folders = [RunFolder.existing(run) for run in runs]
+    if len(runs) > 1 and (window or times or phase or movie):
+        raise InputError("Several runs are compared by their drift only. Plot each run alone.")
+    if movie:
+        check_format(movie := movie.lower())
+    view = View(Snapshots(runs[0]), window) if len(runs) == 1 else None
+    out = out or runs[0] / "plots"
+    with atomic.writing(out):
+        out.mkdir(parents=True, exist_ok=True)
+        pictures = _field_pictures(view, times, phase) if view else iter(())
+        for name, figure in (*pictures, ("drift" if view else "drifts", drift_of(folders))):
+            figure.savefig(out / f"{name}.png", dpi=DPI)
+            yield out / f"{name}.png"
+        if view and movie:
+            write_movie(view, out / f"movie.{movie}")
+            yield out / f"movie.{movie}"
+
+
+def drift_of(folders: list[RunFolder]) -> Figure:
+    paths = [folder.path.absolute() for folder in folders]
+    shared = os.path.commonpath([path.parent for path in paths])
+    names = ("time", "mass_drift", "energy_drift")
+    return figures.drift(
+        {
+            str(path.relative_to(shared)): diagnostics.read_columns(folder.diagnostics_file, names)
+            for path, folder in zip(paths, folders, strict=True)
+        }
+    )
+
+
+def _field_pictures(view: View, times: list[float], phase: bool) -> Iterator[tuple[str, Figure]]:
+    indices = view.nearest(times) if times else view.spread(6)
+    if view.dimensions == 1:
+        yield "space-time", figures.space_time(view, figures.ROOT_OF_MODULUS)
+        yield "profiles", figures.profiles(view, indices)
+        if phase:
+            yield "phase", figures.space_time(view, figures.phase(view))
+        return
+    name = "density" if view.dimensions == 2 else "column-density"
+    yield name, figures.panels(view, indices, figures.density(view))
+    if view.dimensions == 3:
+        yield "slices", figures.slices(view, indices)
+    if phase:
+        yield "phase", figures.panels(view, indices, figures.phase(view))

@@ -1,0 +1,82 @@
+"""The batch script that `submit` writes. No name or path can add a line to it."""
+
+import re
+import shlex
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from pdrlogse.case.durations import slurm_duration
+from pdrlogse.case.loading import to_toml
+from pdrlogse.case.schema import Case
+from pdrlogse.errors import InputError
+from pdrlogse.storage import atomic
+
+LONGEST_NOTICE = 300  # seconds between SIGUSR1 and the time limit
+
+
+@dataclass(frozen=True)
+class Request:
+    out: Path
+    nodes: int
+    ntasks: int
+    seconds: float
+    launcher: str
+    modules: list[str]
+
+
+def batch_script(case: Case, request: Request) -> str:
+    """It holds the case, so that editing the case file cannot change a queued job."""
+    out = str(request.out.absolute())
+    for text in (out, request.launcher, sys.executable, *request.modules):
+        if not text.isprintable() or "\\" in text:
+            raise InputError(
+                f"{text!r} has a line break, a backslash or a control character, which a batch "
+                "script cannot hold. Choose another name."
+            )
+    log = out.replace("%", "%%").replace('"', '\\"')
+    modules = [f"module load {shlex.quote(name)}" for name in request.modules]
+    command = [sys.executable, "-m", "pdrlogse", "job", "-", "--out", out]
+    command.append(f"--launcher={request.launcher}")
+    return "\n".join(
+        [
+            "#!/bin/bash",
+            f"#SBATCH --job-name=pdrlogse-{re.sub(r'[^A-Za-z0-9_.-]', '_', request.out.name)}",
+            f"#SBATCH --nodes={request.nodes}",
+            f"#SBATCH --ntasks={request.ntasks}",
+            f"#SBATCH --time={slurm_duration(request.seconds)}",
+            f'#SBATCH --output="{log}/slurm-%j.out"',
+            "#SBATCH --open-mode=append",
+            "#SBATCH --requeue",
+            f"#SBATCH --signal=B:USR1@{max(1, min(LONGEST_NOTICE, int(request.seconds / 10)))}",
+            "",
+            "trap '' USR1  # until pdrlogse listens",
+            "",
+            "# Site modules go here.",
+            *modules,
+            "",
+            f"exec {shlex.join(command)} <<'END_OF_CASE'",
+            to_toml(case) + "END_OF_CASE",
+            "",
+        ]
+    )
+
+
+def submit(script: str, out: Path, arguments: list[str]) -> str:
+    """Save the script in the run folder and queue it. Returns what sbatch said."""
+    path, existed = out.absolute() / "job.sh", out.exists()
+    with atomic.writing(out):
+        out.mkdir(parents=True, exist_ok=True)
+        if path.exists() and "END_OF_CASE" not in path.read_text(errors="replace"):
+            raise InputError(f"{path} is not from `submit`, which would replace it. Rename it.")
+        atomic.write_text(path, script)
+    result = subprocess.run(
+        ["sbatch", *arguments, path], capture_output=True, text=True, check=False
+    )
+    if result.returncode:
+        if not existed:
+            path.unlink()
+            out.rmdir()
+        raise InputError(f"sbatch refused the job: {result.stderr.strip()}")
+    return (result.stderr + result.stdout).strip()

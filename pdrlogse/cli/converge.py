@@ -1,0 +1,48 @@
+"""pdrlogse converge"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pdrlogse.cli.common import CaseName, Settings
+
+
+def command(
+    case: CaseName,
+    vary: Annotated[
+        str, typer.Option(metavar="step|points|epsilon", help="What to refine: τ, h or ε.")
+    ] = "step",
+    schemes: Annotated[
+        list[str] | None,
+        typer.Option("--scheme", metavar="NAME", help="A scheme to compare; may be repeated."),
+    ] = None,
+    levels: Annotated[int, typer.Option(min=2, max=12, metavar="N", help="How many runs.")] = 5,
+    values: Annotated[
+        str | None,
+        typer.Option(metavar="V,V...", help="The steps, points along x, or ε to use instead."),
+    ] = None,
+    norm: Annotated[
+        str, typer.Option(metavar="l2|unweighted", help="The paper's tables are unweighted.")
+    ] = "l2",
+    reference: Annotated[
+        str,
+        typer.Option(metavar="auto|exact|fine", help="auto: the exact solution, if there is one."),
+    ] = "auto",
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="For the CSV and the plot; by default new.")
+    ] = None,
+    settings: Settings = None,
+) -> None:
+    """Measure errors and orders of convergence."""
+    from pdrlogse.analysis.convergence import Study
+    from pdrlogse.analysis.convergence_report import publish
+    from pdrlogse.case.loading import load_case, parse_settings
+    from pdrlogse.case.values import parse_numbers
+    from pdrlogse.parallel import on_root, world
+
+    comm = world()
+    base = on_root(comm, lambda: load_case(case, parse_settings(settings or [])))
+    names = [name for given in schemes or [] for name in given.split(",")]
+    study = Study(base, vary, names, parse_numbers("--values", values), levels, norm, reference)
+    publish(study, comm, out)

@@ -1,0 +1,37 @@
+"""pdrlogse ground-state"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pdrlogse.cli.common import CaseName, Settings
+
+
+def command(
+    case: CaseName,
+    mass: Annotated[
+        float | None, typer.Option(metavar="M", help="By default that of the initial data.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="For ground-state.h5; by default new.")
+    ] = None,
+    tolerance: Annotated[
+        float, typer.Option(metavar="R", help="The residual ‖Hu − μu‖/‖u‖ to reach.")
+    ] = 1e-10,
+    max_iterations: Annotated[
+        int, typer.Option(min=0, metavar="N", help="When to give up.")
+    ] = 2000,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace an earlier ground-state.h5.")
+    ] = False,
+    settings: Settings = None,
+) -> None:
+    """Find the stationary state of least energy at a given mass."""
+    from pdrlogse.case.loading import load_case, parse_settings
+    from pdrlogse.driver.ground_state import find_ground_state
+    from pdrlogse.parallel import on_root, world
+
+    comm = world()
+    start = on_root(comm, lambda: load_case(case, parse_settings(settings or [])))
+    print(find_ground_state(start, comm, out, mass, tolerance, max_iterations, overwrite))

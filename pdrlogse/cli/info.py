@@ -1,0 +1,50 @@
+"""pdrlogse info"""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pdrlogse.cli.common import serial
+
+
+def command(
+    path: Annotated[
+        Path, typer.Argument(metavar="DIR|FILE", help="A run folder, a checkpoint or a snapshot.")
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
+) -> None:
+    """Show how a run stands, also while it is going."""
+    serial()
+    from pdrlogse.analysis.summary import summarise
+
+    facts = summarise(path)
+    if as_json:
+        print(json.dumps(facts, indent=2))
+        return
+    for label, text in _lines(facts):
+        print(f"{label:<12}{text}")
+
+
+def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
+    lines = [("path", facts["path"])]
+    if "state" in facts:
+        lines.append(("state", facts["state"] + f" ({facts['reason']})" * bool(facts["reason"])))
+    if case := facts["case"]:
+        points = " × ".join(map(str, case["grid"]["points"]))
+        lines.append(("case", f"{case['scheme']['name']} on {points} points"))
+    progress = f"t = {facts['time']:g} of {facts['end']:g} ({facts['progress']:.0%})"
+    lines.append(("progress", f"{progress}, step {facts['step']}"))
+    if "state" in facts:
+        drifts = f"mass {facts['max_mass_drift']:.1e}, energy {facts['max_energy_drift']:.1e}"
+        lines += [("drift", f"at most: {drifts}"), ("snapshots", str(facts["snapshots"]))]
+        for checkpoint in facts["checkpoints"]:
+            about = checkpoint.get("problem") or f"t = {checkpoint['time']:g}"
+            lines.append(("checkpoint", f"{checkpoint['file']}: {about}"))
+    else:
+        start = f"mass {facts['initial_mass']:.17g}, energy {facts['initial_energy']:.17g}"
+        lines.append(("invariants", start))
+        lines.append(("format", f"version {facts['format_version']}, checksums verified"))
+    warnings = [f"at t = {one['time']:g}: {one['message']}" for one in facts["warnings"]]
+    return lines + [("warning", text) for text in warnings]

@@ -1,0 +1,31 @@
+"""pdrlogse run"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pdrlogse.cli.common import STARTED, CaseName, Settings, Walltime
+from pdrlogse.errors import STOPPED
+
+
+def command(
+    case: CaseName = "pendulum-2d",
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder; by default new, in runs/.")
+    ] = None,
+    settings: Settings = None,
+    walltime: Walltime = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue DIR if it holds a run; start it if not.")
+    ] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run in DIR.")] = False,
+) -> None:
+    """Run a case."""
+    from pdrlogse.case.loading import parse_settings
+    from pdrlogse.driver.job import new_job
+    from pdrlogse.driver.starting import run_case
+
+    with new_job(None, walltime, False, STARTED) as job:
+        status = run_case(job, case, parse_settings(settings or []), out, resume, overwrite)
+    raise typer.Exit(STOPPED if status.state == "stopped" else 0)

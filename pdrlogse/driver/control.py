@@ -1,0 +1,83 @@
+"""Decisions that depend on the wall clock or the outside world, made alike on all ranks."""
+
+import math
+import os
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+
+from pdrlogse import signals
+
+# Where several apply the last counts, so that a stop meant to last is never requeued.
+REASONS = ("", "walltime", "SIGUSR1", "SIGINT", "SIGTERM", "stop-file")
+TICK = 0.5  # seconds between looks at the STOP file, and updates of the progress
+SLOW_DISK = 50e6  # bytes a second, assumed until a write has been timed
+
+
+class Verdict(NamedTuple):
+    stop: int  # an index into REASONS
+    tick: int
+    checkpoint: int
+
+
+_CARRY_ON = Verdict(0, 0, 0)
+
+
+def deadline_of(walltime: float | None, started: float) -> float:
+    """On the monotonic clock, less a margin for ending the job."""
+    ends = [math.inf] if walltime is None else [started + walltime]
+    if (epoch := os.environ.get("SLURM_JOB_END_TIME", "")).isdigit():
+        ends.append(int(epoch) - time.time() + time.monotonic())
+    end = min(ends)
+    return end - min(1 + 0.02 * max(end - started, 0), 30)
+
+
+class Control:
+    def __init__(
+        self, comm: MPI.Intracomm, stop_file: Path, deadline: float, checkpoint_interval: float
+    ) -> None:
+        self._comm = comm if comm.size > 1 else None
+        self._is_root = comm.rank == 0
+        self._stop_file, self._deadline, self._interval = stop_file, deadline, checkpoint_interval
+        self._votes = np.zeros(3, np.int64)
+        self._next_tick = 0.0
+        self._next_checkpoint = time.monotonic() + checkpoint_interval
+        self.step_seconds = 0.0
+        self.write_seconds = 0.0
+
+    def note_step(self, seconds: float) -> None:
+        """Keep the recent worst."""
+        self.step_seconds = max(seconds, 0.9 * self.step_seconds)
+
+    def note_checkpoint(self, seconds: float) -> None:
+        self.write_seconds = max(seconds, 0.5 * self.write_seconds)
+        self._next_checkpoint = time.monotonic() + self._interval
+
+    def poll(self, hear_usr1: bool = True) -> Verdict:
+        """Collective, with one Allreduce."""
+        verdict = self._vote(hear_usr1)
+        if self._comm is None:
+            return verdict
+        self._votes[:] = verdict
+        self._comm.Allreduce(MPI.IN_PLACE, self._votes, MPI.MAX)
+        return Verdict(*self._votes.tolist())
+
+    def _vote(self, hear_usr1: bool) -> Verdict:
+        now = time.monotonic()
+        # Room for one more step, a snapshot and a checkpoint, each twice as slow as seen.
+        late = now + 2 * (self.step_seconds + 2 * self.write_seconds) > self._deadline
+        tick = self._is_root and now >= self._next_tick
+        checkpoint = self._is_root and now >= self._next_checkpoint
+        if not (late or tick or checkpoint or signals.received):
+            return _CARRY_ON
+        reasons = {"", *signals.received} - (set() if hear_usr1 else {"SIGUSR1"})
+        if late:
+            reasons.add("walltime")
+        if tick:
+            self._next_tick = now + TICK
+            if os.path.exists(self._stop_file):
+                reasons.add("stop-file")
+        return Verdict(max(map(REASONS.index, reasons)), tick, checkpoint)

@@ -1,0 +1,73 @@
+"""One go at a run: its ranks, its deadline, its voice, and the folder that it holds."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TypeVar
+
+from mpi4py import MPI
+
+from pdrlogse import signals
+from pdrlogse.case.durations import duration_option
+from pdrlogse.driver.control import deadline_of
+from pdrlogse.driver.reporter import Reporter
+from pdrlogse.parallel import on_root, world
+from pdrlogse.storage import atomic
+from pdrlogse.storage.folder import RunFolder
+from pdrlogse.storage.lock import FolderLock
+
+Result = TypeVar("Result")
+
+
+class Job:
+    folder: RunFolder
+
+    def __init__(
+        self, comm: MPI.Intracomm, walltime: float | None, quiet: bool, started: float
+    ) -> None:
+        self.comm, self.started = comm, started
+        self.deadline = deadline_of(walltime, started)
+        self.reporter = Reporter(comm.rank, quiet)
+        self._lock: FolderLock | None = None
+
+    def hold(self, path: Path) -> None:
+        """Create the folder if need be, and lock it. Collective."""
+
+        def lock() -> None:
+            with atomic.writing(path):
+                path.mkdir(parents=True, exist_ok=True)
+                self._lock = FolderLock(path)
+
+        on_root(self.comm, lock)
+        self.folder = RunFolder(path)
+
+    def write(self, change: Callable[[], Result]) -> Result:
+        """Have rank 0 change the folder, if it is still ours. Collective."""
+
+        def guarded() -> Result:
+            with atomic.writing(self.folder.path):
+                if self._lock:
+                    self._lock.check()
+                return change()
+
+        return on_root(self.comm, guarded)
+
+    def release(self) -> None:
+        if self._lock:
+            self._lock.release()
+
+
+@contextlib.contextmanager
+def new_job(
+    comm: MPI.Intracomm | None, walltime: str | float | None, quiet: bool, started: float | None
+) -> Iterator[Job]:
+    """`started` is when the wall time began to run, on the monotonic clock; by default, now."""
+    comm = world(comm)
+    seconds = duration_option("walltime", walltime) if isinstance(walltime, str) else walltime
+    job = Job(comm, seconds, quiet, time.monotonic() if started is None else started)
+    with signals.caught():
+        try:
+            yield job
+        finally:
+            job.release()
