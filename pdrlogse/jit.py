@@ -95,7 +95,7 @@ def _fingerprint() -> str:
     """Differs by CPU type and by source: Numba misses changes to the formulas a kernel inlines."""
     package = Path(__file__).parent
     try:
-        features = llvmlite.binding.get_host_cpu_features().flatten()
+        features = str(sorted(llvmlite.binding.get_host_cpu_features().items()))
     except RuntimeError:
         features = ""
     digest = hashlib.sha256(f"{features} {numba.__version__} {package}".encode())

@@ -205,13 +205,14 @@ class Loop:
 def _introduction(solver: Solver, job: Job) -> str:
     case, ranks = solver.case, job.comm.size
     step = f"tolerance {case.time.tolerance:g}" if solver.adaptive else f"step {case.time.step:g}"
-    workers = " × ".join(map(str, solver.decomposition.process_grid or (ranks,)))
+    process_grid = solver.decomposition.process_grid
+    workers = " × ".join(map(str, process_grid)) if process_grid and ranks > 1 else ranks
     text = (
         f"{case.scheme.name} on {' × '.join(map(str, case.grid.points))} points, "
         f"t = {solver.clock.time:g} to {case.time.end:g}, {step}, "
         f"{workers} rank{'s' * (ranks > 1)}, into {job.folder.path}"
     )
-    if ranks > 1 and not solver.decomposition.process_grid:
+    if ranks > 1 and not process_grid:
         text += "\nA 1-D grid runs on one rank: the others wait."
     return text
 

@@ -3,7 +3,7 @@
 import numpy as np
 from mpi4py import MPI
 
-from pdrlogse.arrays import Real
+from pdrlogse.arrays import Array
 from pdrlogse.case.expressions import AXES
 from pdrlogse.equation.moments import (
     FIRST,
@@ -21,7 +21,7 @@ from pdrlogse.solver.solver import Solver
 BATCH = 1024
 LOCALISED = 1e-6  # the most mass near the edge of an axis along which a field counts as localised
 
-Columns = dict[str, Real]
+Columns = dict[str, Array]
 
 
 class Recorder:
@@ -68,7 +68,7 @@ class Recorder:
         frequency = np.maximum(np.sqrt(spectrum[:, FOURTH]), np.abs(energy / mass))
         mass_drift, energy_drift = self._solver.targets.drift(mass, energy)
         return {
-            "step": step,
+            "step": step.astype(int),
             "time": time,
             "mass": mass,
             "energy": energy,
@@ -78,7 +78,7 @@ class Recorder:
             **{f"center_{axis}": values for axis, values in zip(axes, centers, strict=True)},
             **{f"momentum_{axis}": values for axis, values in zip(axes, momenta, strict=True)},
             "peak_density": peak,
-            "iterations": iterations,
+            "iterations": iterations.astype(int),
             "correction": correction,
             "phase_per_step": tau * frequency,
             "spectral_tail": by_axis(spectrum, RIM, dimensions, spectral=True).max(axis=1),

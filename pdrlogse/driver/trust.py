@@ -34,6 +34,8 @@ def _first(alarming: Array) -> list[int]:
 def _findings(solver: Solver, rows: Columns) -> Iterator[tuple[str, int, str]]:
     tau = rows["step_size"]
     if not solver.adaptive:
+        if solver.case.time.step > solver.stable_step:
+            yield "potential", 0, solver.stiffness_advice()
         frequency = np.maximum(rows["phase_per_step"] / tau, 1e-100)
         longest = solver.method.longest_accurate_step(frequency, solver.case.time.end)
         for row in _first(tau > longest):

@@ -7,7 +7,7 @@ import numpy as np
 from pdrlogse.arrays import Array, Complex, Part, Real, aligned_zeros
 from pdrlogse.equation.invariants import Invariants, add_kinetic, add_local_terms
 from pdrlogse.equation.moments import MOMENTS, add_moments, spectral_weights
-from pdrlogse.equation.nonlinearity import Equation
+from pdrlogse.equation.nonlinearity import Equation, nonlinearity
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.sums import Sums
 from pdrlogse.spectral.transform import Block, Transform
@@ -45,6 +45,13 @@ class Problem:
         """Work space as (field, line, point), after `skip` fields. Calls share the memory."""
         start = skip * self._field_size
         return self._work[start : start + fields * part.size].reshape(fields, *part.as_lines)
+
+    def send_with_slope(self, u: Complex) -> None:
+        """Start u and f(u) on their way to Fourier space."""
+        law, potential = self.equation.law, self.equation.potential
+        for block in self.transform.physical(0, 2):
+            block.result[0] = u[block.lines]
+            nonlinearity(block.result[:1], block.result[1:], law, potential, block.first)
 
     def measure(self, state: State) -> None:
         """Take the invariants and the spectrum of `state.u`, at the cost of one transform."""

@@ -2,8 +2,10 @@
 
 The 2 × 2 Jacobian is singular wherever δE/δū is parallel to u, as for one resting Gausson or a
 plane wave. So the two equations are not solved alike. The mass, a quadratic in β, is met exactly
-by β₂(β₁). That leaves one equation for the energy along this curve, which damped Newton steps
-attack only while its residual is above round-off, and only as long as they shrink it.
+by β₂(β₁). That leaves one equation for the energy along this curve, which Newton steps attack
+only while its residual is above round-off, and only as long as they shrink it. Where it has no
+root, the search ends at the bottom of the valley. If that misses by little more than round-off, a
+second solve along the smoothed gradient closes the gap; a wider miss is left and reported.
 
 Schemes pass R₁ − μR₂ for R₁, with μ = E₀/M₀. It spans the same plane, and as μ is the frequency
 of a stationary state, the part of R₁ that matters does not drown in the round-off of the sums.
@@ -26,8 +28,8 @@ from pdrlogse.spectral.sums import Sums
 from pdrlogse.spectral.transform import Block
 
 ROUND_OFF = 4 * sys.float_info.epsilon
-MOST_ITERATIONS = 40
-SMALLEST_DAMPING = 1e-2
+NEAR_MISS = 1e-13
+MOST_ITERATIONS = 20
 
 
 class _Point(NamedTuple):
@@ -47,7 +49,8 @@ class Conservation:
 
     def __init__(self, problem: Problem, fields: int) -> None:
         self._problem = problem
-        self._plane = problem.work(problem.decomposition.physical, fields)
+        self._fields = fields
+        self._plane = self._room = problem.work(problem.decomposition.physical, fields)
         self._sums = Sums(problem.comm, LOCAL_SLOTS + PARSEVAL_SLOTS)
         self._mass_form = self._kinetic_form = [0.0]
 
@@ -59,60 +62,94 @@ class Conservation:
 
     def solve(self, new: State, targets: Invariants) -> None:
         """Bring the plane back to space and set `new` to its best field. Collective."""
+        new.iterations, new.correction = 0, 0.0
+        miss = self._solve_in(self._fields, new, targets)
+        if ROUND_OFF < miss < NEAR_MISS:
+            self._send_gradient_plane(new, targets)
+            miss = self._solve_in(2, new, targets)
+        new.solved = miss <= 4 * ROUND_OFF
+
+    def _solve_in(self, fields: int, new: State, targets: Invariants) -> float:
+        """Returns the energy's residual, relative to the size of its terms."""
         cell = self._problem.grid.cell
         mass, energy = targets.mass / cell, targets.energy / cell
-        best = self._receive()
-        tolerance = ROUND_OFF * best.size
-        new.iterations = 0
-        if abs(best.mass - mass) > ROUND_OFF * mass or abs(best.energy - energy) > tolerance:
+        best = self._receive(fields)
+        if (
+            abs(best.mass - mass) > ROUND_OFF * mass
+            or abs(best.energy - energy) > ROUND_OFF * best.size
+        ):
             best = self._search(best, mass, energy, new)
         else:
             new.u[:] = self._plane[0]
         _, _, m11, m12, m22 = self._mass_form
         beta1, beta2 = best.beta1, best.beta2
         moved = beta1 * (beta1 * m11 + 2 * beta2 * m12) + beta2 * beta2 * m22
-        new.correction = math.sqrt(abs(moved) / mass)
-        new.solved = abs(best.energy - energy) <= 4 * tolerance
+        new.correction += math.sqrt(abs(moved) / mass)
         new.invariants = Invariants(cell * best.mass, cell * best.energy, cell * best.size)
+        return abs(best.energy - energy) / (best.size or mass)
+
+    def _send_gradient_plane(self, new: State, targets: Invariants) -> None:
+        """v = R₂ = u and R₁ = (α − Δ)⁻¹(−Δu + f(u) − μu): the way down for smooth errors too."""
+        problem, mu = self._problem, targets.energy / targets.mass
+        across, along = problem.decomposition.waves
+        scale, alpha = problem.transform.scale, 2 * targets.size / targets.mass or 1.0
+        problem.send_with_slope(new.u)
+        for block in problem.transform.spectral(2, 2):
+            k2, (u, slope) = across[block.lines, None] + along, block.given
+            block.result[0] = scale * u
+            block.result[1] = scale * ((k2 - mu) * u + slope) / (alpha + k2)
+            self.collect(block, new)
 
     def _search(self, origin: _Point, mass: float, energy: float, new: State) -> _Point:
-        enough = ROUND_OFF * origin.size
-        missing = mass - origin.mass
-        last = self._measure(self._newton(origin, missing, energy, 1.0), missing, new)
-        if abs(last.energy - energy) <= enough:
-            return last
-        best, damping = last, 1.0
-        if last.beta1:
-            last = self._measure(0.0, missing, new)
-            best = min(best, last, key=lambda point: abs(point.energy - energy))
-        while (
-            abs(best.energy - energy) > enough
-            and damping >= SMALLEST_DAMPING
-            and new.iterations < MOST_ITERATIONS
-        ):
-            last = self._measure(self._newton(best, missing, energy, damping), missing, new)
-            if abs(last.energy - energy) < abs(best.energy - energy):
-                best, damping = last, min(1.0, 2 * damping)
+        """Follow the curve of right mass. The best point found is left in `new.u`."""
+        enough, missing = ROUND_OFF * origin.size, mass - origin.mass
+        # On the curve at β₁ = 0. Its energy is predicted, as that saves a pass over the grid.
+        beta2 = self._beta2(0.0, missing)
+        best = origin._replace(beta2=beta2, energy=origin.energy + beta2 * origin.by_beta2)
+        best_miss, overshot, last = abs(best.energy - energy), None, origin
+        while new.iterations < MOST_ITERATIONS:
+            beta1 = (
+                best.beta1
+                if best_miss <= enough
+                else self._next_beta1(best, overshot, energy, enough)
+            )
+            if beta1 == best.beta1 and new.iterations:
+                break
+            last = self._measure(beta1, missing, new)
+            miss = abs(last.energy - energy)
+            if miss < best_miss or beta1 == best.beta1:
+                best, best_miss, overshot = last, miss, None
             else:
-                damping /= 4
+                overshot = last
+            if miss <= enough:
+                return last
         return best if best is last else self._measure(best.beta1, missing, new)
 
-    def _newton(self, point: _Point, missing: float, energy: float, damping: float) -> float:
-        """The next β₁ along the curve of right mass."""
-        m01, m02, m11, m12, m22 = self._mass_form
-        beta1, beta2 = point.beta1, self._beta2(point.beta1, missing)
-        residual = point.energy + point.by_beta2 * (beta2 - point.beta2) - energy
-        mass_by_beta2 = m02 + beta1 * m12 + beta2 * m22
-        if abs(residual) <= ROUND_OFF * point.size or not mass_by_beta2 or not point.size:
-            return beta1
-        tangent = -(m01 + beta1 * m11 + beta2 * m12) / mass_by_beta2
-        slope = point.by_beta1 + tangent * point.by_beta2
-        length2 = m11 + tangent * (2 * m12 + tangent * m22)
+    def _next_beta1(
+        self, best: _Point, overshot: _Point | None, energy: float, enough: float
+    ) -> float:
+        """Newton's step from the best point; after one that failed, the step to the valley between."""
+        slope, length2 = self._slope(best)
+        residual = best.energy - energy
         if not slope or not length2 > 0:
-            return beta1
-        # Even at a double root, a residual r is mended by a relative change of about √r.
-        reach = 10 * math.sqrt(abs(residual) / point.size * point.mass / length2)
-        return beta1 - damping * max(-reach, min(reach, residual / slope))
+            return best.beta1
+        if overshot is None:
+            # Even at a double root, a residual r is mended by a relative change of about √r.
+            reach = 10 * math.sqrt(abs(residual) / best.size * best.mass / length2)
+            return best.beta1 - max(-reach, min(reach, residual / slope))
+        turn = slope - self._slope(overshot)[0]
+        share = slope / turn if slope * turn > 0 else 0.5
+        step = min(share, 0.5) * (overshot.beta1 - best.beta1)
+        return best.beta1 + step if abs(step * slope) > enough / 4 else best.beta1
+
+    def _slope(self, point: _Point) -> tuple[float, float]:
+        """dE/dβ₁ along the curve of right mass, and ‖du/dβ₁‖²."""
+        m01, m02, m11, m12, m22 = self._mass_form
+        mass_by_beta2 = m02 + point.beta1 * m12 + point.beta2 * m22
+        if not mass_by_beta2 or not point.size:
+            return 0.0, 0.0
+        tangent = -(m01 + point.beta1 * m11 + point.beta2 * m12) / mass_by_beta2
+        return point.by_beta1 + tangent * point.by_beta2, m11 + tangent * (2 * m12 + tangent * m22)
 
     def _beta2(self, beta1: float, missing: float) -> float:
         """The smaller root of M(β₁, β₂) − M(0, 0) = `missing`, or the nearest miss."""
@@ -124,11 +161,12 @@ class Conservation:
             return -linear / m22 if m22 else 0.0
         return -constant / (linear + math.copysign(math.sqrt(discriminant), linear))
 
-    def _receive(self) -> _Point:
+    def _receive(self, fields: int) -> _Point:
         """Keep the plane as it arrives, measuring v on the way."""
-        problem, plane, slots = self._problem, self._plane, self._sums.slots
+        problem, slots = self._problem, self._sums.slots
+        plane = self._plane = self._room[:fields]
         law, potential = problem.equation.law, problem.equation.potential
-        for block in problem.transform.physical(len(plane), 0):
+        for block in problem.transform.physical(fields, 0):
             combine(block.given, 0.0, 0.0, plane[0], block.first, law, potential, slots)
             plane[1:, block.lines] = block.given[1:]
         totals, points = self._sums.total(), problem.grid.size

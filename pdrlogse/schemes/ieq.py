@@ -68,7 +68,7 @@ class Ieq(Method):
         for block in transform.physical(0, 2):
             stages = transform.spare(2, block)
             stages[:] = now.u[block.lines]
-            _sweep(stages, block.result, block.first, fields, terms, self._change.slots)
+            _sweep(stages, block.results, block.first, fields, terms, self._change.slots)
         self._change.total()
 
         change = math.inf
@@ -78,7 +78,7 @@ class Ieq(Method):
                     spectrum, block.given, block.results, block.first, waves, solver, tau, scale
                 )
             for block in transform.physical(2, 2):
-                _sweep(block.given, block.result, block.first, fields, terms, self._change.slots)
+                _sweep(block.given, block.results, block.first, fields, terms, self._change.slots)
             before = change
             change = math.sqrt(self._change.total()[0] * problem.grid.cell / targets.mass)
             if not change > CONVERGED or before / 2 < change < NOISE:
@@ -114,7 +114,7 @@ def _initial_q(u: Complex, q: Real, law: Law, offset: float) -> None:
 @kernel
 def _sweep(
     stages: Complex,
-    slopes: Complex,
+    slopes: tuple[Complex, ...],
     first: int,
     fields: tuple[Complex, Real, Complex, Complex, Real],
     terms: tuple[Law, float, Real],
@@ -123,22 +123,25 @@ def _sweep(
     """From a block of stages: their right-hand sides, and the u and q that would end the step."""
     u, q, earlier, new_u, new_q = fields
     law, offset, potential = terms
+    slope1, slope2 = slopes
     for line in range(stages.shape[1]):
         at, row, moved = first + line, row_of(potential, first + line), 0.0
         for i in range(2):
+            weights = slopes[i]  # W waits here, as one loop for all would not vectorise
             for j in range(stages.shape[2]):
-                difference = stages[i, line, j] - earlier[i, at, j]
-                earlier[i, at, j] = stages[i, line, j]
-                moved += dot(difference, difference)
+                stage = stages[i, line, j]
+                moved += dot(stage - earlier[i, at, j], stage - earlier[i, at, j])
+                earlier[i, at, j] = stage
+                weights[line, j] = _root_and_weight(law, offset, stage)[1]
         for j in range(stages.shape[2]):
             u1, u2, u0, q0 = stages[0, line, j], stages[1, line, j], u[at, j], q[at, j]
+            w1, w2 = slope1[line, j].real, slope2[line, j].real
             du1 = _INVERSE[0][0] * (u1 - u0) + _INVERSE[0][1] * (u2 - u0)
             du2 = _INVERSE[1][0] * (u1 - u0) + _INVERSE[1][1] * (u2 - u0)
-            w1, w2 = _root_and_weight(law, offset, u1)[1], _root_and_weight(law, offset, u2)[1]
             dq1, dq2 = w1 * dot(u1, du1), w2 * dot(u2, du2)
             q1, q2 = q0 + _A[0][0] * dq1 + _A[0][1] * dq2, q0 + _A[1][0] * dq1 + _A[1][1] * dq2
-            slopes[0, line, j] = (law[0] * q1 * w1 + potential[row, j]) * u1
-            slopes[1, line, j] = (law[0] * q2 * w2 + potential[row, j]) * u2
+            slope1[line, j] = (law[0] * q1 * w1 + potential[row, j]) * u1
+            slope2[line, j] = (law[0] * q2 * w2 + potential[row, j]) * u2
             new_u[at, j] = u0 + (_B[0] * du1 + _B[1] * du2)
             new_q[at, j] = q0 + (_B[0] * dq1 + _B[1] * dq2)
         add(change, 0, (moved,))

@@ -70,9 +70,7 @@ class Svm(Method):
             arriving, sweeps = 1, self.sweeps
             solver = self._tableau.stage_solver(self._tableau.extrapolation(tau / now.last_step))
         else:
-            for block in transform.physical(0, 2):
-                block.result[0] = now.u[block.lines]
-                nonlinearity(block.result[:1], block.result[1:], law, potential, block.first)
+            problem.send_with_slope(now.u)
             arriving, sweeps = 2, max(self.sweeps, self.order - 1)
             solver = self._from_one_slope
 

@@ -23,6 +23,7 @@ from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
 
 LARGEST_DRIFT = 1e-6
+SUDDEN = 30  # steps; a potential that blows round-off up within so few is refused, not warned of
 
 
 class Solver:
@@ -51,10 +52,15 @@ class Solver:
         self.clock = Clock(case.time.step)
         self.targets = Invariants(0.0, 0.0, 0.0)
         self.tau = case.time.step  # of the last step
-        self._stiffest, self._stable_step = self._stiffness()
+        local = equation.potential
+        self._extremes = (
+            self.comm.allreduce(float(local.min(initial=0)), MPI.MIN),
+            self.comm.allreduce(float(local.max(initial=0)), MPI.MAX),
+        )
+        self.stable_step = self._stable_step(case.time.end)
         self.adaptive = None
         if tolerance := case.time.tolerance:
-            self.adaptive = StepDoubling(method, tolerance, case.time.step, self._stable_step)
+            self.adaptive = StepDoubling(method, tolerance, case.time.step, self.stable_step)
 
     def start(self, initial: Initial | None = None) -> None:
         fill_initial(self.case, initial, self.decomposition, self.state.u)
@@ -74,11 +80,9 @@ class Solver:
 
     def check_step(self) -> None:
         """Refuse a step with which the potential would blow round-off up."""
-        if not self.adaptive and self.case.time.step > self._stable_step:
-            raise InputError(
-                f"equation.potential is too stiff for time.step = {self.case.time.step:g}: "
-                + self._stiffness_advice()
-            )
+        tau = self.case.time.step
+        if not self.adaptive and tau > max(self.stable_step, self._stable_step(SUDDEN * tau)):
+            raise InputError(self.stiffness_advice())
 
     def warm_up(self) -> None:
         """Take a step and drop it, so that compiling and first use of memory are over."""
@@ -132,22 +136,20 @@ class Solver:
         if kind is None or issubclass(kind, InputError | RunError):
             self.close()
 
-    def _stiffness(self) -> tuple[float, float]:
-        """The largest |V|, and the longest step that it allows."""
-        potential = self.problem.equation.potential
-        highest = self.comm.allreduce(float(potential.max(initial=0)), MPI.MAX)
-        lowest = self.comm.allreduce(float(potential.min(initial=0)), MPI.MIN)
-        steps = [self.method.longest_stable_step(v, self.case.time.end) for v in (highest, lowest)]
-        return max(highest, -lowest), self.comm.bcast(min(steps))
-
-    def _stiffness_advice(self) -> str:
+    def stiffness_advice(self) -> str:
+        case, largest = self.case, max(map(abs, self._extremes))
         # Where the field is next to nothing, the logarithm adds to the potential.
-        tails = abs(2 * self.case.equation.lambda_ * math.log(self.case.equation.epsilon))
-        step = 0.9 * self._stable_step * self._stiffest / (self._stiffest + tails)
+        tails = abs(2 * case.equation.lambda_ * math.log(case.equation.epsilon))
+        step = 0.9 * self.stable_step * largest / (largest + tails)
         return (
-            f"|V| reaches {self._stiffest:.4g}, for which {self.case.scheme.name} needs "
-            f"time.step = {step:.2g}. Or use split4, which takes any potential."
+            f"equation.potential is too stiff for time.step = {case.time.step:g}: round-off grows "
+            f"where |V| reaches {largest:.4g}. Set time.step = {step:.2g}, or use split4, which "
+            "takes any potential."
         )
+
+    def _stable_step(self, duration: float) -> float:
+        steps = [self.method.longest_stable_step(value, duration) for value in self._extremes]
+        return float(self.comm.bcast(min(steps)))
 
     def _failure(self, tau: float, mass_drift: float, energy_drift: float) -> str:
         outcome = "gave NaN"
@@ -157,6 +159,6 @@ class Solver:
                 f"beyond the limit of {LARGEST_DRIFT:g}"
             )
         advice = f"Try time.step = {tau / 4:.3g}, or set time.tolerance."
-        if tau > self._stable_step / 2:
-            advice = f"The potential is too stiff: {self._stiffness_advice()}"
+        if tau > self.stable_step:
+            advice = self.stiffness_advice()
         return f"The step from t = {self.clock.time:g} {outcome}. {advice}"

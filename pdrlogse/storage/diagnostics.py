@@ -7,14 +7,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+from pydantic_core import to_json
 
-from pdrlogse.arrays import Real
+from pdrlogse.arrays import Array, Real
 from pdrlogse.errors import InputError
 
 
-def append_rows(path: Path, columns: Mapping[str, Real]) -> None:
-    table = np.column_stack(list(columns.values()))
-    text = (",".join(["%.17g"] * len(columns)) + "\n") * len(table) % tuple(table.ravel().tolist())
+def append_rows(path: Path, columns: Mapping[str, Array]) -> None:
+    """Each number gets the fewest digits, up to 17, that read back as exactly it."""
+    rows = list(zip(*(column.tolist() for column in columns.values()), strict=True))
+    # Ten times as fast as %.17g, which would take a tenth of a 1-D step for each row.
+    text = to_json(rows).decode()[2:-2].replace("],[", "\n") + "\n"
     with open(path, "a", encoding="ascii") as file:
         file.write(text if file.tell() else ",".join(columns) + "\n" + text)
 

@@ -95,6 +95,7 @@ def _lay_out(
     data = sum(np.prod(field.part.whole) * field.local.itemsize for field in fields.values())
     # HDF5 copes badly with a failed write, so first see that there is room.
     _reserve(path, int(data) + 8 * sum(grid.points) + len(attributes["case"]) + 2**15)
+    path.unlink()
     with h5py.File(path, "w", locking=False) as file:
         file.attrs.update(attributes)
         for name, (part, local) in fields.items():

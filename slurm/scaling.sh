@@ -1,0 +1,43 @@
+#!/bin/bash
+# Measures strong and weak scaling on 1, 2, 4, ... ranks, into scaling-JOB.csv.
+#
+#   sbatch slurm/scaling.sh [N]
+#
+# Strong scaling keeps N² points (8192² unless given). Weak scaling gives each rank about 512²,
+# or N² if that is less. LAUNCHER is srun or mpirun. PYTHON is the interpreter that has pdrlogse.
+#
+#SBATCH --job-name=pdrlogse-scaling
+#SBATCH --nodes=8
+#SBATCH --ntasks-per-node=32
+#SBATCH --time=02:00:00
+#SBATCH --exclusive
+
+set -euo pipefail
+
+# Site modules go here, the same as when pdrlogse was set up:
+# module load openmpi fftw hdf5
+# export SLURM_MPI_TYPE=pmix
+
+python=${PYTHON:-.venv/bin/python}
+strong=${1:-8192}
+each=$((strong < 512 ? strong : 512))
+table=scaling-$SLURM_JOB_ID.csv
+steps=20
+
+measure() { # kind, ranks, points
+  local out=scaling-$SLURM_JOB_ID-$1-$2
+  # shellcheck disable=SC2086 # the launcher may have options
+  ${LAUNCHER:-srun} -n "$2" "$python" -m pdrlogse run --out "$out" --set "grid.points=[$3, $3]" \
+    --set "time.end=$steps / 100" --set output.snapshot_every=1
+  "$python" -c 'import json, sys; status = json.load(sys.stdin)
+print(*sys.argv[1:], status["seconds"]["stepping"] / status["step"], sep=",")' "$@" \
+    <"$out/status.json" >>"$table"
+  rm -r "$out"
+}
+
+echo kind,ranks,points,seconds_per_step >"$table"
+for ((ranks = 1, doublings = 0; ranks <= SLURM_NTASKS; ranks *= 2, doublings++)); do
+  measure strong "$ranks" "$strong"
+  # 1.5 stands in for √2, since FFTs are fast on such sizes.
+  measure weak "$ranks" $(((each << doublings / 2) * (2 + doublings % 2) / 2))
+done

@@ -1,0 +1,19 @@
+import pytest
+from helpers import SERIAL_H5PY
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def serial_h5py():
+    """The environment in which PyPI's h5py wheel is used."""
+    if not SERIAL_H5PY.exists():
+        pytest.skip("`scripts/setup --test` installs the serial h5py")
+    return {"PYTHONPATH": str(SERIAL_H5PY)}

@@ -1,0 +1,122 @@
+"""Many ranks give what one gives."""
+
+import numpy as np
+import pytest
+import scipy.io
+from helpers import evolved, field_in, files_of, rows_of, small
+from mpi4py import MPI
+from reference import Plain, PlainSvm
+
+import pdrlogse
+from pdrlogse.driver.ground_state import find_ground_state
+
+pytestmark = pytest.mark.mpi
+
+SHORT = {"time.end": 0.1, "output.snapshot_every": 0.05}
+CASES = {
+    "1-D": pdrlogse.load_case("pendulum-1d", SHORT),
+    "square": small(grid__points=[48, 48]),
+    "uneven": small(grid__points=[49, 37]),
+    "3-D": pdrlogse.load_case("collision-3d", SHORT | {"grid.points": [29, 22, 19]}),
+}
+
+
+def assert_as_on_one_rank(case, comm, tolerance=1e-12):
+    _, shared = evolved(case)
+    if comm.rank == 0:
+        assert abs(shared - evolved(case, comm=MPI.COMM_SELF)[1]).max() < tolerance
+    else:
+        assert shared is None
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_svm4_is_the_plain_scheme(name, comm):
+    case = CASES[name]
+    first, last = evolved(case)
+    if comm.rank == 0:
+        steps = round(case.time.end / case.time.step)
+        assert abs(PlainSvm(Plain(case), first, case.time.step).advance(steps) - last).max() < 1e-11
+
+
+@pytest.mark.parametrize("name", ["uneven", "3-D"])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        *({"scheme.name": name} for name in ("svm4", "svm8", "ieq4", "strang", "split4")),
+        {"scheme.start": "extrapolated"},
+        {"equation.potential": "0.1 * x**2 + sin(y)", "equation.regularization": "square"},
+    ],
+    ids=str,
+)
+def test_every_scheme_is_distributed(name, changes, comm):
+    assert_as_on_one_rank(pdrlogse.load_case(CASES[name], changes), comm)
+
+
+def test_adaptive_steps_are_distributed(comm):
+    assert_as_on_one_rank(small(time__tolerance=1e-5), comm, 1e-11)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_run_folder_does_not_depend_on_the_ranks(name, comm, shared):
+    """In 1-D all ranks but one have nothing to write."""
+    pdrlogse.run(CASES[name], shared / "many", quiet=True)
+    if comm.rank == 0:
+        pdrlogse.run(CASES[name], shared / "one", comm=MPI.COMM_SELF, quiet=True)
+        for many, one in zip(files_of(shared / "many"), files_of(shared / "one"), strict=True):
+            assert abs(field_in(many) - field_in(one)).max() < 1e-12
+        many, one = rows_of(shared / "many"), rows_of(shared / "one")
+        for column in set(one.dtype.names) - {"iterations", "correction"}:
+            assert np.allclose(many[column], one[column], rtol=1e-9, atol=1e-12), column
+        waits = "the others wait" in (shared / "many/run.log").read_text()
+        assert waits == (name == "1-D" and comm.size > 1)
+
+
+@pytest.mark.parametrize("file", ["u.npy", "u.npz", "u.mat"])
+def test_each_rank_gets_its_part_of_a_file(file, comm, shared):
+    u = np.random.default_rng(0).normal(size=(48, 40)) + 1j
+    if comm.rank == 0:
+        closed = np.pad(u, (0, 1), "wrap")
+        np.save(shared / "u.npy", closed)
+        np.savez(shared / "u.npz", psi=closed)
+        scipy.io.savemat(shared / "u.mat", {"u0": closed})
+    comm.Barrier()
+    with pdrlogse.Simulation(small(initial__file=shared / file)) as simulation:
+        assert np.array_equal(simulation.u, u[simulation.slices])
+
+
+def test_initial_array_may_be_whole_or_local(comm):
+    whole = np.arange(48.0 * 40).reshape(48, 40)
+    with pdrlogse.Simulation(small(), initial=whole) as one:
+        assert np.array_equal(one.u, whole[one.slices])
+        with pdrlogse.Simulation(small(), initial=one.u) as other:
+            assert other.mass == one.mass
+
+
+def test_bad_data_on_one_rank_is_an_error_on_all():
+    with pytest.raises(pdrlogse.InputError, match=r"not finite at the point \(5, "):
+        pdrlogse.Simulation(small(initial__expression="1 / (x - 5)"))
+
+
+def test_ground_state_is_distributed(comm, shared):
+    case = pdrlogse.load_case("breather-2d", {"grid.points": [49, 64]})
+    find_ground_state(case, comm, shared / "many", None, 1e-10, 500, False)
+    if comm.rank == 0:
+        find_ground_state(case, MPI.COMM_SELF, shared / "one", None, 1e-10, 500, False)
+        many, one = (field_in(shared / name / "ground-state.h5") for name in ("many", "one"))
+        assert abs(many - one).max() < 1e-9
+
+
+def test_communicators_are_freed():
+    def next_handle():
+        probe = MPI.COMM_WORLD.Dup()
+        handle = probe.py2f()
+        probe.Free()
+        return handle
+
+    before = next_handle()
+    for _ in range(3):
+        pdrlogse.Simulation(CASES["3-D"]).close()
+        for bad in ({"initial__expression": "0"}, {"equation__potential": "i * x"}):
+            with pytest.raises(pdrlogse.InputError):
+                pdrlogse.Simulation(small(**bad))
+    assert next_handle() == before

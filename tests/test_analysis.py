@@ -1,0 +1,148 @@
+"""The commands that look at results: plot, export, converge, info, cases and doctor."""
+
+import json
+import math
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+
+import h5py
+import numpy as np
+import pytest
+from helpers import cli, final_field, sets, small
+from mpi4py import MPI
+from PIL import Image
+from reference import Plain, gausson
+
+import pdrlogse
+from pdrlogse.analysis import figures, view
+from pdrlogse.analysis.convergence import Study
+from pdrlogse.analysis.exact import exact_solution
+from pdrlogse.analysis.snapshots import Snapshots
+
+TINY_3D = {"grid.points": [24, 20, 18], "time.end": 0.02}
+
+
+def run(case, out="run"):
+    pdrlogse.run(case, out, quiet=True)
+
+
+@pytest.mark.parametrize(
+    ("case", "names"),
+    [
+        (pdrlogse.load_case("accuracy-1d", {"time.end": 0.1}), ["space-time", "profiles"]),
+        (small(), ["density"]),
+        (pdrlogse.load_case("collision-3d", TINY_3D), ["column-density", "slices"]),
+    ],
+    ids=["1-D", "2-D", "3-D"],
+)
+def test_plot_and_export(case, names):
+    run(case)
+    written = cli("plot", "run", "--phase", "--window", "-6,6", "--movie", "gif").split()
+    assert [Path(path).stem for path in written] == [*names, "phase", "drift", "movie"]
+    assert all(np.asarray(Image.open(path)).std() > 10 for path in written)
+    assert Image.open(written[-1]).n_frames == pdrlogse.open_run("run").sizes["time"]
+
+    frame = ElementTree.parse(cli("export", "run").strip()).findall(".//Grid/Grid")[-1]
+    assert float(frame.find("Time").get("Value")) == case.time.end
+    file, name = frame.find("Attribute[@Name='density']/DataItem").text.split(":")
+    with h5py.File(Path("run/paraview", file)) as exported:
+        density = exported[name][...]
+    assert " ".join(map(str, density.shape)) == frame.find("Topology").get("Dimensions")
+    assert np.allclose(density.squeeze().T, abs(final_field("run")) ** 2, rtol=1e-6)
+
+
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not installed")
+def test_mp4():
+    run(small())
+    cli("plot", "run", "--movie", "mp4")
+    assert Path("run/plots/movie.mp4").read_bytes()[4:8] == b"ftyp"
+
+
+def test_picture_shows_the_field_where_it_is_and_thins_it(monkeypatch):
+    run(small(initial__gaussians=[{"center": [2.5, -2.4]}]))
+    monkeypatch.setitem(view.MOST_POINTS, 2, 20)
+    window = view.View(Snapshots(Path("run")), [0, 10, -8, 8])
+    image = figures.panels(window, [0], figures.density(window)).axes[0].images[0]
+    values, (left, right, bottom, top) = image.get_array(), image.get_extent()
+    assert values.shape == (20, 12)
+    row, column = np.unravel_index(values.argmax(), values.shape)
+    assert left + (right - left) * (column + 0.5) / 12 == pytest.approx(2.5)
+    assert bottom + (top - bottom) * (row + 0.5) / 20 == pytest.approx(-2.4)
+
+
+def test_several_runs_on_one_drift_plot_and_bad_requests():
+    run(small(), "a")
+    run(small(scheme__name="strang"), "b")
+    assert cli("plot", "a", "b", "--out", "both").split() == ["both/drifts.png"]
+    assert "fewer than two grid points" in cli("plot", "a", "--window=20,30", status=2)
+    assert "gif or mp4" in cli("plot", "a", "--movie=avi", status=2)
+    assert "does not exist" in cli("plot", "c", status=2)
+    assert not Path("a/plots").exists()
+
+
+def test_exact_solution_is_the_gausson_and_a_trapped_moving_gaussian():
+    case = pdrlogse.load_case("accuracy-2d", {"grid.points": [64, 64]})
+    x = Plain(case).x
+    expected = gausson(x, 1, -1, math.pi ** (-1 / 3), [-2, 0], [1, 1])
+    assert abs(exact_solution(case)(*x) - expected).max() < 1e-13
+
+    moving = [{"center": [1, 0], "wavevector": [0, 1], "width": 0.8}]
+    case = pdrlogse.load_case("breather-2d", {"initial.gaussians": moving, "time.end": 0.5})
+    study = Study(case, values=[0.004, 0.002], reference="exact")
+    assert list(study.rows(MPI.COMM_WORLD))[-1].order == pytest.approx(4, abs=0.05)
+    for changes in ({"equation.potential": "x**2 + x"}, {"initial.gaussians.0.width": 3}):
+        assert exact_solution(pdrlogse.load_case(case, changes)) is None
+
+
+def test_converge_gives_table_1_as_table_csv_and_plot():
+    output = cli(
+        "converge", "accuracy-1d", "--scheme=svm4", "--scheme=ieq4", "--norm=unweighted", "--out=c"
+    )
+    assert "against the exact solution" in output
+    assert "6.700e-06" in output
+    table = np.genfromtxt("c/convergence.csv", delimiter=",", names=True, dtype=None)
+    assert list(table["scheme"]) == ["svm4"] * 5 + ["ieq4"] * 5
+    assert table["error"][5] == pytest.approx(6.793e-6, rel=1e-3)
+    assert table["order"][[1, 9]] == pytest.approx(4, abs=0.01)
+    assert Image.open("c/convergence.png").width > 400
+
+
+def test_converge_against_a_fine_run_in_space_on_two_ranks():
+    arguments = ["--vary=h", "--values=24,36,48", "--out=c", *sets({"time.end": 0.05})]
+    assert "a run on 96 × 96 points" in cli("converge", "pendulum-2d", *arguments, ranks=2)
+    errors = np.genfromtxt("c/convergence.csv", delimiter=",", names=True)["error"]
+    assert np.all(errors[1:] < errors[:-1] / 10)
+
+
+def test_fine_run_and_exact_solution_agree():
+    case = pdrlogse.load_case("accuracy-1d")
+    exact, fine = (Study(case, levels=2, reference=kind) for kind in ("exact", "fine"))
+    for ours, theirs in zip(exact.rows(MPI.COMM_WORLD), fine.rows(MPI.COMM_WORLD), strict=True):
+        assert ours.error == pytest.approx(theirs.error, rel=1e-3)
+
+
+@pytest.mark.parametrize("regularization", ["shift", "square"])
+def test_order_in_epsilon(regularization):
+    changes = {"equation.regularization": regularization, "time.step": 0.005}
+    rows = list(Study(pdrlogse.load_case("accuracy-1d", changes), "epsilon").rows(MPI.COMM_WORLD))
+    assert rows[-1].order == pytest.approx(1, abs=0.05)
+
+
+def test_info_under_a_launcher_speaks_once():
+    run(small())
+    facts = json.loads(cli("info", "run", "--json", ranks=2))
+    assert (facts["state"], facts["progress"], facts["snapshots"]) == ("finished", 1, 5)
+    assert [checkpoint["time"] for checkpoint in facts["checkpoints"]] == [0, 0.2]
+    assert "not from pdrlogse" in cli("info", "run/run.log", status=2)
+
+
+def test_printed_case_is_the_built_in_one():
+    assert len(cli("cases").splitlines()) == 12
+    Path("mine.toml").write_text(cli("cases", "orbit-2d"))
+    assert pdrlogse.load_case("mine.toml") == pdrlogse.load_case("orbit-2d")
+
+
+def test_doctor_tries_two_ranks_and_leaves_nothing():
+    assert "ran the transform and the write on 2 ranks" in cli("doctor")
+    assert not list(Path().iterdir())
