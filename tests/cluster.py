@@ -60,7 +60,8 @@ class Cluster:
     def hurry(self, job):
         """Start a requeued job, which would otherwise wait two minutes."""
         wait_for(lambda: self.states() == ["PENDING"], pause=0.2)
-        self("scontrol", "update", f"JobId={job}", "StartTime=now")
+        # Not now: slurmd refuses a job whose last credential it revoked in the same second.
+        self("scontrol", "update", f"JobId={job}", "StartTime=now+3")
 
 
 def _free_port():

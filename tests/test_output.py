@@ -162,7 +162,7 @@ def test_warnings_come_once_everywhere(name, changes, kinds):
 
 
 def test_failed_run_saves_the_last_good_state():
-    changes = {"time.step": 0.2, "time.end": 20}
+    changes = {"time.step": 0.05, "time.end": 20, "initial.gaussians.0.wavevector": 0}
     with pytest.raises(pdrlogse.RunError, match="beyond the limit of 1e-06") as failure:
         run(case := pdrlogse.load_case("accuracy-1d", changes | {"scheme.name": "svm2"}))
     status, saved = status_of("run"), field_in(files_of("run", "checkpoints")[-1])

@@ -149,20 +149,25 @@ class Transform:
         return [scratch[:size].reshape(fields, count, length) for scratch in self._scratch]
 
     def _plan(self, source: Complex, target: Complex, sign: int) -> Action:
-        """A plan from the first scratch array to the second.
-
-        On contiguous lines in cache FFTW_ESTIMATE is about as fast as FFTW_MEASURE. It takes no
-        time, and picks the same algorithm in every run, which bit-identical restarts rely on,
-        provided that no wisdom from other code in the process sways it.
-        """
-        length = source.shape[-1]
-        key = (source.size, length, sign)
+        """From the first scratch array to the second."""
+        key = (source.size, source.shape[-1], sign)
         if key not in self._plans:
-            fftw.forget_wisdom()
-            flags = (fftw.FFTW_ESTIMATE, fftw.FFTW_DESTROY_INPUT)
-            arrays = source.reshape(-1, length), target.reshape(-1, length)
-            self._plans[key] = fftw.get_planned_FFT(*arrays, (1,), sign, 1, flags, 1.0)
+            self._plans[key] = plan_lines(source, target, sign)
         return self._plans[key]
+
+
+def plan_lines(source: Complex, target: Complex, sign: int) -> Action:
+    """An FFTW plan along the last axis, which may destroy `source`.
+
+    On contiguous lines in cache FFTW_ESTIMATE is about as fast as FFTW_MEASURE. It tries nothing
+    out, so it takes next to no time on any grid. And it picks the same algorithm in every run,
+    which bit-identical restarts rely on, provided that no wisdom from other code sways it.
+    """
+    fftw.forget_wisdom()
+    flags = (fftw.FFTW_ESTIMATE, fftw.FFTW_DESTROY_INPUT)
+    arrays = (array.reshape(-1, source.shape[-1]) for array in (source, target))
+    plan: Action = fftw.get_planned_FFT(*arrays, (1,), sign, 1, flags, 1.0)
+    return plan
 
 
 def _block_lines(length: int) -> int:
