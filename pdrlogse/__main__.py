@@ -1,5 +1,6 @@
 """The entry point. What must come before the slow imports happens here."""
 
+import gc
 import os
 import sys
 
@@ -19,10 +20,14 @@ def main() -> None:
     for name in THREAD_VARIABLES:
         os.environ.setdefault(name, "1")  # the ranks already use every core
 
+    # The imports make a million lasting objects, which the collector would walk again and again.
+    gc.set_threshold(200_000)
+
     from pdrlogse.cli.app import execute
 
     status = execute()
     signals.ignore()
+    gc.freeze()
     sys.exit(status)
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import gc
 import json
 from collections.abc import Callable
 from pathlib import Path
@@ -50,6 +51,7 @@ def restore_newest(
             damaged[path] = str(error)
         else:
             return Restored(solver, path, header, dropped, damaged)
+        gc.collect()  # the error's traceback may hold a whole solver
     raise InputError(
         f"There is no sound checkpoint, and nothing was changed. {' '.join(damaged.values())} "
         "Restart from a file in snapshots/, or start again with --overwrite."

@@ -128,7 +128,7 @@ class Conservation:
     def _next_beta1(
         self, best: _Point, overshot: _Point | None, energy: float, enough: float
     ) -> float:
-        """Newton's step from the best point; after one that failed, the step to the valley between."""
+        """Newton's step from the best point; after a failed one, to the valley between them."""
         slope, length2 = self._slope(best)
         residual = best.energy - energy
         if not slope or not length2 > 0:

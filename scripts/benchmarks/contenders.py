@@ -67,7 +67,7 @@ def xmds(algorithm: str) -> Contender:
                 finish(build)
         seconds = _seconds(program)
         with h5py.File("result.h5") as file:
-            return seconds, file["uR"][...] + 1j * file["uI"][...]
+            return seconds, file["1/uR"][...] + 1j * file["1/uI"][...]
 
     return run
 

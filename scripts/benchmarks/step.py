@@ -21,11 +21,10 @@ def against_transforms(n: int, rounds: int) -> None:
         tasks = {"bare": repeated(bare, 16), "stock": repeated(lambda: stock.forward(u, out), 16)}
         seconds = in_turn({"step": ours.step, **tasks}, rounds)
     stock.destroy()
-    step = seconds["step"]
+    step, bare, stock = (1e3 * seconds[name] for name in ("step", "bare", "stock"))
     print(
-        f"{n}²: a step takes {1e3 * step:.1f} ms, which is "
-        f"{step / seconds['bare']:.2f} of 16 bare FFTW transforms ({1e3 * seconds['bare']:.1f} ms) and "
-        f"{step / seconds['stock']:.2f} of 16 PFFT.forward ({1e3 * seconds['stock']:.1f} ms)"
+        f"{n}²: a step takes {step:.1f} ms, which is {step / bare:.2f} of 16 bare FFTW transforms "
+        f"({bare:.1f} ms) and {step / stock:.2f} of 16 PFFT.forward ({stock:.1f} ms)"
     )
 
 
