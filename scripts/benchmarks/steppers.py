@@ -1,0 +1,67 @@
+"""One timed run of pdrlogse, plain NumPy or Dedalus: steppers KIND STEPS SETTINGS.
+
+It prints the seconds spent stepping and leaves the field in result.npy. Dedalus may live in an
+environment of its own, so each function imports what it needs.
+"""
+
+import json
+import sys
+import time
+from typing import Any
+
+import numpy as np
+
+
+def _pdrlogse(steps: int, settings: dict[str, Any]) -> tuple[float, np.ndarray | None]:
+    import pdrlogse
+
+    case = pdrlogse.load_case("pendulum-2d", settings | {"time.step": 1 / steps})
+    with pdrlogse.Simulation(case) as simulation:
+        simulation._solver.warm_up()
+        start = time.perf_counter()
+        simulation.advance(1)
+        return time.perf_counter() - start, simulation.gather()
+
+
+def _numpy(steps: int, settings: dict[str, Any]) -> tuple[float, np.ndarray]:
+    from reference import Plain, PlainSvm
+
+    import pdrlogse
+
+    with pdrlogse.Simulation("pendulum-2d") as simulation:
+        scheme = PlainSvm(Plain(simulation.case), simulation.gather(), 1 / steps)
+    start = time.perf_counter()
+    u = scheme.advance(steps)
+    return time.perf_counter() - start, u
+
+
+def _dedalus(steps: int, settings: dict[str, Any]) -> tuple[float, np.ndarray | None]:
+    from dedalus import public
+
+    plane = public.CartesianCoordinates("x", "y")
+    layout = public.Distributor(plane, dtype=complex)
+    axes = [public.ComplexFourier(axis, size=512, bounds=(-16, 16)) for axis in plane.coords]
+    psi = layout.Field(name="psi", bases=axes)
+    x, y = layout.local_grids(*axes)
+    psi["g"] = np.exp(-(y**2) / 2) * (np.exp(-((x + 2) ** 2) / 2) + np.exp(-((x - 2) ** 2) / 2))
+    psi["g"] /= np.pi**0.25
+    equation = public.IVP([psi])
+    equation.add_equation(
+        (1j * public.dt(psi) + public.lap(psi), -2 * psi * np.log(1e-12 + np.absolute(psi)))
+    )
+    integrator = equation.build_solver(public.RK443)
+    clock = []
+    for _ in range(steps):
+        integrator.step(1 / steps)
+        clock.append(time.perf_counter())
+    u = psi.allgather_data("g")
+    # The first step factorises, so it is counted at the price of the others.
+    return (clock[-1] - clock[0]) * steps / (steps - 1), None if layout.comm.rank else u
+
+
+if __name__ == "__main__":
+    solve = {"pdrlogse": _pdrlogse, "numpy": _numpy, "dedalus": _dedalus}[sys.argv[1]]
+    took, field = solve(int(sys.argv[2]), json.loads(sys.argv[3]))
+    if field is not None:
+        np.save("result.npy", field)
+        print(f"stepping: {took}")
