@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.contenders import DEDALUS_PYTHON, Contender, has_dedalus, has_xmds, in_python, xmds
 
 TARGET = 1e-6
-ROUNDS = 7
+ROUNDS = 5
 SLOW = 10  # seconds; what takes longer is timed only once on each rank count
 SCHEMES = {
     "svm4": {"name": "svm4"},
@@ -27,7 +27,7 @@ def entrants() -> dict[str, tuple[Contender, int]]:
     }
     found["svm4 in plain NumPy"] = in_python("numpy", {}), 73
     if has_xmds():
-        found |= {"XMDS2 RK4": (xmds("RK4"), 118), "XMDS2 ARK45": (xmds("ARK45"), 20)}
+        found |= {"XMDS2 RK4": (xmds("RK4"), 118), "XMDS2 ARK45": (xmds("ARK45"), 11)}
     else:
         print("XMDS2 is skipped: xmds2 is not installed.")
     if has_dedalus():
