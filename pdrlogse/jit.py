@@ -5,6 +5,7 @@ import functools
 import hashlib
 import os
 import stat
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +13,8 @@ from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
+
+from pdrlogse.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,6 +28,8 @@ _KERNEL_SOURCES = ("jit.py", "spectral/*.py", "equation/*.py", "schemes/*.py")
 
 def kernel(function: Function) -> Function:
     """Compile a loop that Python calls."""
+    if numba.config.DISABLE_JIT:
+        raise InputError("The kernels cannot run uncompiled. Unset NUMBA_DISABLE_JIT.")
     compiled: Any = numba.njit(fastmath=_FAST, **_OPTIONS)(function)
     if folder := cache_folder():
         users_folder = numba.config.CACHE_DIR
@@ -94,12 +99,13 @@ def _private_temporary_folder() -> Path:
 def _fingerprint() -> str:
     """Differs by CPU type and by source: Numba misses changes to the formulas a kernel inlines."""
     package = Path(__file__).parent
+    llvm: Any = llvmlite.binding
     try:
-        features = str(sorted(llvmlite.binding.get_host_cpu_features().items()))
+        features = llvm.get_host_cpu_features().flatten()
     except RuntimeError:
         features = ""
-    digest = hashlib.sha256(f"{features} {numba.__version__} {package}".encode())
+    digest = hashlib.sha256(f"{features} {sys.version} {numba.__version__} {package}".encode())
     for path in sorted(path for pattern in _KERNEL_SOURCES for path in package.glob(pattern)):
         digest.update(path.read_bytes())
         digest.update(str(path.stat().st_mtime).encode())
-    return f"{llvmlite.binding.get_host_cpu_name()}-{digest.hexdigest()[:16]}"
+    return f"{llvm.get_host_cpu_name()}-{digest.hexdigest()[:16]}"

@@ -44,7 +44,10 @@ def check_world(world_size: int, library: str) -> None:
         size, _, launcher = launch
         mend = "Use the mpirun of that library, or rebuild mpi4py with this launcher's MPI."
         if "SLURM_STEP_NUM_TASKS" in os.environ:
-            mend = f"Try `srun --mpi=pmix` (see `srun --mpi=list`). Otherwise: {mend}"
+            mend = (
+                "Try `srun --mpi=pmix` (see `srun --mpi=list`), or in a shell from `srun --pty`, "
+                f"unset SLURM_STEP_NUM_TASKS. Otherwise: {mend}"
+            )
         raise InputError(
             f"{size} processes were started by {launcher}, but mpi4py's {library} sees each as a "
             f"job of its own, so the launcher belongs to another MPI. {mend}"

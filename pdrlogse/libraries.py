@@ -13,8 +13,9 @@ INSTALL_MPI = (
     "`module load` it), then `pip install --force-reinstall mpi4py`."
 )
 INSTALL_FFTW = (
-    "Install FFTW (Debian, Ubuntu: `apt install libfftw3-dev`; a cluster: `module load` it and "
-    "set FFTW_DIR), then `pip install --force-reinstall --no-deps --no-cache-dir mpi4py-fft`."
+    "Install FFTW with --enable-threads (Debian, Ubuntu: `apt install libfftw3-dev`; a cluster: "
+    "`module load` it and set FFTW_DIR), then "
+    "`pip install --force-reinstall --no-deps --no-cache-dir mpi4py-fft`."
 )
 INSTALL_HDF5 = (
     "Install the HDF5 that h5py was built with (Debian, Ubuntu: `apt install "

@@ -26,8 +26,11 @@ steps=20
 
 measure() { # kind, ranks, points
   local out=scaling-$SLURM_JOB_ID-$1-$2
-  # shellcheck disable=SC2086 # the launcher may have options
-  ${LAUNCHER:-srun} -n "$2" "$python" -m pdrlogse run --out "$out" --set "grid.points=[$3, $3]" \
+  local per_node=$((SLURM_NTASKS / SLURM_JOB_NUM_NODES)) launch
+  read -ra launch <<<"${LAUNCHER:-srun}"
+  # mpirun fills one node after another, and srun would spread the ranks over all.
+  [[ ${launch[0]} == srun ]] && launch+=(--nodes $((($2 + per_node - 1) / per_node)))
+  "${launch[@]}" -n "$2" "$python" -m pdrlogse run --out "$out" --set "grid.points=[$3, $3]" \
     --set "time.end=$steps / 100" --set output.snapshot_every=1
   "$python" -c 'import json, sys; status = json.load(sys.stdin)
 print(*sys.argv[1:], status["seconds"]["stepping"] / status["step"], sep=",")' "$@" \

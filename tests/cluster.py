@@ -14,7 +14,7 @@ from helpers import ENVIRONMENT, started, wait_for
 
 CONFIGURATION = """\
 ClusterName=test
-SlurmctldHost={host}(127.0.0.1)
+SlurmctldHost={host}({address})
 SlurmctldPort={ports[0]}
 SlurmdPort={ports[1]}
 SlurmUser=root
@@ -32,7 +32,7 @@ SlurmctldPidFile={folder}/slurmctld.pid
 SlurmdPidFile={folder}/slurmd.pid
 MailProg=/bin/true
 ReturnToService=2
-NodeName={host} NodeAddr=127.0.0.1 CPUs=2
+NodeName={host} NodeAddr={address} CPUs=2
 PartitionName=all Nodes={host} Default=YES State=UP
 """
 
@@ -64,6 +64,13 @@ class Cluster:
         self("scontrol", "update", f"JobId={job}", "StartTime=now+3")
 
 
+def _own_address():
+    try:
+        return socket.gethostbyname(socket.gethostname())
+    except OSError:
+        return ""
+
+
 def _free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:
         return server.getsockname()[1]
@@ -80,10 +87,14 @@ def running_cluster():
                 pytest.skip(f"SLURM cannot be started: {program} is not installed")
         if os.geteuid():
             pytest.skip("SLURM cannot be started: slurmd needs root")
+        # The daemons listen on the address of the machine's name.
+        address = _own_address()
+        if not address.startswith("127."):
+            pytest.skip("SLURM cannot be started: this machine's name is not on loopback")
 
         host, ports = socket.gethostname().partition(".")[0], (_free_port(), _free_port())
         (folder / "slurm.conf").write_text(
-            CONFIGURATION.format(host=host, ports=ports, folder=folder)
+            CONFIGURATION.format(host=host, address=address, ports=ports, folder=folder)
         )
         (folder / "cgroup.conf").write_text("CgroupPlugin=disabled\n" * _knows_disabled(cluster))
         (folder / "munge.key").write_bytes(os.urandom(128))

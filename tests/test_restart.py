@@ -257,7 +257,7 @@ def test_snapshot_can_stand_in_for_a_checkpoint():
     shutil.rmtree("run/checkpoints")
     assert "has no checkpoint" in cli("restart", "run", status=2)
     cli("restart", files_of("run")[2])
-    assert np.array_equal(field_in(checkpoints()[-1]), last)
+    assert abs(field_in(checkpoints()[-1]) - last).max() < 1e-13  # a snapshot lacks û
 
 
 def test_random_kills():

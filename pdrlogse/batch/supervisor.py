@@ -1,6 +1,7 @@
 """Inside a batch job: start the ranks, pass signals on, and requeue if the run should go on."""
 
 import os
+import re
 import shlex
 import shutil
 import signal
@@ -102,8 +103,12 @@ def _needs_pmix() -> bool:
     """Open MPI starts under srun through PMIx, which few sites make their default."""
     from mpi4py import MPI
 
+    if MPI.get_vendor()[0] != "Open MPI":
+        return False
+    default = re.search(r"^MpiDefault\s*= (\w+)", _slurm("scontrol", "show", "config").stdout, re.M)
     listing = _slurm("srun", "--mpi=list")
-    return MPI.get_vendor()[0] == "Open MPI" and "pmix" in listing.stdout + listing.stderr
+    offered = re.search(r"^(srun:)?\s*pmix\s*$", listing.stdout + listing.stderr, re.M)
+    return bool(offered) and (default is None or default[1] == "none")
 
 
 def _time_left(job: str) -> float | None:

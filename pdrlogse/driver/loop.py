@@ -41,7 +41,7 @@ class Loop:
         by_wall = parse_duration(every) if isinstance(every, str) else math.inf
         self._checkpoint_every = None if isinstance(every, str) else every
         self._control = Control(job.comm, job.folder.stop_file, job.deadline, by_wall)
-        self._control.write_seconds = 16 * solver.grid.size / SLOW_DISK
+        self._control.write_seconds = 32 * solver.grid.size / SLOW_DISK
         self._status = Status(
             end=solver.case.time.end,
             warnings=warnings or [],

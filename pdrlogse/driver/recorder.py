@@ -39,7 +39,7 @@ class Recorder:
         solver, row = self._solver, len(self._scalars)
         state, clock = solver.state, solver.clock
         add_moments(state.u[None], 0, self._weights, self._moments[row, 0])
-        self._moments[row, 1] = state.spectrum
+        self._moments[row, 1] = state.moments
         mass, energy, _ = state.invariants
         self._scalars.append(
             (clock.step, clock.time, mass, energy, solver.tau, state.iterations, state.correction)

@@ -77,7 +77,7 @@ def combine(
     potential: Real,
     slots: Real,
 ) -> None:
-    """Set u = v + β₁R₁ + β₂R₂ from line `first` on; plane is (v, R₁, R₂), or (v, R₁) if R₂ = v.
+    """Set u = v + β₁R₁ + β₂R₂ on a block; plane is (v, R₁, R₂), or (v, R₁) if R₂ = v.
 
     Adds Σρ, the local energy, its size, and its derivatives by β₁ and β₂ to slots 0 to 4.
     """
@@ -89,7 +89,7 @@ def combine(
             for j in run_from(start, length):
                 r1, r2 = plane[1, line, j], plane[second, line, j]
                 value = plane[0, line, j] + (beta1 * r1 + beta2 * r2)
-                u[first + line, j] = value
+                u[line, j] = value
                 terms = _local_terms(law, potential[row, j], value)
                 mass += terms[0]
                 energy += terms[1]

@@ -12,6 +12,8 @@ from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.sums import Sums
 from pdrlogse.spectral.transform import Block, Transform
 
+SPECTRUM = "spectrum"
+
 
 class State:
     """Everything that the next step depends on, and what the last one measured."""
@@ -21,7 +23,7 @@ class State:
         self.memory: Array = np.zeros((memory_fields, *memory.as_lines), dtype)
         self.last_step = 0.0  # 0 while `memory` holds nothing from an earlier step
         self.invariants = Invariants(0.0, 0.0, 0.0)
-        self.spectrum = np.zeros(MOMENTS)  # this rank's share of the moments of |û|²
+        self.moments = np.zeros(MOMENTS)  # this rank's share of the moments of |û|²
         self.iterations = 0
         self.correction = 0.0
         self.solved = True  # whether the step's implicit equations were met to round-off
@@ -46,12 +48,26 @@ class Problem:
         start = skip * self._field_size
         return self._work[start : start + fields * part.size].reshape(fields, *part.as_lines)
 
-    def send_with_slope(self, u: Complex) -> None:
-        """Start u and f(u) on their way to Fourier space."""
+    def spectrum_of(self, state: State) -> Complex:
+        """The normalised û, for a scheme whose first memory field is `SPECTRUM`.
+
+        A step leaves it there for the next, which so saves a transform.
+        """
+        spectrum: Complex = state.memory[0]
+        if not state.last_step:
+            self.transform_into(spectrum, state.u)
+        return spectrum
+
+    def transform_into(self, spectrum: Complex, u: Complex) -> None:
+        self.transform.send(u)
+        for block in self.transform.spectral(1, 0):
+            np.multiply(block.given[0], self.transform.scale, out=spectrum[block.lines])
+
+    def send_slope(self, u: Complex) -> None:
+        """Start f(u) on its way to Fourier space."""
         law, potential = self.equation.law, self.equation.potential
-        for block in self.transform.physical(0, 2):
-            block.result[0] = u[block.lines]
-            nonlinearity(block.result[:1], block.result[1:], law, potential, block.first)
+        for block in self.transform.physical(0, 1):
+            nonlinearity(u[None, block.lines], block.result, law, potential, block.first)
 
     def measure(self, state: State) -> None:
         """Take the invariants and the spectrum of `state.u`, at the cost of one transform."""
@@ -63,7 +79,7 @@ class Problem:
     def measure_spectrum(self, state: State, block: Block) -> None:
         """The first half of `measure`, for a block that was given |û|, whatever its phase."""
         add_kinetic(block.given, block.first, self.decomposition.waves, self._sums.slots)
-        add_moments(block.given, block.first, self.spectral_weights, state.spectrum)
+        add_moments(block.given, block.first, self.spectral_weights, state.moments)
 
     def measure_points(self, state: State) -> None:
         """The second half of `measure`."""

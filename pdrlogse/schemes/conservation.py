@@ -15,6 +15,7 @@ import math
 import sys
 from typing import NamedTuple
 
+from pdrlogse.arrays import Complex
 from pdrlogse.equation.invariants import (
     LOCAL_SLOTS,
     PARSEVAL_SLOTS,
@@ -23,6 +24,7 @@ from pdrlogse.equation.invariants import (
     combine,
 )
 from pdrlogse.equation.moments import add_moments
+from pdrlogse.jit import kernel
 from pdrlogse.schemes.base import Problem, State
 from pdrlogse.spectral.sums import Sums
 from pdrlogse.spectral.transform import Block
@@ -45,20 +47,25 @@ class _Point(NamedTuple):
 
 
 class Conservation:
-    """Takes the plane (v, R₁, R₂), or (v, R₁) with R₂ = v, as it leaves Fourier space."""
+    """Takes the plane (v, R₁, R₂), or (v, R₁) with R₂ = v, as it leaves Fourier space.
+
+    It sets both u and û. `directions` keeps R̂₁ and R̂₂ for that; a scheme with an R₂ of its own
+    puts it there.
+    """
 
     def __init__(self, problem: Problem, fields: int) -> None:
-        self._problem = problem
-        self._fields = fields
-        self._plane = self._room = problem.work(problem.decomposition.physical, fields)
+        self._problem, self._fields = problem, fields
+        self.directions = problem.work(problem.decomposition.spectral, fields - 1)
         self._sums = Sums(problem.comm, LOCAL_SLOTS + PARSEVAL_SLOTS)
         self._mass_form = self._kinetic_form = [0.0]
+        self._parked = fields
 
     def collect(self, block: Block, new: State) -> None:
-        """Take the Parseval sums of the plane's normalised spectra in `block.result`."""
+        """Take note of the plane's normalised spectra in `block.result`."""
         problem = self._problem
         add_parseval(block.result, block.first, problem.decomposition.waves, self._sums.slots)
-        add_moments(block.result, block.first, problem.spectral_weights, new.spectrum)
+        add_moments(block.result, block.first, problem.spectral_weights, new.moments)
+        new.memory[0, block.lines], self.directions[0, block.lines] = block.results[:2]
 
     def solve(self, new: State, targets: Invariants) -> None:
         """Bring the plane back to space and set `new` to its best field. Collective."""
@@ -79,8 +86,10 @@ class Conservation:
             or abs(best.energy - energy) > ROUND_OFF * best.size
         ):
             best = self._search(best, mass, energy, new)
+            _add_directions(new.memory[0], self.directions[: fields - 1], best.beta1, best.beta2)
         else:
-            new.u[:] = self._plane[0]
+            for block in self._problem.transform.parked(1):
+                new.u[block.lines] = block.given[0]
         _, _, m11, m12, m22 = self._mass_form
         beta1, beta2 = best.beta1, best.beta2
         moved = beta1 * (beta1 * m11 + 2 * beta2 * m12) + beta2 * beta2 * m22
@@ -93,11 +102,11 @@ class Conservation:
         problem, mu = self._problem, targets.energy / targets.mass
         across, along = problem.decomposition.waves
         scale, alpha = problem.transform.scale, 2 * targets.size / targets.mass or 1.0
-        problem.send_with_slope(new.u)
-        for block in problem.transform.spectral(2, 2):
-            k2, (u, slope) = across[block.lines, None] + along, block.given
-            block.result[0] = scale * u
-            block.result[1] = scale * ((k2 - mu) * u + slope) / (alpha + k2)
+        problem.send_slope(new.u)
+        for block in problem.transform.spectral(1, 2):
+            k2, u = across[block.lines, None] + along, new.memory[0, block.lines]
+            block.result[0] = u
+            block.result[1] = ((k2 - mu) * u + scale * block.given[0]) / (alpha + k2)
             self.collect(block, new)
 
     def _search(self, origin: _Point, mass: float, energy: float, new: State) -> _Point:
@@ -162,13 +171,11 @@ class Conservation:
         return -constant / (linear + math.copysign(math.sqrt(discriminant), linear))
 
     def _receive(self, fields: int) -> _Point:
-        """Keep the plane as it arrives, measuring v on the way."""
-        problem, slots = self._problem, self._sums.slots
-        plane = self._plane = self._room[:fields]
+        """Park the plane as it arrives, measuring v on the way."""
+        problem, slots, self._parked = self._problem, self._sums.slots, fields
         law, potential = problem.equation.law, problem.equation.potential
-        for block in problem.transform.physical(fields, 0):
-            combine(block.given, 0.0, 0.0, plane[0], block.first, law, potential, slots)
-            plane[1:, block.lines] = block.given[1:]
+        for block in problem.transform.park(fields):
+            combine(block.given, 0.0, 0.0, block.results[0], block.first, law, potential, slots)
         totals, points = self._sums.total(), problem.grid.size
         forms = [points * total for total in totals[LOCAL_SLOTS:]]
         self._mass_form, self._kinetic_form = forms[:5], forms[5:]
@@ -178,7 +185,9 @@ class Conservation:
         """One pass over the grid, which leaves the field in `new.u`."""
         equation, beta2 = self._problem.equation, self._beta2(beta1, missing)
         law, potential, slots = equation.law, equation.potential, self._sums.slots
-        combine(self._plane, beta1, beta2, new.u, 0, law, potential, slots)
+        for block in self._problem.transform.parked(self._parked):
+            u = new.u[block.lines]
+            combine(block.given, beta1, beta2, u, block.first, law, potential, slots)
         new.iterations += 1
         return self._point(beta1, beta2, self._sums.total())
 
@@ -189,3 +198,13 @@ class Conservation:
         kinetic = k00 + (beta1 * (k01 + half1) + beta2 * (k02 + half2))
         by_beta1, by_beta2 = local_by_beta1 + 2 * half1, local_by_beta2 + 2 * half2
         return _Point(beta1, beta2, mass, kinetic + local, abs(kinetic) + size, by_beta1, by_beta2)
+
+
+@kernel
+def _add_directions(spectrum: Complex, directions: Complex, beta1: float, beta2: float) -> None:
+    """From v̂ to û."""
+    for line in range(spectrum.shape[0]):
+        for j in range(spectrum.shape[1]):
+            v = spectrum[line, j]
+            r2 = directions[1, line, j] if len(directions) == 2 else v
+            spectrum[line, j] = v + (beta1 * directions[0, line, j] + beta2 * r2)

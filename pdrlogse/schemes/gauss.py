@@ -104,13 +104,13 @@ def solve_stages(
     tau: float,
     scale: float,
 ) -> None:
-    """stages = scale · (I + izA)⁻¹ (û·1 − iτ A f̂) on a block; `spectrum` is the rank's û."""
+    """stages = (I + izA)⁻¹ (û·1 − iτ A f̂) on a block, with û = spectrum, f̂ = scale · slopes."""
     across, along = waves
     for line in range(slopes.shape[1]):
         base = across[first + line]
         for j in range(len(along)):
             z = tau * (base + along[j])
-            mode = z, tau, over(scale, at(solver[0], z)), spectrum[first + line, j]
+            mode = z, tau * scale, over(1.0, at(solver[0], z)), spectrum[first + line, j]
             # Written out, as LLVM would not unroll a loop this long, and then not vectorise.
             _solve_stage(0, solver, mode, slopes, stages, line, j)
             _solve_stage(1, solver, mode, slopes, stages, line, j)
@@ -130,9 +130,9 @@ def _solve_stage(
 ) -> None:
     """Stage i of one mode, if there is such a stage."""
     if i < len(stages):
-        z, tau, inverse, u = mode
+        z, weight, inverse, u = mode
         from_spectrum, from_slopes = solver[1][i], solver[2][i]
         slope = 0j
         for k in range(len(from_slopes)):
             slope += at(from_slopes[k], z) * slopes[k, line, j]
-        stages[i][line, j] = inverse * (at(from_spectrum, z) * u - 1j * tau * slope)
+        stages[i][line, j] = inverse * (at(from_spectrum, z) * u - 1j * weight * slope)

@@ -62,9 +62,7 @@ class Ieq(Method):
             _initial_q(now.u, now.memory[0], problem.equation.law, self._offset)
         fields = now.u, now.memory[0], self._stages, new.u, new.memory[0]
 
-        transform.send(now.u)
-        for block in transform.spectral(1, 0):
-            spectrum[block.lines] = block.given[0]
+        problem.transform_into(spectrum, now.u)
         for block in transform.physical(0, 2):
             stages = transform.spare(2, block)
             stages[:] = now.u[block.lines]

@@ -9,7 +9,7 @@ from pdrlogse.equation.elementary import cis
 from pdrlogse.equation.invariants import Invariants, Waves
 from pdrlogse.equation.nonlinearity import Law, frequency, row_of
 from pdrlogse.jit import kernel
-from pdrlogse.schemes.base import Method, Problem, State
+from pdrlogse.schemes.base import SPECTRUM, Method, Problem, State
 from pdrlogse.schemes.conservation import Conservation
 
 # Blanes and Moan, J. Comput. Appl. Math. 142 (2002): the six-stage method of order 4.
@@ -22,21 +22,23 @@ class _Splitting(Method):
 
     linear: tuple[float, ...]
     nonlinear: tuple[float, ...]
+    memory_names = (SPECTRUM,)
+    memory_is_spectral = True
 
     def longest_accurate_step(self, frequency: Real, duration: float) -> Real:
         # A free wave is exact, so no phase error adds up. Waves that meet are not.
         return 1 / frequency
 
-    def _all_but_the_last_flow(self, u: Complex, tau: float) -> None:
+    def _all_but_the_last_flow(self, now: State, tau: float) -> None:
         """Leave the field w in flight, and f(w) too if there is room for two."""
         transform, waves = self.problem.transform, self.problem.decomposition.waves
         law, potential = self.problem.equation.law, self.problem.equation.potential
-        transform.send(u)
+        spectrum = self.problem.spectrum_of(now)
         for stage, (a, b) in enumerate(zip(self.linear, self.nonlinear, strict=False), start=1):
-            for block in transform.spectral(1, 1):
-                _linear_flow(
-                    block.given, block.result, block.first, waves, a * tau, transform.scale
-                )
+            arriving, scale = (0, 1.0) if stage == 1 else (1, transform.scale)
+            for block in transform.spectral(arriving, 1):
+                given = block.given if arriving else spectrum[None, block.lines]
+                _linear_flow(given, block.result, block.first, waves, a * tau, scale)
             leaving = self.fields_in_flight if stage == len(self.nonlinear) else 1
             for block in transform.physical(1, leaving):
                 _nonlinear_flow(block.given, block.results, block.first, law, potential, b * tau)
@@ -52,13 +54,15 @@ class Strang(_Splitting):
 
     def step(self, now: State, new: State, tau: float, targets: Invariants) -> None:
         transform, waves = self.problem.transform, self.problem.decomposition.waves
-        self._all_but_the_last_flow(now.u, tau)
+        self._all_but_the_last_flow(now, tau)
         for block in transform.spectral(1, 1):
             self.problem.measure_spectrum(new, block)
             _linear_flow(block.given, block.result, block.first, waves, tau / 2, transform.scale)
+            new.memory[0, block.lines] = block.result[0]
         for block in transform.physical(1, 0):
             new.u[block.lines] = block.given[0]
         self.problem.measure_points(new)
+        new.last_step = tau
 
 
 class BlanesMoan(_Splitting):
@@ -71,7 +75,7 @@ class BlanesMoan(_Splitting):
     order = 4
     conserves_energy = True
     fields_in_flight = 2
-    work_fields = 2
+    work_fields = 1
     linear = (*_A, 1 - 2 * sum(_A), *_A[::-1])
     nonlinear = (*_B, 0.5 - sum(_B), 0.5 - sum(_B), *_B[::-1])
 
@@ -81,12 +85,13 @@ class BlanesMoan(_Splitting):
 
     def step(self, now: State, new: State, tau: float, targets: Invariants) -> None:
         transform, waves = self.problem.transform, self.problem.decomposition.waves
-        self._all_but_the_last_flow(now.u, tau)
+        self._all_but_the_last_flow(now, tau)
         numbers = self.linear[-1] * tau, transform.scale, targets.energy / targets.mass
         for block in transform.spectral(2, 2):
             _plane(block.given, block.results, block.first, waves, numbers)
             self._conservation.collect(block, new)
         self._conservation.solve(new, targets)
+        new.last_step = tau
 
 
 @kernel

@@ -19,7 +19,7 @@ from pdrlogse.equation.invariants import Invariants, Waves
 from pdrlogse.equation.nonlinearity import nonlinearity
 from pdrlogse.jit import kernel
 from pdrlogse.schemes import gauss, stability
-from pdrlogse.schemes.base import Method, Problem, State
+from pdrlogse.schemes.base import SPECTRUM, Method, Problem, State
 from pdrlogse.schemes.conservation import Conservation
 from pdrlogse.schemes.gauss import Polynomial, at, over, solve_stages
 
@@ -36,9 +36,9 @@ class Svm(Method):
         self.stages, self.sweeps, self.extrapolated = stages, sweeps, extrapolated
         self.order = min(2 * stages, sweeps + (stages if extrapolated else 1))
         self.fields_in_flight = max(stages, 3)
-        self.work_fields = 3
-        if extrapolated:
-            self.memory_names = tuple(f"slope_{i + 1}_of_{stages}" for i in range(stages))
+        self.work_fields = 2
+        slopes = [f"slope_{i + 1}_of_{stages}" for i in range(stages)] if extrapolated else []
+        self.memory_names = (SPECTRUM, *slopes)
         self._tableau = tableau = gauss.tableau(stages)
         self._from_one_slope = tableau.stage_solver(np.ones((stages, 1)))
         self._from_all_slopes = tableau.stage_solver(np.eye(stages))
@@ -46,47 +46,39 @@ class Svm(Method):
 
     def prepare(self, problem: Problem) -> None:
         super().prepare(problem)
-        self._spectrum, self._r2 = problem.work(problem.decomposition.spectral, 2)
         self._conservation = Conservation(problem, 3)
+        self._r2 = self._conservation.directions[1]
 
     def step(self, now: State, new: State, tau: float, targets: Invariants) -> None:
-        self._predict(now, tau)
-        self._correct(new, tau, targets)
+        spectrum = self.problem.spectrum_of(now)
+        self._predict(now, spectrum, tau)
+        self._correct(spectrum, new, tau, targets)
         new.last_step = tau
 
-    def _predict(self, now: State, tau: float) -> None:
-        """Leave û and R̂₂ in the work space, and f(U) in flight."""
-        problem, s, spectrum = self.problem, self.stages, self._spectrum
-        transform, waves, scale = (
-            problem.transform,
-            problem.decomposition.waves,
-            problem.transform.scale,
-        )
-        law, potential = problem.equation.law, problem.equation.potential
+    def _predict(self, now: State, spectrum: Complex, tau: float) -> None:
+        """Leave f(U) in flight, and keep R̂₂."""
+        transform, waves = self.problem.transform, self.problem.decomposition.waves
+        law, potential = self.problem.equation.law, self.problem.equation.potential
+        s, scale = self.stages, transform.scale
 
-        remembers = self.extrapolated and tau <= FARTHEST_EXTRAPOLATION * now.last_step
-        if remembers:
-            transform.send(now.u)
-            arriving, sweeps = 1, self.sweeps
+        if self.extrapolated and tau <= FARTHEST_EXTRAPOLATION * now.last_step:
+            arriving, sweeps = 0, self.sweeps
             solver = self._tableau.stage_solver(self._tableau.extrapolation(tau / now.last_step))
         else:
-            problem.send_with_slope(now.u)
-            arriving, sweeps = 2, max(self.sweeps, self.order - 1)
+            self.problem.send_slope(now.u)
+            arriving, sweeps = 1, max(self.sweeps, self.order - 1)
             solver = self._from_one_slope
 
-        for sweep in range(sweeps):
+        for sweep in range(1, sweeps + 1):
             for block in transform.spectral(arriving, s):
                 slopes = block.given
-                if sweep == 0:
-                    spectrum[block.lines] = block.given[0]
-                    slopes = block.given[1:]
-                    if remembers:
-                        slopes = transform.spare(s, block)
-                        slopes[:] = now.memory[:, block.lines]
+                if not arriving:
+                    slopes = transform.spare(s, block)
+                    slopes[:] = now.memory[1:, block.lines]
                 solve_stages(
                     spectrum, slopes, block.results, block.first, waves, solver, tau, scale
                 )
-                if sweep == sweeps - 1:
+                if sweep == sweeps:
                     _weigh(
                         block.result, self._r2[block.lines], block.first, waves, self._weights, tau
                     )
@@ -94,16 +86,16 @@ class Svm(Method):
                 nonlinearity(block.given, block.result, law, potential, block.first)
             arriving, solver = s, self._from_all_slopes
 
-    def _correct(self, new: State, tau: float, targets: Invariants) -> None:
+    def _correct(self, spectrum: Complex, new: State, tau: float, targets: Invariants) -> None:
         transform, waves = self.problem.transform, self.problem.decomposition.waves
         numbers = tau, transform.scale, targets.energy / targets.mass
-        known, determinant = (self._spectrum, self._r2), self._tableau.determinant
+        known, determinant = (spectrum, self._r2), self._tableau.determinant
         for block in transform.spectral(self.stages, 3):
             _weigh(block.given, block.results[1], block.first, waves, self._weights, tau)
             _plane(known, block.results, block.first, waves, determinant, numbers)
             self._conservation.collect(block, new)
             if self.extrapolated:
-                new.memory[:, block.lines] = block.given
+                new.memory[1:, block.lines] = block.given
         self._conservation.solve(new, targets)
 
     def longest_accurate_step(self, frequency: Real, duration: float) -> Real:
@@ -156,6 +148,6 @@ def _plane(
             # 1 − iz wᵀ1 is the Padé approximant det(−iz)/det(iz).
             denominator = at(determinant, tau * k2)
             free = denominator.conjugate() * over(1.0, denominator)
-            v[line, j] = scale * (free * u - 1j * tau * slope)
+            v[line, j] = free * u - 1j * (tau * scale) * slope
             r1[line, j] = (k2 - mu) * stage + scale * slope
             r2[line, j] = stage

@@ -39,7 +39,8 @@ class Solver:
         self.method = method = method_for(case.scheme)
         self.grid = grid = Grid(case.grid.points, case.grid.bounds)
         check_memory(case, method, grid, comm)
-        self.comm = comm.Dup()  # so that our messages cannot meet the caller's
+        # Our messages must not meet the caller's. Dup would keep a topology that Subcomm refuses.
+        self.comm = MPI.Intracomm(comm.Split(0, comm.rank))
         self.decomposition = Decomposition(grid, self.comm)
         with self.closed_on_refusal():
             terms, values = case.equation, potential(case, self.decomposition)

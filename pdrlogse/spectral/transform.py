@@ -59,17 +59,24 @@ class Transform:
         self._scratch = [aligned_zeros(fields * largest) for _ in range(2)]
         self._exchanges = _exchanges(decomposition, fields)
         self._plans: dict[tuple[int, int, int], Action] = {}
-        self._routes: dict[tuple[int, int, int], _Route] = {}
+        self._routes: dict[tuple[int, int, int, str], _Route] = {}
 
     def physical(self, arriving: int, leaving: int) -> Iterator[Block]:
         """Visit this rank's points."""
-        exchanges = self._exchanges
-        if arriving and exchanges:
-            exchanges[0].to_near(arriving)
-            if len(exchanges) == 2:
-                self._pass_through_y(arriving, fftw.FFTW_BACKWARD)
-                exchanges[1].to_near(arriving)
+        self._bring_back(arriving)
         return self._visit(-1, arriving, leaving)
+
+    def park(self, fields: int) -> Iterator[Block]:
+        """Visit the points, and keep what arrives for `parked`. One result is free for scribbling.
+
+        The fields wait in the exchange's buffers, until the next visit to Fourier space.
+        """
+        self._bring_back(fields)
+        return self._visit(-1, fields, 1, "park")
+
+    def parked(self, fields: int) -> Iterator[Block]:
+        """Look at the parked fields again, with no transform and no communication."""
+        return self._visit(-1, fields, 0, "parked")
 
     def spectral(self, arriving: int, leaving: int) -> Iterator[Block]:
         """Visit this rank's Fourier modes."""
@@ -91,10 +98,19 @@ class Transform:
         _, lines, length = block.result.shape
         return self._scratch[1][: fields * lines * length].reshape(fields, lines, length)
 
-    def _visit(self, axis: int, arriving: int, leaving: int) -> Iterator[Block]:
-        route = self._routes.get((axis, arriving, leaving))
+    def _bring_back(self, arriving: int) -> None:
+        exchanges = self._exchanges
+        if arriving and exchanges:
+            exchanges[0].to_near(arriving)
+            if len(exchanges) == 2:
+                self._pass_through_y(arriving, fftw.FFTW_BACKWARD)
+                exchanges[1].to_near(arriving)
+
+    def _visit(self, axis: int, arriving: int, leaving: int, mode: str = "") -> Iterator[Block]:
+        key = axis, arriving, leaving, mode
+        route = self._routes.get(key)
         if route is None:
-            route = self._routes[axis, arriving, leaving] = self._route(axis, arriving, leaving)
+            route = self._routes[key] = self._route(*key)
         for before, block, after in route:
             for action in before:
                 action()
@@ -102,7 +118,7 @@ class Transform:
             for action in after:
                 action()
 
-    def _route(self, axis: int, arriving: int, leaving: int) -> _Route:
+    def _route(self, axis: int, arriving: int, leaving: int, mode: str) -> _Route:
         """What happens before and after each block of a visit, worked out once."""
         spectral = axis == 0
         inward, outward = fftw.FFTW_BACKWARD, fftw.FFTW_FORWARD
@@ -114,6 +130,10 @@ class Transform:
             result, stored = self._views(axis, leaving, lines)
             before = [self._plan(loaded, given, inward)] if arriving else []
             after = [self._plan(result, stored, outward)] if leaving else []
+            if mode == "park":
+                after, stored = [], given
+            elif mode == "parked":
+                before, loaded = [], given
             if self._exchanges:
                 copy = copy_columns if spectral else copy_rows
                 side = self._exchanges[0].far if spectral else self._exchanges[-1].near

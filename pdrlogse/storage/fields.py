@@ -27,6 +27,8 @@ from pdrlogse.storage import atomic, checksum
 from pdrlogse.storage.header import DamagedFile, Header, read_part, verify_checksum
 from pdrlogse.version import __version__
 
+LONGEST_MPI_NAME = 220  # bytes
+
 
 class Field(NamedTuple):
     """This rank's values of a global array."""
@@ -54,7 +56,7 @@ def write_fields(
         with atomic.writing(path):
             on_root(comm, lambda: _lay_out(temporary, grid, attributes, fields, comm.size == 1))
             if comm.size > 1:
-                fill = _fill_in_parallel if h5py.get_config().mpi else _fill_through_root
+                fill = _fill_in_parallel if _suits_mpi_io(temporary) else _fill_through_root
                 fill(comm, temporary, fields)
             if verify:
                 _verify(comm, temporary, header, fields)
@@ -122,6 +124,12 @@ def _reserve(path: Path, size: int) -> None:
         except OSError as error:
             if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EBADF):
                 raise
+
+
+def _suits_mpi_io(path: Path) -> bool:
+    """Open MPI overruns a buffer on a long name, and ROMIO takes a colon for a prefix's end."""
+    name = os.fsencode(path)
+    return bool(h5py.get_config().mpi) and len(name) <= LONGEST_MPI_NAME and b":" not in name
 
 
 def _fill_in_parallel(comm: MPI.Intracomm, path: Path, fields: Mapping[str, Field]) -> None:

@@ -51,7 +51,7 @@ def indicators(*points: int) -> None:
 
     def measure() -> None:
         for _ in range(steps):
-            add_moments(state.u[None], 0, solver.problem.spectral_weights, state.spectrum)
+            add_moments(state.u[None], 0, solver.problem.spectral_weights, state.moments)
             recorder.record()
         recorder.take()
 

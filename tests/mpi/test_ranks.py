@@ -120,3 +120,18 @@ def test_communicators_are_freed():
             with pytest.raises(pdrlogse.InputError):
                 pdrlogse.Simulation(small(**bad))
     assert next_handle() == before
+
+
+@pytest.mark.parametrize("name", ["10:30", "long" * 55])
+def test_folder_names_that_mpi_io_mishandles(name, shared):
+    assert pdrlogse.run(small(time__end=0.01), shared / name, quiet=True).state == "finished"
+
+
+def test_cartesian_communicator(comm):
+    cartesian = comm.Create_cart([comm.size])
+    with (
+        pdrlogse.Simulation(small(), comm=cartesian) as ours,
+        pdrlogse.Simulation(small()) as usual,
+    ):
+        assert ours.mass == usual.mass
+    cartesian.Free()
