@@ -75,9 +75,9 @@ def cache_folder() -> Path | None:
     """The first cache folder that can be written and locked; None means compile at each start."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     preferred = Path(os.environ.get("NUMBA_CACHE_DIR") or home) / "pdrlogse"
-    for locate in (lambda: preferred, _private_temporary_folder):
+    for temporary in (False, True):
         try:
-            folder = locate() / _fingerprint()
+            folder = (_private_temporary_folder() if temporary else preferred) / _fingerprint()
             folder.mkdir(parents=True, exist_ok=True)
             with open(folder / "probe", "a+") as probe:
                 fcntl.flock(probe, fcntl.LOCK_SH)

@@ -105,8 +105,8 @@ def test_text_columns(header, separator):
 
 
 def test_text_from_a_european_spreadsheet_and_from_fortran():
-    rows = [f"{u.imag:.17e};{x:.4f};{u.real:.17e};" for x, u in zip(X, LINE, strict=True)]
-    text = "\r\n".join(["imag;x;real;", *rows, ";;;"])
+    rows = [f"{u.imag:.17e};{x:.4f};{u.real:.17e};ok" for x, u in zip(X, LINE, strict=True)]
+    text = "\r\n".join(["imag;x;real;note", *rows, ";;;"])
     Path("u.csv").write_bytes(text.replace(".", ",").encode("utf-16"))
     assert np.array_equal(read("u.csv", 1), LINE)
     Path("u.dat").write_text(
@@ -162,6 +162,8 @@ def swapped_axes(path):
         ("u.nc", swapped_axes, "axes y, x.*transposed"),
         ("u.txt", lambda f: Path(f).write_text("1,2,3\n1,oops,3\n"), "line 2: 'oops'"),
         ("u.txt", lambda f: Path(f).write_text("1,5,2,5,3,5\n"), "line 1.*semicolons"),
+        ("u.txt", lambda f: Path(f).write_text("x,re,im\nN/A,2,3\n"), "line 2: 'n/a'"),
+        ("u.txt", lambda f: Path(f).write_text("x,re,im\n1,2,\n"), "line 2: column 3 is empty"),
         ("u.txt", lambda f: Path(f).write_text("x abs phase\n1 2 3\n"), "needs x, re and im"),
     ],
 )

@@ -15,41 +15,26 @@ _ROLES = {
     "re": r"re(al)?(\b|_)|.*[_ ]re(al)?$",
     "im": r"im(ag\w*)?(\b|_)|.*[_ ]im(ag)?$",
 }
+_POLAR = r"phase|arg|angle|theta|rho|density"
 
 
 def read_columns(path: Path) -> dict[str, Array]:
     """The columns as "u" and, if given, "x". Titles, a header and comments may come first."""
     text = decode(path.read_bytes()).lower().replace("−", "-").replace('"', "").replace("'", "")
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if _has_text(line)]
-    data = [(number, re.split("[#%]", line)[0]) for number, line in lines]
-    data = [(number, line) for number, line in data if _has_text(line)]
-    separator = _separator(data[len(data) // 2][1]) if data else None
-    rows: list[list[float]] = []
-    first = 0
-    for number, line in data:
-        cells = _cells(line, separator)
-        numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
-        if not rows and not all(numeric) and not (numeric[0] and len(cells) <= 3):
-            continue
-        place = f"{path}, line {number}"
-        if not all(numeric):
-            raise InputError(f"{place}: {cells[numeric.index(False)][:30]!r} is not a number.")
-        if len(cells) > 3 or (rows and len(cells) != len(rows[0])):
-            expected = len(rows[0]) if rows else "at most 3 (x, re, im)"
-            raise InputError(
-                f"{place}: there are {len(cells)} columns where {expected} are expected. "
-                "With decimal commas, part the columns by semicolons."
-            )
-        first = first or number
-        rows.append([float(cell.replace(",", ".").replace("d", "e")) for cell in cells])
-    if not rows:
+    lines = {number: line for number, line in enumerate(text.split("\n"), 1) if _has_text(line)}
+    bare = {number: re.split("[#%]", line)[0] for number, line in lines.items()}
+    numbers = [number for number in bare if _has_text(bare[number])]
+    separator = _separator(bare[numbers[len(numbers) // 2]]) if numbers else None
+    rows = {number: _cells(bare[number], separator) for number in numbers}
+    first = next((number for number in numbers if _is_data(rows[number])), None)
+    if first is None:
         raise InputError(f"{path} has no rows of numbers. It needs the columns x, re, im.")
-    body = [line for number, line in data if number >= first]
-    if separator != "," and any("," in line for line in body) and any("." in line for line in body):
-        raise InputError(f"{path} has both commas and points in its numbers. Use points alone.")
-    above = [line for number, line in lines if number < first]
+    rows = {number: cells for number, cells in rows.items() if number >= first}
+    above = [line for number, line in lines.items() if number < first]
     names = _cells(above[-1].lstrip("#% "), separator) if above else []
-    columns = dict(zip(_roles(path, names, len(rows[0])), np.array(rows).T, strict=True))
+
+    roles = _roles(f"{path}, line {first}", names, list(rows.values()))
+    columns = {role: _column(path, rows, index) for index, role in roles.items()}
     u = columns["re"] + 1j * columns["im"] if "im" in columns else columns["re"]
     return {"u": u, **({"x": columns["x"]} if "x" in columns else {})}
 
@@ -63,22 +48,47 @@ def _separator(line: str) -> str | None:
     for mark in ";|":
         if mark in line:
             return mark
-    spaced = re.search(r"[^\s,]\s+[^\s,]", line)
+    spaced = re.search(r"\d\s+[-+.\d]", line)
     return "," if "," in line and not spaced else None
 
 
 def _cells(line: str, separator: str | None) -> list[str]:
-    return [cell.strip() for cell in re.sub(r"^[\s;,|]+|[\s;,|]+$", "", line).split(separator)]
+    return [cell.strip() for cell in re.sub(r"[\s;,|]+$", "", line).split(separator)]
 
 
-def _roles(path: Path, names: list[str], count: int) -> list[str]:
-    """What each column is: as the header says, and otherwise by position."""
-    default = ["re"] if count == 1 else ["x", "re", "im"][:count]
-    if len(names) != count:
-        return default
-    named = [next((role for role in _ROLES if re.match(_ROLES[role], name)), "") for name in names]
-    polar = any(re.match(r"phase|arg|angle|theta|rho|density", name) for name in names)
-    roles = [role or usual for role, usual in zip(named, default, strict=True)]
-    if polar or len(set(roles)) < count or "re" not in roles:
-        raise InputError(f"{path} has the columns {', '.join(names)}. It needs x, re and im.")
+def _is_data(cells: list[str]) -> bool:
+    """Mostly numbers: a row with one bad cell must not pass for a title."""
+    numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells if cell]
+    return 2 * sum(numeric) + numeric[0] > len(numeric)
+
+
+def _roles(place: str, names: list[str], rows: list[list[str]]) -> dict[int, str]:
+    """What the columns are: as the header says, and otherwise by position."""
+    used = sorted({index for cells in rows for index, cell in enumerate(cells) if cell})
+    named = [
+        (i, role) for i, name in enumerate(names) for role in _ROLES if re.match(_ROLES[role], name)
+    ]
+    if len(names) > used[-1] and sorted(role for _, role in named) == sorted(_ROLES):
+        return dict(named)
+    if len(used) > 3:
+        raise InputError(
+            f"{place}: there are {len(used)} columns. Give three, or name x, re and im in a "
+            "header. With decimal commas, part the columns by semicolons."
+        )
+    roles = dict(zip(used, ["re"] if len(used) == 1 else _ROLES, strict=False))
+    if len(names) == used[-1] + 1:
+        roles |= named
+        polar = any(re.match(_POLAR, name) for name in names)
+        if polar or len(set(roles.values())) < len(roles) or "re" not in roles.values():
+            raise InputError(f"{place}: the columns are {', '.join(names)}. It needs x, re and im.")
     return roles
+
+
+def _column(path: Path, rows: dict[int, list[str]], index: int) -> Array:
+    cells = {number: row[index] if index < len(row) else "" for number, row in rows.items()}
+    has_points = any("." in cell for cell in cells.values())
+    for number, cell in cells.items():
+        if not _NUMBER.fullmatch(cell) or (has_points and "," in cell):
+            found = repr(cell[:30]) if cell else f"column {index + 1} is empty, which"
+            raise InputError(f"{path}, line {number}: {found} is not a number like -1.5e-3.")
+    return np.array([float(cell.replace(",", ".").replace("d", "e")) for cell in cells.values()])
