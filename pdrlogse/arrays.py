@@ -29,6 +29,10 @@ class Part:
     def all_of(cls, whole: tuple[int, ...]) -> "Part":
         return cls(whole, (0,) * len(whole), whole)
 
+    @classmethod
+    def at(cls, whole: tuple[int, ...], box: Box) -> "Part":
+        return cls(whole, tuple(c.start for c in box), tuple(c.stop - c.start for c in box))
+
     @property
     def size(self) -> int:
         return math.prod(self.shape)

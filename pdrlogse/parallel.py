@@ -76,6 +76,6 @@ def stream_to_root(
             if rank == root:
                 yield box, local[here]
             else:
-                piece = np.empty([cut.stop - cut.start for cut in box], local.dtype)
+                piece = np.empty(Part.at(part.whole, box).shape, local.dtype)
                 comm.Recv(piece, rank)
                 yield box, piece

@@ -31,7 +31,7 @@ class Simulation:
         self._solver = Solver(load_case(case), world(comm))
         self._closed = False
         with self._solver.closed_on_refusal():
-            self._solver.check_step()
+            self._solver.stiffness.check()
             self._solver.start(initial)
 
     @property

@@ -37,7 +37,7 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory(dir=sys.argv[1] if sys.argv[1:] else None) as folder:
         path = comm.bcast(Path(folder, "large.h5"))
-        header = Header(to_toml(case), 0, 0.0, 1.0, 1.0, 1.0, 0, 0.0, 0.0, 0.01, 1)
+        header = Header(to_toml(case), 0, 0.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0, 0.0, 0.0, 0.01, 1)
         write_fields(comm, path, grid, header, {"u": Field(part, u)})
         u[...] = 0
         read_field(comm, path, read_header(path), "u", part, u)

@@ -79,6 +79,7 @@ def test_several_runs_on_one_drift_plot_and_bad_requests():
     assert "gif or mp4" in cli("plot", "a", "--movie=avi", status=2)
     assert "does not exist" in cli("plot", "c", status=2)
     assert not Path("a/plots").exists()
+    assert cli("plot", "a/snapshots/step-000000020.h5", "--out=one").split() == ["one/density.png"]
 
 
 def test_exact_solution_is_the_gausson_and_a_trapped_moving_gaussian():
@@ -113,6 +114,13 @@ def test_converge_against_a_fine_run_in_space_on_two_ranks():
     assert "a run on 96 × 96 points" in cli("converge", "pendulum-2d", *arguments, ranks=2)
     errors = np.genfromtxt("c/convergence.csv", delimiter=",", names=True)["error"]
     assert np.all(errors[1:] < errors[:-1] / 5)
+
+
+def test_converge_fails_if_every_run_does():
+    hopeless = sets({"equation.lambda": -50, "grid.points": 64})
+    assert "Every run failed" in cli(
+        "converge", "accuracy-1d", "--values=0.5,1", *hopeless, status=1
+    )
 
 
 def test_fine_run_and_exact_solution_agree():

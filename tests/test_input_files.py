@@ -92,7 +92,14 @@ def test_named_datasets():
 
 
 @pytest.mark.parametrize(
-    "header", ["", "x{0}re{0}im\n", "# x{0}Re(u){0}Im(u)\n", "My run\n\nx{0}a{0}b\n"]
+    "header",
+    [
+        "",
+        "x{0}re{0}im\n",
+        "# x{0}Re(u){0}Im(u)\n",
+        "My run\n\nx [m]{0}u_r{0}u_i\n(m){0}(1){0}(1)\n",
+        "# columns: x  real part  imaginary part\n",
+    ],
 )
 @pytest.mark.parametrize("separator", [",", ";", " ", "\t", ", "])
 def test_text_columns(header, separator):
@@ -163,8 +170,13 @@ def swapped_axes(path):
         ("u.txt", lambda f: Path(f).write_text("1,2,3\n1,oops,3\n"), "line 2: 'oops'"),
         ("u.txt", lambda f: Path(f).write_text("1,5,2,5,3,5\n"), "line 1.*semicolons"),
         ("u.txt", lambda f: Path(f).write_text("x,re,im\nN/A,2,3\n"), "line 2: 'n/a'"),
-        ("u.txt", lambda f: Path(f).write_text("x,re,im\n1,2,\n"), "line 2: column 3 is empty"),
-        ("u.txt", lambda f: Path(f).write_text("x abs phase\n1 2 3\n"), "needs x, re and im"),
+        ("u.txt", lambda f: Path(f).write_text("x,re,im\n1,2,\n"), "x, re, im, over 2 columns"),
+        ("u.txt", lambda f: Path(f).write_text("1,2,3\n1,2,\n"), "line 2: column 3 is empty"),
+        ("u.txt", lambda f: Path(f).write_text("x,|u|^2\n1,2\n"), "must be x, re and im"),
+        ("u.txt", lambda f: Path(f).write_text("x,u0,V\n1,2,3\n"), "must be x, re and im"),
+        ("u.txt", lambda f: Path(f).write_text("x rho phase [rad]\nm 1 1\n1 2 3"), "must be x"),
+        ("u.h5", lambda f: save_hdf5(f, data__u=U, grid__xs=2 * X), r"x\[0\] is -20"),
+        ("u.txt", lambda f: Path(f).write_text("x abs phase\n1 2 3\n"), "must be x, re and im"),
     ],
 )
 def test_refusals(file, save, message):

@@ -69,6 +69,16 @@ def test_signal_during_start_up_does_not_kill():
     assert status_of("run")["step"] == 1
 
 
+def test_ctrl_c_during_start_up_saves_a_run_from_being_overwritten():
+    pdrlogse.run(small(), "run", quiet=True)
+    before = contents("run")
+    with long_run("--overwrite", ranks=None) as process:
+        wait_for(lambda: "numpy" in Path(f"/proc/{process.pid}/maps").read_text(), pause=0.001)
+        process.send_signal(signal.SIGINT)
+        assert "Interrupted" in finish(process, 2)
+    assert contents("run") == before
+
+
 def test_stop_file_is_used_up():
     with long_run() as process:
         wait_until_stepping("run")

@@ -148,7 +148,7 @@ def test_finished_run_is_left_alone():
     run(small())
     before = contents("run")
     assert "Nothing to do" in cli("run", "--out", "run", "--resume", *sets(SMALL))
-    assert "Nothing to do" in cli("restart", "run")
+    assert "Nothing to do" in cli("restart", checkpoints()[-1])
     assert contents("run") == before
 
 
@@ -203,6 +203,8 @@ def test_lone_checkpoint_needs_no_other_file():
     np.save("v.npy", 0.2 * x**2 + y)
     with pytest.raises(pdrlogse.InputError, match="potential differs"):
         run(case, resume=True)
+    assert "potential differs" in cli("restart", files_of("run")[1], "--out", "new", status=2)
+    assert "No such file" in cli("restart", "run", "--set", "equation.potential=w.npy", status=2)
     shutil.copy(checkpoints()[0], "lone.h5")
     Path("v.npy").unlink()
     Path("u.npy").unlink()
@@ -232,11 +234,31 @@ def test_restart_on_a_finer_and_a_coarser_grid():
     assert contents("run") == before
 
 
+def test_finer_grid_takes_a_new_potential_file_or_resamples_the_old():
+    def saved(name, points):
+        x, y = Plain(small(grid__points=points)).x
+        np.save(name, np.cos(np.pi * x / 10) + len(name) + 0 * y)
+        return np.load(name)
+
+    saved("v.npy", [48, 40])
+    run(small(equation__potential="v.npy"))
+    finer, given = ["--set=grid.points=[60, 50]", "--set=time.end=0.21"], saved("vv.npy", [60, 50])
+    cli("restart", "run", "--out=old", *finer)
+    cli("restart", "run", "--out=new", *finer, "--set=equation.potential=vv.npy")
+    for folder, expected in (("old", given - 1), ("new", given)):
+        assert run(f"{folder}/case.toml", folder, resume=True).state == "finished"
+        with h5py.File(checkpoints(folder)[-1]) as file:
+            assert abs(file["restart/potential"][...] - expected).max() < 1e-13
+
+
 def test_run_killed_before_its_first_checkpoint_starts_again():
     run(small(), "unbroken")
     shutil.copytree("unbroken", "run")
     for path in checkpoints() + files_of("run")[1:]:
         path.unlink()
+    with pytest.raises(pdrlogse.InputError, match="has no checkpoint"):
+        run(small(), resume=True)  # its status says that it had got further
+    Path("run/status.json").write_text(json.dumps(status_of("run") | {"step": 0}))
     run(small(), resume=True)
     assert_same_run("run", "unbroken")
 

@@ -171,6 +171,8 @@ def test_dry_run_prints_a_whole_script_and_writes_nothing():
         ("--nodes=3", "fewer than --nodes"),
         ("--time=never", "not a positive duration"),
         ("--set=initial.file=lost.npy", "No such file"),
+        ("--set=initial.expression=1/x", "not finite at the point (0, -16)"),
+        ("--set=equation.potential=1e4*x^2", "too stiff"),
     ],
 )
 def test_submit_checks_first(argument, message):

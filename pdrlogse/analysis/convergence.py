@@ -56,6 +56,7 @@ class Study:
         ):
             if given.lower() not in choices:
                 raise InputError(f"{option} is one of {', '.join(choices)}, not {given!r}.")
+        self.last_failure = ""
         self.vary, self.norm = _QUANTITIES[vary.lower()], norm.lower()
         self.case = load_case(case, {"time.tolerance": None}) if self.vary == "step" else case
         self.values = sorted(
@@ -137,7 +138,8 @@ class Study:
             with _solved(case, comm) as solver:
                 distance2 = self._distance2(solver, fine, self._exact)
                 weight = 1.0 if self.norm == "l2" else 1 / solver.grid.cell
-        except RunError:
+        except RunError as error:
+            self.last_failure = str(error)
             return math.nan
         return math.sqrt(weight * comm.allreduce(distance2))
 

@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 from mpi4py import MPI
 
 from pdrlogse.analysis.convergence import Row, Study
+from pdrlogse.errors import RunError
 from pdrlogse.parallel import on_root
 from pdrlogse.storage import atomic
-from pdrlogse.storage.folder import make_fresh
+from pdrlogse.storage.folder import check_folder, make_fresh
 
 _SYMBOLS = {"step": "τ", "points": "h", "epsilon": "ε"}
 _NORMS = {"l2": "L² error", "unweighted": "Unweighted error"}
@@ -18,6 +19,7 @@ _NORMS = {"l2": "L² error", "unweighted": "Unweighted error"}
 
 def publish(study: Study, comm: MPI.Intracomm, out: Path | None) -> None:
     """Print the rows as they come, then write the files. Collective."""
+    on_root(comm, lambda: check_folder(out))
     title = f"{_NORMS[study.norm]} at t = {study.case.time.end:g}"
     rows: list[Row] = []
     for row in study.rows(comm):
@@ -28,6 +30,8 @@ def publish(study: Study, comm: MPI.Intracomm, out: Path | None) -> None:
         order = "" if math.isnan(row.order) else f"{row.order:.2f}"
         print(f"{row.scheme:<8}{row.value:>12g}{error:>12}{order:>8}", flush=True)
         rows.append(row)
+    if all(math.isnan(row.error) for row in rows):
+        raise RunError(f"Every run failed. {study.last_failure}")
     folder = on_root(comm, lambda: _write(study, rows, title, out or make_fresh("converge")))
     print(f"Written to {folder / 'convergence.csv'} and {folder / 'convergence.png'}.")
 

@@ -12,7 +12,7 @@ from pdrlogse.analysis.snapshots import Snapshots
 from pdrlogse.analysis.view import View
 from pdrlogse.errors import InputError
 from pdrlogse.storage import atomic, diagnostics
-from pdrlogse.storage.folder import RunFolder
+from pdrlogse.storage.folder import RunFolder, check_folder
 
 DPI = 110
 
@@ -26,17 +26,21 @@ def plot(
     movie: str | None,
 ) -> Iterator[Path]:
     """Write the pictures, and yield their paths. Several runs get one picture, of their drifts."""
-    folders = [RunFolder.existing(run) for run in runs]
+    is_file = len(runs) == 1 and runs[0].is_file()
+    folders = [] if is_file else [RunFolder.existing(run) for run in runs]
     if len(runs) > 1 and (window or times or phase or movie):
         raise InputError("Several runs are compared by their drift only. Plot each run alone.")
     if movie:
         check_format(movie := movie.lower())
     view = View(Snapshots(runs[0]), window) if len(runs) == 1 else None
-    out = out or runs[0] / "plots"
+    out = out or (runs[0].parent if is_file else runs[0]) / "plots"
+    check_folder(out)
     with atomic.writing(out):
         out.mkdir(parents=True, exist_ok=True)
-        pictures = _field_pictures(view, times, phase) if view else iter(())
-        for name, figure in (*pictures, ("drift" if view else "drifts", drift_of(folders))):
+        pictures = dict(_field_pictures(view, times, phase)) if view else {}
+        if folders:
+            pictures["drift" if view else "drifts"] = drift_of(folders)
+        for name, figure in pictures.items():
             figure.savefig(out / f"{name}.png", dpi=DPI)
             yield out / f"{name}.png"
         if view and movie:

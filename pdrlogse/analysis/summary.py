@@ -1,5 +1,6 @@
 """The facts that `info` shows. Reading them takes no lock and never disturbs a run."""
 
+import contextlib
 import dataclasses
 import json
 from pathlib import Path
@@ -23,7 +24,9 @@ def _of_folder(folder: RunFolder) -> dict[str, Any]:
     status = folder.status() or Status()
     if status.state == "running" and not held and not lock.seems_held(folder.path):
         status.state, status.reason = "stopped", "killed"
-    case = folder.case()
+    case = None
+    with contextlib.suppress(InputError):
+        case = folder.case()
     facts = dataclasses.asdict(status)
     del facts["folder"]
     rows = diagnostics.read_columns(folder.diagnostics_file, ("mass_drift", "energy_drift"))

@@ -35,6 +35,8 @@ def batch_script(case: Case, request: Request) -> str:
                 f"{text!r} has a line break, a backslash or a control character, which a batch "
                 "script cannot hold. Choose another name."
             )
+    if not request.launcher.strip():
+        raise InputError("--launcher is empty. Give srun or mpirun.")
     log = out.replace("%", "%%").replace('"', '\\"')
     modules = [f"module load {shlex.quote(name)}" for name in request.modules]
     command = [sys.executable, "-m", "pdrlogse", "job", "-", "--out", out]

@@ -10,6 +10,7 @@ from typing import Any
 import tomli_w
 from pydantic import BaseModel, ValidationError
 
+from pdrlogse.case import DEFAULT_CASE
 from pdrlogse.case.schema import Case, KeyProblem, completed
 from pdrlogse.case.text import decode, line_of, parse_toml, parse_value
 from pdrlogse.case.values import split_array_name
@@ -18,7 +19,6 @@ from pdrlogse.errors import InputError, did_you_mean
 Source = str | os.PathLike[str] | Mapping[str, Any] | Case
 Overrides = Mapping[str, Any]
 
-DEFAULT_CASE = "pendulum-2d"
 LARGEST_FILE = 2**20
 _BUILTIN = Path(__file__).parent / "builtin"
 

@@ -18,4 +18,4 @@ def command(
     serial()
     from pdrlogse.analysis.xdmf import export
 
-    print(export(run, out or run / "paraview"))
+    print(export(run, out or (run.parent if run.is_file() else run) / "paraview"))

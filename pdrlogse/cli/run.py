@@ -5,12 +5,13 @@ from typing import Annotated
 
 import typer
 
+from pdrlogse.case import DEFAULT_CASE
 from pdrlogse.cli.common import STARTED, CaseName, Settings, Walltime
 from pdrlogse.errors import STOPPED
 
 
 def command(
-    case: CaseName = "pendulum-2d",
+    case: CaseName = DEFAULT_CASE,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run folder; by default new, in runs/.")
     ] = None,

@@ -14,7 +14,6 @@ from pdrlogse import signals
 # Where several apply the last counts, so that a stop meant to last is never requeued.
 REASONS = ("", "walltime", "SIGUSR1", "SIGINT", "SIGTERM", "stop-file")
 TICK = 0.5  # seconds between looks at the STOP file, and updates of the progress
-SLOW_DISK = 50e6  # bytes a second, assumed until a write has been timed
 
 
 class Verdict(NamedTuple):

@@ -13,7 +13,7 @@ from pdrlogse.schemes.ground_state import minimise
 from pdrlogse.solver.saving import Saver
 from pdrlogse.solver.solver import Solver
 from pdrlogse.storage import atomic
-from pdrlogse.storage.folder import make_fresh
+from pdrlogse.storage.folder import check_folder, make_fresh
 
 FILE_NAME = "ground-state.h5"
 
@@ -31,6 +31,7 @@ def find_ground_state(
     for flag, value in (("--mass", mass), ("--tolerance", tolerance)):
         if value is not None and not 1e-100 < value < 1e100:
             raise InputError(f"{flag} must be a positive, finite number, not {value:g}.")
+    on_root(comm, lambda: check_folder(out))
     if out and not overwrite and on_root(comm, lambda: os.path.exists(out / FILE_NAME)):
         raise InputError(f"{out / FILE_NAME} exists. Choose another --out, or give --overwrite.")
     # No step is taken, so the scheme with the least memory will do.

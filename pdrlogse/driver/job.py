@@ -12,6 +12,7 @@ from pdrlogse import signals
 from pdrlogse.case.durations import duration_option
 from pdrlogse.driver.control import deadline_of
 from pdrlogse.driver.reporter import Reporter
+from pdrlogse.errors import InputError
 from pdrlogse.parallel import on_root, world
 from pdrlogse.storage import atomic
 from pdrlogse.storage.folder import RunFolder
@@ -65,6 +66,8 @@ def new_job(
     """`started` is when the wall time began to run, on the monotonic clock; by default, now."""
     comm = world(comm)
     seconds = duration_option("walltime", walltime) if isinstance(walltime, str) else walltime
+    if seconds is not None and not seconds > 0:
+        raise InputError(f"walltime must be a positive number of seconds, not {seconds}.")
     job = Job(comm, seconds, quiet, time.monotonic() if started is None else started)
     with signals.caught():
         try:

@@ -8,14 +8,16 @@ import time
 from typing import Any
 
 from pdrlogse.case.durations import describe_duration, parse_duration
-from pdrlogse.driver.control import REASONS, SLOW_DISK, Control, Verdict
+from pdrlogse.driver.control import REASONS, Control, Verdict
 from pdrlogse.driver.job import Job
 from pdrlogse.driver.recorder import Recorder
 from pdrlogse.driver.trust import new_warnings
 from pdrlogse.errors import RunError
+from pdrlogse.parallel import on_root
 from pdrlogse.solver.saving import Saver
 from pdrlogse.solver.solver import Solver
 from pdrlogse.storage import atomic, diagnostics
+from pdrlogse.storage.header import UNKNOWN
 from pdrlogse.storage.status import State, Status
 
 STATUS_INTERVAL = 2.0
@@ -32,7 +34,7 @@ class Loop:
         self,
         job: Job,
         solver: Solver,
-        localised: str | None = None,
+        localised: str = UNKNOWN,
         warnings: list[dict[str, Any]] | None = None,
     ) -> None:
         self._job, self._solver, self._folder = job, solver, job.folder
@@ -41,7 +43,9 @@ class Loop:
         by_wall = parse_duration(every) if isinstance(every, str) else math.inf
         self._checkpoint_every = None if isinstance(every, str) else every
         self._control = Control(job.comm, job.folder.stop_file, job.deadline, by_wall)
-        self._control.write_seconds = 32 * solver.grid.size / SLOW_DISK
+        # A new run times its first checkpoint; a resumed one goes by the last job's.
+        if earlier := on_root(job.comm, job.folder.status):
+            self._control.write_seconds = earlier.checkpoint_seconds
         self._status = Status(
             end=solver.case.time.end,
             warnings=warnings or [],
@@ -181,11 +185,12 @@ class Loop:
         self._job.write(folder.sync_output if checkpoint else lambda: None)  # checks the lock
         path = (folder.checkpoint if checkpoint else folder.snapshot)(self._solver.clock.step)
         warnings = json.dumps(self._status.warnings)
-        self._saver.save(path, checkpoint, self._recorder.localised or "", warnings)
+        self._saver.save(path, checkpoint, self._recorder.localised, warnings)
 
     def _update_status(self) -> None:
         status, solver = self._status, self._solver
         status.step, status.time = solver.clock.step, solver.clock.time
+        status.checkpoint_seconds = self._control.write_seconds
         status.mass_drift, status.energy_drift = solver.targets.drift(*solver.state.invariants[:2])
         status.seconds["output"] = time.monotonic() - self._began - status.seconds["stepping"]
 
@@ -214,6 +219,10 @@ def _introduction(solver: Solver, job: Job) -> str:
     )
     if ranks > 1 and not process_grid:
         text += "\nA 1-D grid runs on one rank: the others wait."
+    every = case.output.snapshot_every or case.time.end
+    steps = (every / case.time.step, (solver.clock.origin_time % every) / case.time.step)
+    if not solver.adaptive and steps[0] > 1 and any(abs(n - round(n)) > 1e-6 for n in steps):
+        text += f"\nMultiples of {every:g} fall between steps: each snapshot is of the step after."
     return text
 
 

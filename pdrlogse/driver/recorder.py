@@ -17,6 +17,7 @@ from pdrlogse.equation.moments import (
     physical_weights,
 )
 from pdrlogse.solver.solver import Solver
+from pdrlogse.storage.header import UNKNOWN
 
 BATCH = 1024
 LOCALISED = 1e-6  # the most mass near the edge of an axis along which a field counts as localised
@@ -27,7 +28,7 @@ Columns = dict[str, Array]
 class Recorder:
     """`localised` names the axes whose edges the field started clear of, once that is known."""
 
-    def __init__(self, solver: Solver, localised: str | None) -> None:
+    def __init__(self, solver: Solver, localised: str = UNKNOWN) -> None:
         self.localised = localised
         self._solver = solver
         self._weights = physical_weights(solver.decomposition)
@@ -61,7 +62,7 @@ class Recorder:
 
         edge = by_axis(space, RIM, dimensions, spectral=False)
         axes = AXES[:dimensions]
-        if self.localised is None:
+        if self.localised == UNKNOWN:
             self.localised = "".join(np.array(axes)[edge[0] < LOCALISED])
         centers = by_axis(space, FIRST, dimensions, spectral=False).T
         momenta = mass * by_axis(spectrum, FIRST, dimensions, spectral=True).T

@@ -43,7 +43,10 @@ class Reporter:
         if self._speaks:
             self._unlogged.append(f"{time.strftime('%Y-%m-%d %H:%M:%S')}  {text}\n")
         if self._speaks and self._log:
-            with contextlib.suppress(OSError), open(self._log, "a", encoding="utf-8") as file:
+            with (
+                contextlib.suppress(OSError),
+                open(self._log, "a", encoding="utf-8", errors="replace") as file,
+            ):
                 file.writelines(self._unlogged)
             self._unlogged.clear()
 

@@ -110,7 +110,7 @@ def resume_in_place(job: Job, restored: Restored, rewind: bool = False) -> Statu
         if rewind:
             raise InputError(_nothing_left(header, end))
         return _already_there(job, restored)
-    solver.check_step()
+    solver.stiffness.check()
     _announce(job, restored)
     if aside := job.write(lambda: folder.set_aside_after(header.step, list(restored.damaged))):
         job.reporter.say(f"Output from after that point was moved to {aside}.")
@@ -122,17 +122,19 @@ def branch(job: Job, restored: Restored, claim_folder: Callable[[], None]) -> St
     solver, header = restored.solver, restored.header
     if solver.clock.reached(solver.case.time.end):
         raise InputError(_nothing_left(header, solver.case.time.end))
-    solver.check_step()
+    solver.stiffness.check()
     claim_folder()
     _announce(job, restored)
+    warnings = json.loads(header.warnings)
     if restored.regridded:
+        warnings = [warning for warning in warnings if warning["kind"] != "resolution"]
         before, after = header.parsed_case.grid.points, solver.case.grid.points
         text = f"Resampled from {list(before)} to {list(after)} points, with new invariants."
         if any(new < old for new, old in zip(after, before, strict=True)):
             share = restored.dropped_mass / (solver.targets.mass + restored.dropped_mass)
             text += f" Coarsening dropped the mass {restored.dropped_mass:.3e} ({share:.1e} of it)."
         job.reporter.say(text)
-    return Loop(job, solver, header.localised, json.loads(header.warnings)).run(resumed=False)
+    return Loop(job, solver, header.localised, warnings).run(resumed=False)
 
 
 def _nothing_left(header: Header, end: float) -> str:

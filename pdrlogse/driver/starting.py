@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from pdrlogse import signals
 from pdrlogse.case.loading import Overrides, Source, load_case
 from pdrlogse.case.schema import Case
 from pdrlogse.driver.job import Job, new_job
@@ -38,7 +39,9 @@ def run(
     input and RunError for a failure, on all ranks.
     """
     with new_job(comm, walltime, quiet, None) as job:
-        return run_case(job, case, {}, None if out is None else Path(out), resume, overwrite)
+        return run_case(
+            job, case, {}, None if out is None else Path(out).expanduser(), resume, overwrite
+        )
 
 
 def run_case(
@@ -67,7 +70,6 @@ def restart(job: Job, source: Path, overrides: Overrides, out: Path | None) -> S
     )
     # The folder's case.toml has the settings of the last restart, even if that wrote no checkpoint.
     latest = None if is_file or not home else on_root(job.comm, home.case)
-    new_potential = any(key.lower().startswith("equation") for key in overrides)
 
     def case_from(stored: Case) -> Case:
         return load_case(latest or stored, overrides)
@@ -75,12 +77,14 @@ def restart(job: Job, source: Path, overrides: Overrides, out: Path | None) -> S
     if home and in_place:
         job.hold(home.path)
         if not is_file and latest:
-            return _continue(job, on_root(job.comm, lambda: case_from(latest)), new_potential)
+            return _continue(job, on_root(job.comm, lambda: case_from(latest)), False)
     files = [source] if is_file or not home else on_root(job.comm, home.checkpoints)
-    restored = restore_newest(job, files, case_from, not in_place, new_potential)
+    restored = restore_newest(job, files, case_from, not in_place, False)
+    last = on_root(job.comm, home.checkpoints)[-1:] if home else []
+    is_last = [path.name for path in last] == [restored.path.name]
     with restored.solver as solver:
         if in_place:
-            return resume_in_place(job, restored, rewind=is_file)
+            return resume_in_place(job, restored, rewind=not is_last)
         return branch(job, restored, lambda: _claim(job, out, "restart", solver.case, False))
 
 
@@ -91,7 +95,8 @@ def _continue(job: Job, case: Case, compare_potential: bool) -> Status:
         restored = restore_newest(job, files, lambda _: case, False, compare_potential)
         with restored.solver:
             return resume_in_place(job, restored)
-    if any(map(step_of, on_root(job.comm, folder.snapshots))):
+    status = on_root(job.comm, folder.status)
+    if (status and status.step) or any(map(step_of, on_root(job.comm, folder.snapshots))):
         raise InputError(
             f"{folder.path} has no checkpoint. Restart from a file in its snapshots/, "
             "or start again with --overwrite."
@@ -104,7 +109,7 @@ def _continue(job: Job, case: Case, compare_potential: bool) -> Status:
 def _started(job: Job, case: Case) -> Solver:
     solver = Solver(case, job.comm)
     with solver.closed_on_refusal():
-        solver.check_step()
+        solver.stiffness.check()
         solver.start()
     return solver
 
@@ -124,6 +129,8 @@ def _claim(job: Job, out: Path | None, name: str, case: Case, overwrite: bool) -
     job.hold(path)
     job.write(lambda: _check_free(job.folder, case, overwrite))  # again, now that none can intrude
     if overwrite:
+        if job.comm.allreduce(bool(signals.received - {"SIGUSR1"}), MPI.LOR):
+            raise InputError(f"Interrupted before the run began. {path} is as it was.")
         job.write(job.folder.clear)
 
 

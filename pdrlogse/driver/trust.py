@@ -12,7 +12,7 @@ from pdrlogse.solver.solver import Solver
 LARGEST_CORRECTION = 1e-3
 LARGEST_TAIL = 1e-8
 LARGEST_EDGE = 1e-4
-LARGEST_DRIFT = 1e-12
+ROUND_OFF_DRIFT = 1e-12
 
 
 def new_warnings(
@@ -34,8 +34,8 @@ def _first(alarming: Array) -> list[int]:
 def _findings(solver: Solver, rows: Columns) -> Iterator[tuple[str, int, str]]:
     tau = rows["step_size"]
     if not solver.adaptive:
-        if solver.case.time.step > solver.stable_step:
-            yield "potential", 0, solver.stiffness_advice()
+        if solver.case.time.step > solver.stiffness.stable_step:
+            yield "potential", 0, solver.stiffness.advice()
         frequency = np.maximum(rows["phase_per_step"] / tau, 1e-100)
         longest = solver.method.longest_accurate_step(frequency, solver.case.time.end)
         for row in _first(tau > longest):
@@ -61,7 +61,7 @@ def _findings(solver: Solver, rows: Columns) -> Iterator[tuple[str, int, str]]:
             "is there, and comes back in at the far side. Widen grid.bounds."
         )  # fmt: skip
     if solver.method.conserves_energy:
-        for row in _first(np.abs(rows["energy_drift"]) > LARGEST_DRIFT):
+        for row in _first(np.abs(rows["energy_drift"]) > ROUND_OFF_DRIFT):
             yield "conservation", row, (
                 f"The energy is off by {rows['energy_drift'][row]:.1e}, as no correction could "
                 "restore it. Lower time.step."

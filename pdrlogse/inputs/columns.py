@@ -12,10 +12,10 @@ from pdrlogse.errors import InputError
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?|nan|inf(inity)?)")
 _ROLES = {
     "x": r"x\b",
-    "re": r"re(al)?(\b|_)|.*[_ ]re(al)?$",
-    "im": r"im(ag\w*)?(\b|_)|.*[_ ]im(ag)?$",
+    "re": r"re(al)?(\b|_)|.*[_ ]re(al)?$|(u0?|psi)_?r$",
+    "im": r"im(ag\w*)?(\b|_)|.*[_ ]im(ag)?$|(u0?|psi)_?i$",
 }
-_POLAR = r"phase|arg|angle|theta|rho|density"
+_POLAR = r"(phase|phi|arg|angle|theta|rho|density|abs|mod(ulus)?|amp(litude)?)\b|\|"
 
 
 def read_columns(path: Path) -> dict[str, Array]:
@@ -30,8 +30,9 @@ def read_columns(path: Path) -> dict[str, Array]:
     if first is None:
         raise InputError(f"{path} has no rows of numbers. It needs the columns x, re, im.")
     rows = {number: cells for number, cells in rows.items() if number >= first}
-    above = [line for number, line in lines.items() if number < first]
-    names = _cells(above[-1].lstrip("#% "), separator) if above else []
+    above = [_names(line, separator) for number, line in lines.items() if number < first]
+    # The header is the last line that names a column; units or remarks may follow it.
+    names = next((names for names in reversed(above) if _named(names)), [])
 
     roles = _roles(f"{path}, line {first}", names, list(rows.values()))
     columns = {role: _column(path, rows, index) for index, role in roles.items()}
@@ -62,25 +63,48 @@ def _is_data(cells: list[str]) -> bool:
     return 2 * sum(numeric) + numeric[0] > len(numeric)
 
 
+def _names(line: str, separator: str | None) -> list[str]:
+    """The cells of a header, without a label in front and units behind."""
+    line = re.sub(r"^[#% ]*(\w+:)?|\s+[\[(][^\])]*[\])]", "", line)
+    return _cells(line, separator or ("\t" if "\t" in line.strip() else None))
+
+
+def _named(names: list[str]) -> list[tuple[int, str]]:
+    return [
+        (i, role) for i, name in enumerate(names) for role in _ROLES if re.match(_ROLES[role], name)
+    ]
+
+
 def _roles(place: str, names: list[str], rows: list[list[str]]) -> dict[int, str]:
     """What the columns are: as the header says, and otherwise by position."""
     used = sorted({index for cells in rows for index, cell in enumerate(cells) if cell})
-    named = [
-        (i, role) for i, name in enumerate(names) for role in _ROLES if re.match(_ROLES[role], name)
-    ]
-    if len(names) > used[-1] and sorted(role for _, role in named) == sorted(_ROLES):
+    named = _named(names)
+    in_order = [role for _, role in named]
+    complete = sorted(in_order) == sorted(_ROLES)
+    aligned = len(names) == used[-1] + 1
+    if complete and aligned:
         return dict(named)
     if len(used) > 3:
         raise InputError(
             f"{place}: there are {len(used)} columns. Give three, or name x, re and im in a "
             "header. With decimal commas, part the columns by semicolons."
         )
-    roles = dict(zip(used, ["re"] if len(used) == 1 else _ROLES, strict=False))
-    if len(names) == used[-1] + 1:
-        roles |= named
-        polar = any(re.match(_POLAR, name) for name in names)
-        if polar or len(set(roles.values())) < len(roles) or "re" not in roles.values():
-            raise InputError(f"{place}: the columns are {', '.join(names)}. It needs x, re and im.")
+    usual = ["re"] if len(used) == 1 else list(_ROLES)[: len(used)]
+    if complete and len(used) == 3:
+        return dict(zip(used, in_order, strict=True))  # names of several words
+    roles = dict(zip(used, usual, strict=True)) | dict(named if aligned else ())
+    unclear = (
+        any(re.match(_POLAR, name) for name in names)
+        or len(set(roles.values())) < len(roles)
+        or "re" not in roles.values()
+        or (aligned and len(used) == 3 and "im" not in in_order)
+        or ("im" in in_order and "im" not in roles.values())
+    )
+    if unclear:
+        raise InputError(
+            f"{place}: the header has {', '.join(names)}, over {len(used)} columns. "
+            "They must be x, re and im."
+        )
     return roles
 
 

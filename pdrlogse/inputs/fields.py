@@ -5,21 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from pdrlogse.arrays import Array, Complex, Real
+from pdrlogse.arrays import Array, Complex, Part, Real
 from pdrlogse.case.expressions import Expression
-from pdrlogse.case.schema import Case, Gaussian
+from pdrlogse.case.schema import Case, Gaussian, InitialSection
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.files import check_end_points, copy_part, read_file
 from pdrlogse.inputs.fitting import check_fit
 from pdrlogse.inputs.formats import ArrayFile, Stored
 from pdrlogse.parallel import together
 from pdrlogse.spectral.decomposition import Decomposition
+from pdrlogse.spectral.grid import Grid
 
 Initial = Array | Callable[..., Any]
 
 NO_INITIAL_DATA = (
     "The case has no initial data. "
     "Add [[initial.gaussians]], or [initial] with a file or an expression."
+)
+ZERO_FIELD = (
+    "The initial field is zero on the grid. Check its amplitude, and that it lies within "
+    "grid.bounds."
 )
 
 
@@ -36,12 +41,17 @@ def fill_initial(
         raise InputError(NO_INITIAL_DATA)
     elif initial.file:
         read_file(name := initial.file, "initial.file", decomposition, u)
-    elif initial.expression:
-        _evaluate(Expression(initial.expression, len(case.grid.points)), decomposition, u)
     else:
-        gaussians = initial.gaussians or ()
-        _evaluate(lambda *mesh: sum(_gaussian(one, mesh) for one in gaussians), decomposition, u)
-    _check_finite(u, decomposition, name)
+        _evaluate(formula_of(initial, len(case.grid.points)), decomposition, u)
+    with together(decomposition.comm):
+        check_finite(u, decomposition.grid, decomposition.physical, name)
+
+
+def formula_of(initial: InitialSection, dimensions: int) -> Callable[..., Any]:
+    """Of initial data that are no file."""
+    if initial.expression:
+        return Expression(initial.expression, dimensions)
+    return lambda *mesh: sum(_gaussian(one, mesh) for one in initial.gaussians or ())
 
 
 def potential_of(case: Case, decomposition: Decomposition) -> Real | None:
@@ -53,10 +63,15 @@ def potential_of(case: Case, decomposition: Decomposition) -> Real | None:
         read_file(source, "equation.potential", decomposition, values)
     else:
         _evaluate(Expression(source, len(case.grid.points)), decomposition, values)
-    _check_finite(values, decomposition, "equation.potential")
     with together(decomposition.comm):
-        if np.abs(values.imag).max(initial=0) > 1e-12 * np.abs(values.real).max(initial=1):
-            raise InputError("equation.potential is complex. Mass and energy need a real one.")
+        return checked_potential(values, decomposition.grid, decomposition.physical)
+
+
+def checked_potential(values: Array, grid: Grid, part: Part) -> Real:
+    """Local."""
+    check_finite(values, grid, part, "equation.potential")
+    if np.abs(values.imag).max(initial=0) > 1e-12 * np.abs(values.real).max(initial=1):
+        raise InputError("equation.potential is complex. Mass and energy need a real one.")
     return values.real.copy()
 
 
@@ -88,11 +103,9 @@ def _copy(array: Array, decomposition: Decomposition, into: Complex) -> None:
     check_end_points(decomposition.comm, mismatch, into, name)
 
 
-def _check_finite(local: Array, decomposition: Decomposition, name: str) -> None:
-    part = decomposition.physical
-    with together(decomposition.comm):
-        if not (finite := np.isfinite(local)).all():
-            index = np.add(np.unravel_index(np.argmin(finite), part.shape), part.start)
-            mesh = decomposition.grid.mesh(tuple(slice(i, i + 1) for i in index))
-            place = ", ".join(f"{x.item():g}" for x in mesh)
-            raise InputError(f"{name} is not finite at the point ({place}). Mend it there.")
+def check_finite(values: Array, grid: Grid, part: Part, name: str) -> None:
+    """Local."""
+    if not (finite := np.isfinite(values)).all():
+        index = np.add(np.unravel_index(np.argmin(finite), part.shape), part.start)
+        place = ", ".join(f"{x.item():g}" for x in grid.mesh(tuple(slice(i, i + 1) for i in index)))
+        raise InputError(f"{name} is not finite at the point ({place}). Mend it there.")

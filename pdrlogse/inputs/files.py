@@ -16,7 +16,7 @@ from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.resample import resample, source_part
 from pdrlogse.storage.fields import read_field
-from pdrlogse.storage.header import Header, open_hdf5, read_header
+from pdrlogse.storage.header import DamagedFile, Header, open_hdf5, read_header
 
 END_POINT_MISMATCH = 1e-3  # of the largest value
 
@@ -29,7 +29,7 @@ def locate(source: str) -> tuple[Path, str | None]:
 def inspect_file(source: str, key: str, grid: Grid) -> Header | None:
     """Check a file against the grid, on one process. Returns the header if it is a snapshot."""
     path, name = locate(source)
-    if kind_of(path) == "hdf5" and name in (None, "u", "/u") and _is_snapshot(path):
+    if kind_of(path) == "hdf5" and name is None and _is_snapshot(path):
         header = read_header(path)
         theirs = header.parsed_case.grid.bounds
         if len(theirs) != len(grid.bounds) or not np.allclose(theirs, grid.bounds, 1e-12, 0):
@@ -47,7 +47,10 @@ def read_file(source: str, key: str, decomposition: Decomposition, into: Array) 
     comm, part = decomposition.comm, decomposition.physical
     path, name = locate(source)
     if header := on_root(comm, lambda: inspect_file(source, key, decomposition.grid)):
-        read_stored(path, header, "u", decomposition, into)
+        try:
+            read_stored(path, header, "u", decomposition, into)
+        except DamagedFile as error:
+            raise InputError(f"{error} If you edited it, name it as {path.name}:/u.") from None
         return
     # Formats that can only be read whole are read by rank 0, and handed out.
     sliceable = on_root(comm, lambda: is_sliceable(kind_of(path)))

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -61,6 +62,8 @@ def kind_of(path: Path) -> str:
     for magic, kind in ((b"\x93NUMPY", "npy"), (b"PK", "npz"), (b"\x89HDF", "hdf5")):
         if start.startswith(magic):
             return kind
+    if start.startswith((b"CDF\1", b"CDF\2", b"CDF\5")):
+        raise InputError(f"{path} is classic netCDF. Save it as netCDF-4, or as .npy.")
     if start[:1] == b"\x80":
         raise InputError(f"{path} is a pickle, and those are never loaded. Use numpy.save.")
     by_name = {".mat": "matlab", ".npy": "npy", ".npz": "npz", ".h5": "hdf5", ".hdf5": "hdf5"}
@@ -121,27 +124,35 @@ def _from_hdf5(file: h5py.File, kind: str, path: Path, name: str | None, key: st
 
     file.visititems(note)
     chosen = _choose(arrays, path, name and name.lstrip("/"), key)
-    coordinates = _coordinates(arrays, "") | _coordinates(arrays, chosen.rpartition("/")[0])
+    coordinates = _coordinates(arrays, chosen.rpartition("/")[0])
     dataset, axis_names = file[chosen], []
+    if {"scale_factor", "add_offset"} & set(dataset.attrs):
+        raise InputError(f"{path} holds {chosen} packed, with a scale. Save it as plain floats.")
     dimensions = [dim for dim, n in zip(dataset.dims, dataset.shape, strict=True) if n != 1]
     for axis, dimension in zip(AXES, dimensions, strict=False):
         scale = dimension[0] if len(dimension) else None
         axis_names.append((scale.name if scale else dimension.label).rpartition("/")[2].lower())
-        if scale and b"not a netCDF variable" in scale.attrs.get("NAME", b""):
+        if scale and "not a netCDF variable" in str(scale.attrs.get("NAME")):
             coordinates.pop(axis_names[-1], None)  # a placeholder without values
         elif scale:
             coordinates[axis] = Stored(scale)
     return ArrayFile(arrays[chosen], coordinates, axis_names)
 
 
+def _axis_of(label: str) -> str | None:
+    found = re.fullmatch(r"([xyz])(\1|s|v|_?grid)?", label.rpartition("/")[2].lower())
+    return found[1] if found else None
+
+
 def _coordinates(arrays: Mapping[str, Stored], group: str) -> dict[str, Stored]:
-    """By name. Where a file has both x and X, the mesh tells more: which axis is which."""
-    found = {}
-    for label, array in sorted(arrays.items(), key=lambda item: len(item[1].shape)):
-        folder, _, name = label.rpartition("/")
-        if folder == group and name.lower() in AXES and array.is_numeric and array.shape:
-            found[name.lower()] = array
-    return found
+    """By name, from the nearest group. Of x and X, the mesh tells more: which axis is which."""
+
+    def merit(label: str) -> tuple[bool, bool, int]:
+        folder = label.rpartition("/")[0]
+        return folder == group, not folder, len(arrays[label].shape)
+
+    usable = (label for label, array in arrays.items() if array.is_numeric and array.shape)
+    return {axis: arrays[label] for label in sorted(usable, key=merit) if (axis := _axis_of(label))}
 
 
 def _choose(arrays: Mapping[str, Stored], path: Path, name: str | None, key: str) -> str:
@@ -152,7 +163,7 @@ def _choose(arrays: Mapping[str, Stored], path: Path, name: str | None, key: str
                 f"{path} has no array {name!r}. It has: {', '.join(fields) or 'none'}."
             )
         return name
-    fields = [label for label in fields if label.rpartition("/")[2].lower() not in AXES]
+    fields = [label for label in fields if not _axis_of(label)]
     usual = [label for label in fields if label.lower() in _USUAL_NAMES[key]]
     if len(usual or fields) == 1:
         return (usual or fields)[0]

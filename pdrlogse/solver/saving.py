@@ -12,13 +12,13 @@ from pdrlogse.case.schema import Case
 from pdrlogse.equation.invariants import Invariants
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.fields import potential_of
-from pdrlogse.inputs.files import locate, read_stored
-from pdrlogse.parallel import on_root, together
+from pdrlogse.inputs.files import read_stored
+from pdrlogse.parallel import together
 from pdrlogse.solver.clock import Clock
 from pdrlogse.solver.solver import Solver
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.storage.fields import Field, read_field, write_fields
-from pdrlogse.storage.header import Header
+from pdrlogse.storage.header import UNKNOWN, Header
 
 POTENTIAL = "restart/potential"
 
@@ -32,7 +32,7 @@ class Saver:
         self,
         path: Path,
         checkpoint: bool = False,
-        localised: str = "",
+        localised: str = UNKNOWN,
         warnings: str = "[]",
         notes: Mapping[str, float] | None = None,
     ) -> None:
@@ -42,6 +42,8 @@ class Saver:
             case=self._case,
             step=clock.step,
             time=clock.time,
+            mass=state.invariants.mass,
+            energy=state.invariants.energy,
             initial_mass=solver.targets.mass,
             initial_energy=solver.targets.energy,
             initial_energy_size=solver.targets.size,
@@ -68,18 +70,20 @@ def restore(
 ) -> tuple[Solver, float]:
     """A solver that goes on from a file, and the mass lost if the case has fewer points.
 
-    With `compare_potential`, a potential file that still exists must hold the stored values.
+    A potential from a file must be the stored one, unless the points change too. The file is not
+    needed; but it is checked if it has a new name, or with `compare_potential`, if it can be read.
     """
     stored = header.parsed_case
     regridded = stored.grid.points != case.grid.points
 
     def potential(case: Case, decomposition: Decomposition) -> Real | None:
-        if POTENTIAL not in header.checksums:
+        renamed = case.equation.potential != stored.equation.potential
+        if POTENTIAL not in header.checksums or (renamed and regridded):
             return potential_of(case, decomposition)
         values = np.empty(decomposition.physical.shape)
         read_stored(path, header, POTENTIAL, decomposition, values)
-        if compare_potential and not regridded:
-            _compare_potential(case, decomposition, values)
+        if renamed or compare_potential:
+            _compare_potential(case, decomposition, values, must_exist=renamed)
         return values
 
     solver = Solver(case, comm, potential)
@@ -91,6 +95,9 @@ def restore(
             solver.take_targets()
             return solver, mass - solver.targets.mass
         solver.problem.measure(state)
+        # A snapshot does not hold the potential, but its energy tells.
+        if abs(state.invariants.energy - header.energy) > 1e-10 * state.invariants.size:
+            raise _other_potential(case)
         solver.targets = Invariants(
             header.initial_mass, header.initial_energy, header.initial_energy_size
         )
@@ -112,13 +119,22 @@ def _restore_clock(solver: Solver, header: Header) -> None:
             solver.adaptive.proposal = header.next_step
 
 
-def _compare_potential(case: Case, decomposition: Decomposition, stored: Real) -> None:
-    file = locate(case.equation.potential or "")[0]
-    if on_root(decomposition.comm, file.exists):
+def _compare_potential(
+    case: Case, decomposition: Decomposition, stored: Real, must_exist: bool
+) -> None:
+    try:
         current = potential_of(case, decomposition)
-        with together(decomposition.comm):
-            if current is None or not np.allclose(current, stored, rtol=1e-13, atol=1e-13):
-                raise InputError(
-                    f"equation.potential differs: {file} does not hold the values that the run "
-                    "began with. Use `restart` to go on with those, or start a new run."
-                )
+    except InputError:
+        if must_exist:
+            raise
+        return
+    with together(decomposition.comm):
+        if current is None or not np.allclose(current, stored, rtol=1e-13, atol=1e-13):
+            raise _other_potential(case)
+
+
+def _other_potential(case: Case) -> InputError:
+    return InputError(
+        f"equation.potential differs: {case.equation.potential} does not give the values that the "
+        "run began with. A `restart` from a checkpoint has those; otherwise start a new run."
+    )

@@ -13,17 +13,17 @@ from pdrlogse.case.schema import Case
 from pdrlogse.equation.invariants import Invariants
 from pdrlogse.equation.nonlinearity import Equation
 from pdrlogse.errors import InputError, RunError
-from pdrlogse.inputs.fields import Initial, fill_initial, potential_of
+from pdrlogse.inputs.fields import ZERO_FIELD, Initial, fill_initial, potential_of
 from pdrlogse.schemes import method_for
 from pdrlogse.schemes.adaptive import StepDoubling
 from pdrlogse.schemes.base import Problem
 from pdrlogse.solver.clock import Clock
 from pdrlogse.solver.memory import check_memory
+from pdrlogse.solver.stiffness import Stiffness
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
 
 LARGEST_DRIFT = 1e-6
-SUDDEN = 30  # steps; a potential that blows round-off up within so few is refused, not warned of
 
 
 class Solver:
@@ -54,14 +54,14 @@ class Solver:
         self.targets = Invariants(0.0, 0.0, 0.0)
         self.tau = case.time.step  # of the last step
         local = equation.potential
-        self._extremes = (
-            self.comm.allreduce(float(local.min(initial=0)), MPI.MIN),
-            self.comm.allreduce(float(local.max(initial=0)), MPI.MAX),
-        )
-        self.stable_step = self._stable_step(case.time.end)
+        lowest = self.comm.allreduce(float(local.min(initial=0)), MPI.MIN)
+        highest = self.comm.allreduce(float(local.max(initial=0)), MPI.MAX)
+        self.stiffness = Stiffness(case, method, lowest, highest)
         self.adaptive = None
         if tolerance := case.time.tolerance:
-            self.adaptive = StepDoubling(method, tolerance, case.time.step, self.stable_step)
+            self.adaptive = StepDoubling(
+                method, tolerance, case.time.step, self.stiffness.stable_step
+            )
 
     def start(self, initial: Initial | None = None) -> None:
         fill_initial(self.case, initial, self.decomposition, self.state.u)
@@ -74,16 +74,7 @@ class Solver:
         if not all(map(math.isfinite, self.targets)) or self.targets.mass > 1e100:
             raise InputError("The initial field is too large to compute with. Scale it down.")
         if self.targets.mass < 1e-100:
-            raise InputError(
-                "The initial field is zero on the grid. Check its amplitude, and that it lies "
-                "within grid.bounds."
-            )
-
-    def check_step(self) -> None:
-        """Refuse a step with which the potential would blow round-off up."""
-        tau = self.case.time.step
-        if not self.adaptive and tau > max(self.stable_step, self._stable_step(SUDDEN * tau)):
-            raise InputError(self.stiffness_advice())
+            raise InputError(ZERO_FIELD)
 
     def warm_up(self) -> None:
         """Take a step and drop it, so that compiling and first use of memory are over."""
@@ -137,21 +128,6 @@ class Solver:
         if kind is None or issubclass(kind, InputError | RunError):
             self.close()
 
-    def stiffness_advice(self) -> str:
-        case, largest = self.case, max(map(abs, self._extremes))
-        # Where the field is next to nothing, the logarithm adds to the potential.
-        tails = abs(2 * case.equation.lambda_ * math.log(case.equation.epsilon))
-        step = 0.9 * self.stable_step * largest / (largest + tails)
-        return (
-            f"equation.potential is too stiff for time.step = {case.time.step:g}: round-off grows "
-            f"where |V| reaches {largest:.4g}. Set time.step = {step:.2g}, or use split4, which "
-            "takes any potential."
-        )
-
-    def _stable_step(self, duration: float) -> float:
-        steps = [self.method.longest_stable_step(value, duration) for value in self._extremes]
-        return float(self.comm.bcast(min(steps)))
-
     def _failure(self, tau: float, mass_drift: float, energy_drift: float) -> str:
         outcome = "gave NaN"
         if math.isfinite(mass_drift + energy_drift):
@@ -160,6 +136,6 @@ class Solver:
                 f"beyond the limit of {LARGEST_DRIFT:g}"
             )
         advice = f"Try time.step = {tau / 4:.3g}, or set time.tolerance."
-        if tau > self.stable_step:
-            advice = self.stiffness_advice()
+        if tau > self.stiffness.stable_step:
+            advice = self.stiffness.advice()
         return f"The step from t = {self.clock.time:g} {outcome}. {advice}"

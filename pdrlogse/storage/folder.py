@@ -38,6 +38,13 @@ def fresh_path(name: str) -> Path:
     return next(path for name in names if not (path := Path("runs", name)).exists())
 
 
+def check_folder(path: Path | None) -> None:
+    """Refuse an --out that can never be a folder, before any work is done for it."""
+    for place in (path, *path.parents) if path else ():
+        if os.path.lexists(place) and not os.path.isdir(place):
+            raise InputError(f"{place} is a file. --out needs a folder.")
+
+
 def make_fresh(name: str) -> Path:
     """Create a folder under runs/, which jobs that start in the same second do not share."""
     with atomic.writing(Path("runs")):
@@ -62,6 +69,11 @@ class RunFolder:
     def existing(cls, path: Path) -> "RunFolder":
         folder = cls(path)
         if not folder.holds_run():
+            if os.path.exists(path / "job.sh"):
+                raise InputError(
+                    f"The run in {path} is submitted, and has not begun. See `squeue`, and once "
+                    "the job has started, slurm-*.out there."
+                )
             cause = "holds no pdrlogse run" if os.path.exists(path) else "does not exist"
             raise InputError(f"{path} {cause}. Give the folder that `run` wrote.")
         return folder
@@ -82,16 +94,20 @@ class RunFolder:
         return Status.read(self.status_file)
 
     def case(self) -> Case | None:
-        return load_case(self.case_file) if self.case_file.is_file() else None
+        try:
+            return load_case(self.case_file) if self.case_file.is_file() else None
+        except InputError as error:
+            raise InputError(
+                f"{error} Mend that file, or remove it: checkpoints hold the case too."
+            ) from None
 
     def holds_run(self) -> bool:
         return bool(self.status() or self.checkpoints() or self.snapshots())
 
     def check_usable(self) -> None:
         """Refuse a place where starting a run would replace someone else's files."""
-        if os.path.lexists(self.path) and not os.path.isdir(self.path):
-            raise InputError(f"{self.path} is a file. --out needs a folder.")
-        if not self.holds_run() and (taken := [*filter(os.path.lexists, self._files)]):
+        check_folder(self.path)
+        if not self.status() and (taken := [*filter(os.path.lexists, self._files)]):
             raise InputError(
                 f"{taken[0]} is not from a pdrlogse run, and a run would replace it. "
                 "Choose another folder with --out."
@@ -160,7 +176,7 @@ class RunFolder:
             for path in _matching(self.path / name, pattern):
                 path.unlink()
             _remove_if_empty(self.path / name)
-        for path in self._files:
+        for path in (self.stop_file, *self._files):
             path.unlink(missing_ok=True)
 
 
@@ -169,8 +185,8 @@ def _matching(folder: Path, pattern: re.Pattern[str]) -> list[Path]:
         return [folder / name for name in os.listdir(folder) if pattern.fullmatch(name)]
     except (FileNotFoundError, NotADirectoryError):
         return []
-    except PermissionError:
-        raise InputError(f"{folder} cannot be read: permission is denied.") from None
+    except OSError as error:
+        raise InputError(f"{folder} cannot be read: {error.strerror}.") from None
 
 
 def _remove_if_empty(folder: Path) -> None:

@@ -18,6 +18,7 @@ from pdrlogse.errors import InputError
 from pdrlogse.storage import checksum
 
 FORMAT_VERSION = 1
+UNKNOWN = "?"  # for `localised`, until a run has looked
 
 
 class DamagedFile(InputError):
@@ -31,6 +32,8 @@ class Header:
     case: str
     step: int
     time: float
+    mass: float
+    energy: float
     initial_mass: float
     initial_energy: float
     initial_energy_size: float
@@ -39,7 +42,7 @@ class Header:
     last_step: float
     next_step: float
     solved: int
-    localised: str = ""
+    localised: str = UNKNOWN
     warnings: str = "[]"
     checksum: str = ""  # of u
     restart_checksums: str = "{}"  # of the datasets in the group `restart`, by name
@@ -118,8 +121,7 @@ def read_part(path: Path, name: str, part: Part, into: Array | None) -> int:
             raise DamagedFile(f"{path} is damaged ({name} has the wrong shape or type).")
         for here, box in part.pieces():
             values = dataset[box]
-            piece = Part(part.whole, tuple(cut.start for cut in box), values.shape)
-            total += checksum.partial_checksum(piece, values)
+            total += checksum.partial_checksum(Part.at(part.whole, box), values)
             if into is not None:
                 into.reshape(part.shape)[here] = values
     return total

@@ -26,6 +26,7 @@ class Status:
     ranks: int = 1
     start_step: int = 0
     seconds: dict[str, float] = dataclasses.field(default_factory=dict)
+    checkpoint_seconds: float = 0.0
     updated: str = ""
     folder: Path = Path()
 

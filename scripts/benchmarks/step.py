@@ -47,7 +47,7 @@ def indicators(*points: int) -> None:
     """Both sets of moments and their share of a batch's reduction; not the writing of the row."""
     ours = simulation(*points)
     solver, steps = ours._solver, max(1, 2**20 // ours.u.size)
-    recorder, state = Recorder(solver, None), solver.state
+    recorder, state = Recorder(solver), solver.state
 
     def measure() -> None:
         for _ in range(steps):
