@@ -55,6 +55,10 @@ def evolved(case, **options):
         return first, simulation.gather()
 
 
+def run(case, out="run", **options):
+    return pdrlogse.run(case, out, quiet=True, **options)
+
+
 def command(*arguments, ranks=None, program=("-m", "pdrlogse")):
     launcher = ["mpirun", "-n", str(ranks)] if ranks else []
     return [*launcher, sys.executable, *program, *map(str, arguments)]

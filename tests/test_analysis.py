@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import h5py
 import numpy as np
 import pytest
-from helpers import cli, final_field, sets, small
+from helpers import cli, final_field, run, sets, small
 from mpi4py import MPI
 from PIL import Image
 from reference import Plain, gausson
@@ -21,10 +21,6 @@ from pdrlogse.analysis.exact import exact_solution
 from pdrlogse.analysis.snapshots import Snapshots
 
 TINY_3D = {"grid.points": [24, 20, 18], "time.end": 0.02}
-
-
-def run(case, out="run"):
-    pdrlogse.run(case, out, quiet=True)
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from helpers import (
     files_of,
     final_field,
     rows_of,
+    run,
     small,
     status_of,
 )
@@ -27,10 +28,6 @@ import pdrlogse
 from pdrlogse import arrays
 from pdrlogse.arrays import Part
 from pdrlogse.storage.checksum import partial_checksum
-
-
-def run(case, out="run", **options):
-    return pdrlogse.run(case, out, quiet=True, **options)
 
 
 def test_folder_has_what_is_documented():

@@ -20,6 +20,7 @@ from helpers import (
     final_field,
     finish,
     rows_of,
+    run,
     sets,
     small,
     started,
@@ -28,10 +29,6 @@ from helpers import (
 from reference import Plain
 
 import pdrlogse
-
-
-def run(case, out="run", **options):
-    return pdrlogse.run(case, out, quiet=True, **options)
 
 
 def checkpoints(folder="run"):
