@@ -38,12 +38,12 @@ PRINTED = {
 # The windows of the paper's captions, and the times shown in them.
 DYNAMICS = {
     "resting-pair-1d": ([], [0, 250, 500]),
-    "pendulum-1d": ([], [0, 14, 28, 100]),
+    "pendulum-1d": ([], [0, 14, 20, 100]),
     "collision-1d": ([], [0, 7.5, 12, 16]),
     "fast-collision-1d": ([], [0, 1, 2, 3]),
-    "pendulum-2d": ([-6, 6], [0, 1, 1.5, 2, 3, 5]),
+    "pendulum-2d": ([-6, 6], [0, 1.5, 2, 3, 4, 5]),
     "drag-2d": ([-14, 7, -6, 6], [0, 15, 30, 45]),
-    "orbit-2d": ([-9, 9, -5, 32], list(range(0, 31, 4))),
+    "orbit-2d": ([-9, 9, -5, 32], [0, 4, 8, 16, 24, 30]),
 }
 
 
