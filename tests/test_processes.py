@@ -245,7 +245,7 @@ def test_silently_wrong_parallel_write_is_caught():
     [
         (["--set", "time.stpe=1"], "Did you mean step?"),
         (["--set", "grid.points=[2, 64]"], "the maximum is 2"),
-        (["--set", "grid.points=[1e6, 1e6]"], "need about 1.49e+05 GiB"),
+        (["--set", "grid.points=[1e6, 1e6]"], "need about 1.64e+05 GiB"),
         (["--set", "initial.expression=0"], "zero on the grid"),
         (["--walltime", "soon"], "not a positive duration"),
         (["--resum"], "No such option"),
