@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from pdrlogse.case.loading import load_case
     from pdrlogse.case.schema import Case
     from pdrlogse.driver.starting import run
-    from pdrlogse.simulation import Simulation
+    from pdrlogse.simulation.simulation import Simulation
 
 __all__ = [
     "Case",
@@ -30,7 +30,7 @@ __all__ = [
 # Imported on first use, so that `import pdrlogse` loads neither NumPy nor MPI.
 _HOMES = {
     "Case": "case.schema",
-    "Simulation": "simulation",
+    "Simulation": "simulation.simulation",
     "load_case": "case.loading",
     "open_run": "analysis.reading",
     "run": "driver.starting",
@@ -40,7 +40,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'pdrlogse' has no attribute {name!r}")
-    from pdrlogse.libraries import explained
+    from pdrlogse.runtime.libraries import explained
 
     with explained():
         return getattr(importlib.import_module(f"pdrlogse.{_HOMES[name]}"), name)

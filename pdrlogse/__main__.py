@@ -4,13 +4,12 @@ import gc
 import os
 import sys
 
-from pdrlogse import signals
+from pdrlogse.runtime import signals
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
     "MKL_NUM_THREADS",
-    "NUMBA_NUM_THREADS",
 )
 
 

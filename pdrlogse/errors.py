@@ -22,6 +22,10 @@ class RunError(PdrlogseError, RuntimeError):
     """A failure while running."""
 
 
+class StepFailed(RunError):
+    """A step could not be taken. The state before it is sound."""
+
+
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or else all of them."""
     choices = list(choices)

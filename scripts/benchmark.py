@@ -6,18 +6,15 @@ Whatever is compared takes turns within one run, and the figures are medians and
 """
 
 import argparse
-import os
 import subprocess
-import sys
 from pathlib import Path
 
-SCRIPTS = Path(__file__).resolve().parent
-sys.path.insert(0, str(SCRIPTS.parent / "tests"))
-from helpers import ENVIRONMENT, command
+from support.processes import ENVIRONMENT, ROOT, command
 
 # Each section is a module in benchmarks/, run once for each of its rank counts.
 SECTIONS = {
     "step": [None],
+    "release": [None],
     "profile": [None],
     "ranks": [2],
     "line": [None],
@@ -38,7 +35,7 @@ def main() -> None:
         parser.error(f"{', '.join(unknown)}: the sections are {', '.join(SECTIONS)}")
     options.out.mkdir(parents=True, exist_ok=True)
     environment = ENVIRONMENT | {
-        "PYTHONPATH": os.pathsep.join([str(SCRIPTS), str(SCRIPTS.parent / "tests")]),
+        "PYTHONPATH": str(ROOT / "scripts"),
         "OMP_NUM_THREADS": "1",
         "OPENBLAS_NUM_THREADS": "1",
     }

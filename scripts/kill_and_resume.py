@@ -7,13 +7,12 @@ import argparse
 import os
 import random
 import signal
-import sys
 import tempfile
 import time
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-from helpers import assert_same_run, cli, command, descendants, kill, sets, started, wait_for
+from support.folders import assert_same_run
+from support.processes import cli, command, descendants, kill, sets, started, wait_for
 
 STEPS_PER_KILL = 40
 

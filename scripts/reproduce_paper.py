@@ -12,16 +12,15 @@ import sys
 from pathlib import Path
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
-sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
 from mpi4py import MPI
-from reference import Plain
+from support.plain import Plain
 
 import pdrlogse
 from pdrlogse.analysis.convergence import Study
 from pdrlogse.analysis.plotting import plot
 from pdrlogse.errors import STOPPED
-from pdrlogse.parallel import on_root, world
+from pdrlogse.runtime.parallel import on_root, world
 from pdrlogse.storage import atomic, diagnostics
 
 SCHEMES = ("svm4", "ieq4")

@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from helpers import ENVIRONMENT, started, wait_for
+from support.processes import ENVIRONMENT, started, wait_for
 
 CONFIGURATION = """\
 ClusterName=test

@@ -9,11 +9,12 @@ import numpy as np
 from mpi4py import MPI
 
 from pdrlogse.analysis.exact import exact_solution
-from pdrlogse.arrays import Array
 from pdrlogse.case.loading import load_case
 from pdrlogse.case.schema import Case
 from pdrlogse.errors import InputError, RunError
-from pdrlogse.solver.solver import Solver
+from pdrlogse.runtime.arrays import Array
+from pdrlogse.simulation.simulation import simulation_of
+from pdrlogse.simulation.stepper import Stepper
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.resample import resample
 
@@ -133,33 +134,35 @@ class Study:
         sizes = {"step": case.time.step, "points": float(spacing), "epsilon": case.equation.epsilon}
         return sizes[self.vary]
 
-    def _error(self, case: Case, comm: MPI.Intracomm, fine: Solver | None) -> float:
+    def _error(self, case: Case, comm: MPI.Intracomm, fine: Stepper | None) -> float:
         try:
-            with _solved(case, comm) as solver:
-                distance2 = self._distance2(solver, fine, self._exact)
-                weight = 1.0 if self.norm == "l2" else 1 / solver.grid.cell
+            with _solved(case, comm) as stepper:
+                distance2 = self._distance2(stepper, fine, self._exact)
+                weight = 1.0 if self.norm == "l2" else 1 / stepper.grid.cell
         except RunError as error:
             self.last_failure = str(error)
             return math.nan
         return math.sqrt(weight * comm.allreduce(distance2))
 
     @staticmethod
-    def _distance2(solver: Solver, fine: Solver | None, exact: Callable[..., Any] | None) -> float:
+    def _distance2(
+        stepper: Stepper, fine: Stepper | None, exact: Callable[..., Any] | None
+    ) -> float:
         """This rank's share of the squared L² error, on the finer of the two grids."""
-        u, host = _local(solver), fine or solver
-        if host.grid != solver.grid:
-            u = resample(host.decomposition, u, solver.grid.points)
+        u, host = _local(stepper), fine or stepper
+        if host.grid != stepper.grid:
+            u = resample(host.decomposition, u, stepper.grid.points)
         truth = exact(*host.grid.mesh(host.decomposition.physical.box)) if exact else _local(host)
         return host.grid.cell * float(np.sum(np.abs(u - truth) ** 2))
 
 
-def _local(solver: Solver) -> Array:
-    return solver.state.u.reshape(solver.decomposition.physical.shape)
+def _local(stepper: Stepper) -> Array:
+    return stepper.now.state.fields.u
 
 
 @contextlib.contextmanager
-def _solved(case: Case, comm: MPI.Intracomm) -> Iterator[Solver]:
-    with Solver(case, comm) as solver:
-        solver.start()
-        solver.advance(case.time.end)
-        yield solver
+def _solved(case: Case, comm: MPI.Intracomm) -> Iterator[Stepper]:
+    with Stepper(case, comm) as stepper:
+        stepper.start()
+        simulation_of(stepper).advance()
+        yield stepper

@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from pdrlogse.analysis.convergence import Row, Study
 from pdrlogse.errors import RunError
-from pdrlogse.parallel import on_root
+from pdrlogse.runtime.parallel import on_root
 from pdrlogse.storage import atomic
 from pdrlogse.storage.folder import check_folder, make_fresh
 

@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from pdrlogse.arrays import Array, Real
 from pdrlogse.case.expressions import Expression
 from pdrlogse.case.schema import Case
+from pdrlogse.runtime.arrays import Array, RealArray
 
 CLEARANCE = 1e-12  # the most that the Gaussian may be at the box's edge, relative to its peak
 
@@ -47,7 +47,7 @@ def exact_solution(case: Case) -> Callable[..., Any] | None:
     if not path.success or np.exp(-0.5 * a.real * room**2).max() > CLEARANCE:
         return None  # it feels the periodic box
 
-    def solution(*mesh: Real) -> Any:
+    def solution(*mesh: RealArray) -> Any:
         exponent = path.y[0, -1]
         for x, a_j, q_j, p_j in zip(mesh, a[:, -1], q[:, -1], p[:, -1], strict=True):
             exponent = exponent - 0.5 * a_j * (x - q_j) ** 2 + 1j * p_j * (x - q_j)
@@ -56,7 +56,7 @@ def exact_solution(case: Case) -> Callable[..., Any] | None:
     return solution
 
 
-def _trap(case: Case) -> Real | None:
+def _trap(case: Case) -> RealArray | None:
     """The ω_j², if the potential is Σ ω_j² x_j² at a thousand points all over the box."""
     dimensions = len(case.grid.points)
     if case.equation.potential_is_file:

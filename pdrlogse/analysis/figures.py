@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pdrlogse.analysis.view import View
-from pdrlogse.arrays import Array, Real
 from pdrlogse.case.expressions import AXES
+from pdrlogse.runtime.arrays import Array, RealArray
 
 MOST_ROWS = 1000  # of a space-time picture
 MOST_DRIFT_POINTS = 1000
@@ -127,7 +127,7 @@ def slices(view: View, indices: list[int]) -> Figure:
     return figure
 
 
-def drift(runs: Mapping[str, Mapping[str, Real]]) -> Figure:
+def drift(runs: Mapping[str, Mapping[str, RealArray]]) -> Figure:
     """From each run's diagnostics. A long run shows the worst of each stretch of rows."""
     figure = Figure((8, 3), layout="constrained")
     pair = figure.subplots(1, 2, sharey=True)

@@ -10,8 +10,8 @@ from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
 from pdrlogse.analysis.snapshots import Snapshots
-from pdrlogse.arrays import Array
 from pdrlogse.case.expressions import AXES
+from pdrlogse.runtime.arrays import Array
 
 
 def open_run(path: str | os.PathLike[str]) -> xr.Dataset:

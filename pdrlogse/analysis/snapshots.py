@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pdrlogse.arrays import Array
 from pdrlogse.errors import InputError
+from pdrlogse.runtime.arrays import Array
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.storage.folder import RunFolder
 from pdrlogse.storage.header import read_header, reading

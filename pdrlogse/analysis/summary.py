@@ -6,8 +6,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from pdrlogse.arrays import Part
 from pdrlogse.errors import InputError
+from pdrlogse.runtime.arrays import Part
 from pdrlogse.storage import diagnostics, lock
 from pdrlogse.storage.folder import RunFolder, step_of
 from pdrlogse.storage.header import FORMAT_VERSION, read_header, read_part, reading, verify_checksum

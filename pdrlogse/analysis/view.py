@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from pdrlogse.analysis.snapshots import Snapshots
-from pdrlogse.arrays import Array, Real
 from pdrlogse.errors import InputError
+from pdrlogse.runtime.arrays import Array, RealArray
 
 MOST_POINTS = {1: 4096, 2: 768, 3: 192}  # along each axis
 
@@ -36,7 +36,7 @@ class View:
                 slice(start, stop, math.ceil((stop - start) / MOST_POINTS[self.dimensions]))
             )
         self._cuts = tuple(cuts)
-        self.coordinates: list[Real] = [grid.coordinates(*item) for item in enumerate(cuts)]
+        self.coordinates: list[RealArray] = [grid.coordinates(*item) for item in enumerate(cuts)]
 
     def field(self, index: int) -> Array:
         return self.snapshots.read(index, self._cuts)

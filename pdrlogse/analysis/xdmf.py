@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from pdrlogse.analysis.snapshots import Snapshots
-from pdrlogse.arrays import Array, Part
+from pdrlogse.runtime.arrays import Array, Part
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.storage import atomic
 

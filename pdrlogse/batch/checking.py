@@ -1,25 +1,27 @@
 """What can be checked of a case on a login node, without ranks or the run's memory."""
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from pdrlogse.arrays import Array, Part
 from pdrlogse.case.expressions import Expression
 from pdrlogse.case.schema import Case
 from pdrlogse.driver.resuming import check_same_problem
+from pdrlogse.equation.equation import Equation
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.fields import (
     NO_INITIAL_DATA,
     ZERO_FIELD,
     check_finite,
-    checked_potential,
+    checked_real,
     formula_of,
 )
 from pdrlogse.inputs.files import inspect_file
-from pdrlogse.schemes import method_for
-from pdrlogse.solver.stiffness import Stiffness
+from pdrlogse.runtime.arrays import Array, Part, RealArray
+from pdrlogse.schemes import scheme_for
+from pdrlogse.simulation.stiffness import StepLimit
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.storage.folder import RunFolder
 
@@ -40,15 +42,13 @@ def check_before_queueing(case: Case, ranks: int, folder: RunFolder) -> None:
         inspect_file(case.initial.file, "initial.file", grid)
     elif grid.size <= MOST_POINTS:
         _check_initial(formula_of(case.initial, len(grid.points)), grid)
-    if case.equation.potential and case.equation.potential_is_file:
-        inspect_file(case.equation.potential, "equation.potential", grid)
-    elif case.equation.potential and grid.size <= MOST_POINTS:
-        _check_potential(case, Expression(case.equation.potential, len(grid.points)), grid)
+    equation = Equation(case.equation, functools.partial(_extremes, case, grid))
+    StepLimit(case, scheme_for(case.scheme), [equation.stiffness()]).check()
 
 
 def _sampled(formula: Callable[..., Any], grid: Grid) -> Iterator[tuple[Part, Array]]:
     for _, box in Part.all_of(grid.points).pieces():
-        piece = Part.at(grid.points, box)
+        piece = Part.of_box(grid.points, box)
         with np.errstate(all="ignore"):
             yield piece, np.broadcast_to(formula(*grid.mesh(box)), piece.shape)
 
@@ -62,9 +62,13 @@ def _check_initial(formula: Callable[..., Any], grid: Grid) -> None:
         raise InputError(ZERO_FIELD)
 
 
-def _check_potential(case: Case, formula: Expression, grid: Grid) -> None:
-    lowest = highest = 0.0
-    for piece, values in _sampled(formula, grid):
-        real = checked_potential(values, grid, piece)
-        lowest, highest = min(lowest, real.min()), max(highest, real.max())
-    Stiffness(case, method_for(case.scheme), lowest, highest).check()
+def _extremes(case: Case, grid: Grid, key: str) -> RealArray:
+    """Checks a key of [equation]. Returns its extremes for the stiffness, if they come cheap."""
+    source, name, extremes = getattr(case.equation, key), f"equation.{key}", [0.0]
+    if key in case.equation.file_keys:
+        inspect_file(source, name, grid)
+    elif grid.size <= MOST_POINTS:
+        for piece, values in _sampled(Expression(source, len(grid.points)), grid):
+            real = checked_real(values, grid, piece, name)
+            extremes += [real.min(), real.max()]
+    return np.array(extremes)

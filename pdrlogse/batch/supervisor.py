@@ -10,10 +10,10 @@ import sys
 import time
 from pathlib import Path
 
-from pdrlogse import signals
 from pdrlogse.case.durations import parse_duration
 from pdrlogse.case.text import decode
 from pdrlogse.errors import STOPPED, InputError, RunError
+from pdrlogse.runtime import signals
 from pdrlogse.storage import atomic
 from pdrlogse.storage.folder import RunFolder
 from pdrlogse.storage.status import Status

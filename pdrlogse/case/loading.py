@@ -11,6 +11,7 @@ import tomli_w
 from pydantic import BaseModel, ValidationError
 
 from pdrlogse.case import DEFAULT_CASE
+from pdrlogse.case.registry import DEFAULT_SCHEME
 from pdrlogse.case.schema import Case, KeyProblem, completed
 from pdrlogse.case.text import decode, line_of, parse_toml, parse_value
 from pdrlogse.case.values import split_array_name
@@ -155,7 +156,7 @@ def _anchor_paths(tables: dict[str, Any], folder: Path) -> None:
 
 def _apply(tables: dict[str, Any], changes: dict[str, Any]) -> None:
     scheme = tables.get("scheme")
-    for key, default in (("name", "svm4"), ("start", "constant")):
+    for key, default in (("name", DEFAULT_SCHEME), ("start", "constant")):
         # The sweeps of one scheme would silently lower the order of another.
         wanted = str(changes.get(f"scheme.{key}", "")).lower()
         if isinstance(scheme, dict) and wanted not in ("", str(scheme.get(key, default)).lower()):

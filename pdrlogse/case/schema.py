@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from pdrlogse.case.expressions import Expression
+from pdrlogse.case.registry import DEFAULT_SCHEME, SCHEMES
 from pdrlogse.case.values import (
     Bounds,
     Cadence,
@@ -17,6 +18,7 @@ from pdrlogse.case.values import (
     Vector,
     Word,
     at_most,
+    one_of,
     split_array_name,
 )
 
@@ -43,8 +45,13 @@ class EquationSection(Section):
     regularization: Annotated[Literal["shift", "square"], Word] = "shift"
 
     @property
+    def file_keys(self) -> list[str]:
+        """The keys whose values name array files."""
+        return [key for key, value in self if isinstance(value, str) and split_array_name(value)]
+
+    @property
     def potential_is_file(self) -> bool:
-        return split_array_name(self.potential or "") is not None
+        return "potential" in self.file_keys
 
 
 class GridSection(Section):
@@ -59,16 +66,14 @@ class TimeSection(Section):
 
 
 class SchemeSection(Section):
-    name: Annotated[Literal["svm2", "svm4", "svm6", "svm8", "ieq4", "strang", "split4"], Word] = (
-        "svm4"
-    )
+    name: Annotated[str, one_of(SCHEMES), Word] = DEFAULT_SCHEME
     sweeps: Annotated[Count, at_most(1000)] | None = None
     start: Annotated[Literal["constant", "extrapolated"], Word] | None = None
 
     @property
     def stages(self) -> int:
-        """Of an SVM scheme."""
-        return int(self.name[3:]) // 2
+        """Of an SVM scheme; 0 for the others."""
+        return SCHEMES[self.name].stages
 
 
 class Gaussian(Section):
@@ -168,7 +173,7 @@ def _check_formula(key: str, text: str, dimensions: int) -> None:
 
 
 def _completed_scheme(scheme: SchemeSection) -> SchemeSection:
-    if not scheme.name.startswith("svm"):
+    if not scheme.stages:
         return SchemeSection(name=scheme.name)
     start = scheme.start or "constant"
     full_order = scheme.stages if start == "extrapolated" else 2 * scheme.stages - 1

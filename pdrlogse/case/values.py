@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+from collections.abc import Collection
 from typing import Annotated, Any, cast
 
 from pydantic import AfterValidator, BeforeValidator
@@ -88,6 +89,15 @@ def at_most(limit: int) -> AfterValidator:
         return value
 
     return AfterValidator(check)
+
+
+def one_of(choices: Collection[str]) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        if not isinstance(value, str) or value not in choices:
+            raise ValueError(f"{repr(value)[:40]} is not one of {', '.join(choices)}")
+        return value
+
+    return BeforeValidator(check)
 
 
 def _word(value: Any) -> Any:

@@ -9,7 +9,6 @@ from typing import Annotated, Any
 
 import typer
 
-from pdrlogse import launcher, libraries
 from pdrlogse.cli import (
     cases,
     converge,
@@ -24,6 +23,7 @@ from pdrlogse.cli import (
     submit,
 )
 from pdrlogse.errors import PdrlogseError
+from pdrlogse.runtime import launcher, libraries
 from pdrlogse.version import __version__
 
 app = typer.Typer(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pdrlogse import launcher, libraries
+from pdrlogse.runtime import launcher, libraries
 
 STARTED = time.monotonic()
 

@@ -39,7 +39,7 @@ def command(
     from pdrlogse.analysis.convergence_report import publish
     from pdrlogse.case.loading import load_case, parse_settings
     from pdrlogse.case.values import parse_numbers
-    from pdrlogse.parallel import on_root, world
+    from pdrlogse.runtime.parallel import on_root, world
 
     comm = world()
     base = on_root(comm, lambda: load_case(case, parse_settings(settings or [])))

@@ -8,7 +8,7 @@ def command() -> None:
 
     It writes a small file in the current folder. Run it with the launcher that your jobs use.
     """
-    from pdrlogse.analysis.checkup import checkup
+    from pdrlogse.cli.checkup import checkup
 
     healthy = True
     for finding in checkup():

@@ -30,7 +30,7 @@ def command(
     """Find the stationary state of least energy at a given mass."""
     from pdrlogse.case.loading import load_case, parse_settings
     from pdrlogse.driver.ground_state import find_ground_state
-    from pdrlogse.parallel import on_root, world
+    from pdrlogse.runtime.parallel import on_root, world
 
     comm = world()
     start = on_root(comm, lambda: load_case(case, parse_settings(settings or [])))

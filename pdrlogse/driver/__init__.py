@@ -1,1 +1,1 @@
-"""The loop of a run: its schedule, its stops, its records, and how it begins and resumes."""
+"""A run in a folder: how it starts, what it writes, and how it stops and resumes."""

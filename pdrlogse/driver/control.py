@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from pdrlogse import signals
+from pdrlogse.runtime import signals
 
 # Where several apply the last counts, so that a stop meant to last is never requeued.
 REASONS = ("", "walltime", "SIGUSR1", "SIGINT", "SIGTERM", "stop-file")
@@ -17,12 +17,12 @@ TICK = 0.5  # seconds between looks at the STOP file, and updates of the progres
 
 
 class Verdict(NamedTuple):
-    stop: int  # an index into REASONS
-    tick: int
-    checkpoint: int
+    stop: str  # one of REASONS; empty to go on
+    report: bool  # whether to show the progress
+    checkpoint: bool
 
 
-_CARRY_ON = Verdict(0, 0, 0)
+_CARRY_ON = Verdict("", False, False)
 
 
 def deadline_of(walltime: float | None, started: float) -> float:
@@ -60,9 +60,10 @@ class Control:
         verdict = self._vote(hear_usr1)
         if self._comm is None:
             return verdict
-        self._votes[:] = verdict
+        self._votes[:] = REASONS.index(verdict.stop), verdict.report, verdict.checkpoint
         self._comm.Allreduce(MPI.IN_PLACE, self._votes, MPI.MAX)
-        return Verdict(*self._votes.tolist())
+        stop, report, checkpoint = self._votes.tolist()
+        return Verdict(REASONS[stop], bool(report), bool(checkpoint))
 
     def _vote(self, hear_usr1: bool) -> Verdict:
         now = time.monotonic()
@@ -79,4 +80,4 @@ class Control:
             self._next_tick = now + TICK
             if os.path.exists(self._stop_file):
                 reasons.add("stop-file")
-        return Verdict(max(map(REASONS.index, reasons)), tick, checkpoint)
+        return Verdict(max(reasons, key=REASONS.index), tick, checkpoint)

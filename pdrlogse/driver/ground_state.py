@@ -8,10 +8,10 @@ from mpi4py import MPI
 from pdrlogse.case.loading import load_case
 from pdrlogse.case.schema import Case
 from pdrlogse.errors import InputError, RunError
-from pdrlogse.parallel import on_root
-from pdrlogse.schemes.ground_state import minimise
-from pdrlogse.solver.saving import Saver
-from pdrlogse.solver.solver import Solver
+from pdrlogse.runtime.parallel import on_root
+from pdrlogse.simulation.minimiser import minimise
+from pdrlogse.simulation.saving import Saver
+from pdrlogse.simulation.stepper import Stepper
 from pdrlogse.storage import atomic
 from pdrlogse.storage.folder import check_folder, make_fresh
 
@@ -35,28 +35,29 @@ def find_ground_state(
     if out and not overwrite and on_root(comm, lambda: os.path.exists(out / FILE_NAME)):
         raise InputError(f"{out / FILE_NAME} exists. Choose another --out, or give --overwrite.")
     # No step is taken, so the scheme with the least memory will do.
-    with Solver(load_case(case, {"scheme.name": "strang", "time.tolerance": None}), comm) as solver:
-        solver.start()
-        found = minimise(
-            solver.problem, solver.state.u, mass or solver.targets.mass, tolerance, limit
-        )
+    with Stepper(
+        load_case(case, {"scheme.name": "strang", "time.tolerance": None}), comm
+    ) as stepper:
+        stepper.start()
+        u = stepper.first_fields.u
+        found = minimise(stepper.problem, u, mass or stepper.targets.mass, tolerance, limit)
         if not found.residual <= tolerance:
             advice = "Raise --max-iterations or --tolerance, or start nearer to it."
             raise RunError(
                 f"The ground state did not converge: the residual is {found.residual:.1e} after "
                 f"{found.iterations} iterations, and {tolerance:g} is asked for. {advice}"
             )
-        solver.state.u[...] = found.u
-        solver.take_targets()
+        u[...] = found.u
+        stepper.begin_at(stepper.now.clock)
         folder = out or on_root(comm, lambda: make_fresh("ground-state"))
         with atomic.writing(folder):
             on_root(comm, lambda: folder.mkdir(parents=True, exist_ok=True))
         notes = {"chemical_potential": found.chemical_potential, "residual": found.residual}
-        Saver(solver, case).save(folder / FILE_NAME, notes=notes)
+        Saver(stepper, case=case).save(folder / FILE_NAME, notes=notes)
     return (
         f"Converged in {found.iterations} iterations.\n"
-        f"mass                {solver.targets.mass:.15g}\n"
-        f"energy              {solver.targets.energy:.15g}\n"
+        f"mass                {stepper.targets.mass:.15g}\n"
+        f"energy              {stepper.targets.energy:.15g}\n"
         f"chemical potential  {found.chemical_potential:.15g}\n"
         f"residual            {found.residual:.1e}\n"
         f"It is in {folder / FILE_NAME}, which initial.file takes."

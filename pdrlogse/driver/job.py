@@ -1,4 +1,4 @@
-"""One go at a run: its ranks, its deadline, its voice, and the folder that it holds."""
+"""One launch of a run: its ranks, its deadline, its reporter, and the folder that it locks."""
 
 import contextlib
 import time
@@ -8,12 +8,12 @@ from typing import TypeVar
 
 from mpi4py import MPI
 
-from pdrlogse import signals
 from pdrlogse.case.durations import duration_option
 from pdrlogse.driver.control import deadline_of
 from pdrlogse.driver.reporter import Reporter
 from pdrlogse.errors import InputError
-from pdrlogse.parallel import on_root, world
+from pdrlogse.runtime import compiler, signals
+from pdrlogse.runtime.parallel import on_root, world
 from pdrlogse.storage import atomic
 from pdrlogse.storage.folder import RunFolder
 from pdrlogse.storage.lock import FolderLock
@@ -69,7 +69,7 @@ def new_job(
     if seconds is not None and not seconds > 0:
         raise InputError(f"walltime must be a positive number of seconds, not {seconds}.")
     job = Job(comm, seconds, quiet, time.monotonic() if started is None else started)
-    with signals.caught():
+    with signals.caught(), compiler.announced_through(job.reporter.say):
         try:
             yield job
         finally:

@@ -6,8 +6,8 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pdrlogse import launcher
 from pdrlogse.case.durations import describe_duration
+from pdrlogse.runtime import launcher
 from pdrlogse.storage.status import Status
 
 if TYPE_CHECKING:

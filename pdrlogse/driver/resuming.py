@@ -9,26 +9,36 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pdrlogse.case.schema import Case
+from pdrlogse.case.values import split_array_name
+from pdrlogse.driver.folder_run import FolderRun, note_progress
 from pdrlogse.driver.job import Job
-from pdrlogse.driver.loop import Loop
 from pdrlogse.errors import InputError
-from pdrlogse.parallel import on_root
-from pdrlogse.solver.saving import restore
-from pdrlogse.solver.solver import Solver
-from pdrlogse.storage.header import DamagedFile, Header, read_header
+from pdrlogse.runtime.parallel import on_root
+from pdrlogse.simulation.diagnostics import Diagnostics
+from pdrlogse.simulation.saving import Restored, restore
+from pdrlogse.simulation.stepper import Stepper
+from pdrlogse.storage.header import UNKNOWN, DamagedFile, Header, read_header
 from pdrlogse.storage.status import Status
 
+ADJUSTABLE = {"time", "scheme", "output"}
 
-class Restored(NamedTuple):
-    solver: Solver
+
+class Resumption(NamedTuple):
+    restored: Restored
     path: Path
     header: Header
-    dropped_mass: float
-    damaged: dict[Path, str]
+    damaged: dict[Path, str]  # the newer files that were passed over, and why
 
     @property
-    def regridded(self) -> bool:
-        return self.solver.case.grid.points != self.header.parsed_case.grid.points
+    def stepper(self) -> Stepper:
+        return self.restored.stepper
+
+    def diagnostics(self) -> Diagnostics:
+        """Those of the run so far."""
+        localised, warnings = self.header.localised, json.loads(self.header.warnings)
+        if self.restored.regridded:
+            warnings = [warning for warning in warnings if warning["kind"] != "resolution"]
+        return Diagnostics(self.stepper, None if localised == UNKNOWN else localised, warnings)
 
 
 def restore_newest(
@@ -36,8 +46,8 @@ def restore_newest(
     files: list[Path],
     case_from: Callable[[Case], Case],
     may_regrid: bool,
-    compare_potential: bool,
-) -> Restored:
+    compare_files: bool,
+) -> Resumption:
     """Try the files from last to first, changing nothing. `case_from` gets the stored case."""
     damaged: dict[Path, str] = {}
     for path in reversed(files):
@@ -46,12 +56,12 @@ def restore_newest(
             stored = header.parsed_case
             case = on_root(job.comm, functools.partial(case_from, stored))
             check_same_problem(stored, case, may_regrid)
-            solver, dropped = restore(case, job.comm, path, header, compare_potential)
+            restored = restore(case, job.comm, path, header, compare_files)
         except DamagedFile as error:
             damaged[path] = str(error)
         else:
-            return Restored(solver, path, header, dropped, damaged)
-        gc.collect()  # the error's traceback may hold a whole solver
+            return Resumption(restored, path, header, damaged)
+        gc.collect()  # the error's traceback may hold a whole stepper
     raise InputError(
         f"There is no sound checkpoint, and nothing was changed. {' '.join(damaged.values())} "
         "Restart from a file in snapshots/, or start again with --overwrite."
@@ -77,86 +87,76 @@ def check_same_problem(stored: Case, wanted: Case, may_regrid: bool) -> None:
 
 
 def _problem(case: Case) -> dict[str, Any]:
-    """What a restart may not change. Files may have moved, so their folders do not count."""
-    tables, equation = case.to_dict(), case.equation
-    initial = tables.get("initial", {})
-    potential = equation.potential and "".join(equation.potential.split())
-    return {
-        "equation.lambda": equation.lambda_,
-        "equation.epsilon": equation.epsilon,
-        "equation.regularization": equation.regularization,
-        "equation.potential": "an array file" if equation.potential_is_file else potential,
-        "grid.bounds": tables["grid"]["bounds"],
-        "grid.points": tables["grid"]["points"],
-        "initial": Path(initial["file"]).name if "file" in initial else initial,
-    }
+    """What a restart may not change: every key outside the `ADJUSTABLE` sections."""
+    tables = case.model_dump(mode="json", by_alias=True, exclude=ADJUSTABLE)
+    # Files may have moved, so their folders do not count.
+    initial = tables.pop("initial") or {}
+    keys = {}
+    for section, table in tables.items():
+        for key, value in table.items():
+            if isinstance(value, str):
+                value = "an array file" if split_array_name(value) else "".join(value.split())
+            keys[f"{section}.{key}"] = value
+    return keys | {"initial": Path(initial["file"]).name if initial.get("file") else initial}
 
 
 def _shown(value: Any) -> str:
     return "none" if value is None else str(value)
 
 
-def _announce(job: Job, restored: Restored) -> None:
-    for message in restored.damaged.values():
+def _announce(job: Job, found: Resumption) -> None:
+    for message in found.damaged.values():
         job.reporter.say(f"Warning: {message} An older checkpoint is used.")
-    job.reporter.say(f"Going on from {restored.path}, at t = {restored.header.time:g}.")
+    job.reporter.say(f"Going on from {found.path}, at t = {found.header.time:g}.")
 
 
-def resume_in_place(job: Job, restored: Restored, rewind: bool = False) -> Status:
+def resume_in_place(job: Job, found: Resumption, rewind: bool = False) -> Status:
     """Continue the job's own folder. `rewind` says that the user chose an earlier file."""
-    solver, header, folder = restored.solver, restored.header, job.folder
-    end = solver.case.time.end
-    if solver.clock.reached(end):
+    stepper, header, folder = found.stepper, found.header, job.folder
+    end = stepper.case.time.end
+    if stepper.now.clock.reached(end):
         if rewind:
             raise InputError(_nothing_left(header, end))
-        return _already_there(job, restored)
-    solver.stiffness.check()
-    _announce(job, restored)
-    if aside := job.write(lambda: folder.set_aside_after(header.step, list(restored.damaged))):
+        return _already_there(job, found)
+    stepper.limit.check()
+    _announce(job, found)
+    if aside := job.write(lambda: folder.set_aside_after(header.step, list(found.damaged))):
         job.reporter.say(f"Output from after that point was moved to {aside}.")
-    return Loop(job, solver, header.localised, json.loads(header.warnings)).run(resumed=True)
+    return FolderRun(job, stepper, found.diagnostics()).run(resumed=True)
 
 
-def branch(job: Job, restored: Restored, claim_folder: Callable[[], None]) -> Status:
+def branch(job: Job, found: Resumption, claim_folder: Callable[[], None]) -> Status:
     """Continue in a new folder."""
-    solver, header = restored.solver, restored.header
-    if solver.clock.reached(solver.case.time.end):
-        raise InputError(_nothing_left(header, solver.case.time.end))
-    solver.stiffness.check()
+    stepper, header = found.stepper, found.header
+    if stepper.now.clock.reached(stepper.case.time.end):
+        raise InputError(_nothing_left(header, stepper.case.time.end))
+    stepper.limit.check()
     claim_folder()
-    _announce(job, restored)
-    warnings = json.loads(header.warnings)
-    if restored.regridded:
-        warnings = [warning for warning in warnings if warning["kind"] != "resolution"]
-        before, after = header.parsed_case.grid.points, solver.case.grid.points
+    _announce(job, found)
+    if found.restored.regridded:
+        before, after = header.parsed_case.grid.points, stepper.case.grid.points
         text = f"Resampled from {list(before)} to {list(after)} points, with new invariants."
+        dropped = found.restored.dropped_mass
         if any(new < old for new, old in zip(after, before, strict=True)):
-            share = restored.dropped_mass / (solver.targets.mass + restored.dropped_mass)
-            text += f" Coarsening dropped the mass {restored.dropped_mass:.3e} ({share:.1e} of it)."
+            share = dropped / (stepper.targets.mass + dropped)
+            text += f" Coarsening dropped the mass {dropped:.3e} ({share:.1e} of it)."
         job.reporter.say(text)
-    return Loop(job, solver, header.localised, warnings).run(resumed=False)
+    return FolderRun(job, stepper, found.diagnostics()).run(resumed=False)
 
 
 def _nothing_left(header: Header, end: float) -> str:
     return f"The run is at t = {header.time:g} and time.end is {end:g}. To go on, raise time.end."
 
 
-def _already_there(job: Job, restored: Restored) -> Status:
-    solver, header, folder = restored.solver, restored.header, job.folder
-    job.reporter.say(f"Nothing to do. {_nothing_left(header, solver.case.time.end)}")
+def _already_there(job: Job, found: Resumption) -> Status:
+    stepper, header, folder = found.stepper, found.header, job.folder
+    job.reporter.say(f"Nothing to do. {_nothing_left(header, stepper.case.time.end)}")
     status = on_root(job.comm, folder.status) or Status(folder=folder.path, end=header.time)
     if status.state != "finished":
         warnings = json.loads(header.warnings)
-        at_end = header.time >= status.end - solver.clock.slack(status.end)
-        status = dataclasses.replace(
-            status,
-            state="finished",
-            reason="end",
-            step=header.step,
-            time=header.time,
-            warnings=warnings,
-        )
-        status.mass_drift, status.energy_drift = solver.targets.drift(*solver.state.invariants[:2])
+        at_end = header.time >= status.end - stepper.now.clock.slack(status.end)
+        status = dataclasses.replace(status, state="finished", reason="end", warnings=warnings)
+        note_progress(status, stepper)
         if at_end:  # it was killed between its last checkpoint and saying so
             job.write(lambda: status.write(folder.status_file))
     return status

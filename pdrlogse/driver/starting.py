@@ -8,16 +8,16 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from pdrlogse import signals
 from pdrlogse.case.loading import Overrides, Source, load_case
 from pdrlogse.case.schema import Case
+from pdrlogse.driver.folder_run import FolderRun
 from pdrlogse.driver.job import Job, new_job
-from pdrlogse.driver.loop import Loop
 from pdrlogse.driver.resuming import branch, restore_newest, resume_in_place
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.files import locate
-from pdrlogse.parallel import on_root
-from pdrlogse.solver.solver import Solver
+from pdrlogse.runtime import signals
+from pdrlogse.runtime.parallel import on_root
+from pdrlogse.simulation.stepper import Stepper
 from pdrlogse.storage.folder import RunFolder, make_fresh, name_for, step_of
 from pdrlogse.storage.status import Status
 
@@ -54,12 +54,12 @@ def run_case(
     case = on_root(job.comm, lambda: load_case(source, overrides))
     if out is not None and resume and on_root(job.comm, RunFolder(out).holds_run):
         job.hold(out)
-        return _continue(job, case, compare_potential=True)
+        return _continue(job, case, compare_files=True)
     if out is not None:
         on_root(job.comm, lambda: _check_free(RunFolder(out), case, overwrite))
-    with _started(job, case) as solver:
+    with _started(job, case) as stepper:
         _claim(job, out, name_for(source), case, overwrite)
-        return Loop(job, solver).run(resumed=False)
+        return FolderRun(job, stepper).run(resumed=False)
 
 
 def restart(job: Job, source: Path, overrides: Overrides, out: Path | None) -> Status:
@@ -79,39 +79,39 @@ def restart(job: Job, source: Path, overrides: Overrides, out: Path | None) -> S
         if not is_file and latest:
             return _continue(job, on_root(job.comm, lambda: case_from(latest)), False)
     files = [source] if is_file or not home else on_root(job.comm, home.checkpoints)
-    restored = restore_newest(job, files, case_from, not in_place, False)
+    found = restore_newest(job, files, case_from, not in_place, False)
     last = on_root(job.comm, home.checkpoints)[-1:] if home else []
-    is_last = [path.name for path in last] == [restored.path.name]
-    with restored.solver as solver:
+    is_last = [path.name for path in last] == [found.path.name]
+    with found.stepper as stepper:
         if in_place:
-            return resume_in_place(job, restored, rewind=not is_last)
-        return branch(job, restored, lambda: _claim(job, out, "restart", solver.case, False))
+            return resume_in_place(job, found, rewind=not is_last)
+        return branch(job, found, lambda: _claim(job, out, "restart", stepper.case, False))
 
 
-def _continue(job: Job, case: Case, compare_potential: bool) -> Status:
+def _continue(job: Job, case: Case, compare_files: bool) -> Status:
     """Go on with the run in the job's folder."""
     folder = job.folder
     if files := on_root(job.comm, folder.checkpoints):
-        restored = restore_newest(job, files, lambda _: case, False, compare_potential)
-        with restored.solver:
-            return resume_in_place(job, restored)
+        found = restore_newest(job, files, lambda _: case, False, compare_files)
+        with found.stepper:
+            return resume_in_place(job, found)
     status = on_root(job.comm, folder.status)
     if (status and status.step) or any(map(step_of, on_root(job.comm, folder.snapshots))):
         raise InputError(
             f"{folder.path} has no checkpoint. Restart from a file in its snapshots/, "
             "or start again with --overwrite."
         )
-    with _started(job, case) as solver:  # it was killed before its first checkpoint
+    with _started(job, case) as stepper:  # it was killed before its first checkpoint
         job.write(lambda: folder.set_aside_after(-1, []))
-        return Loop(job, solver).run(resumed=False)
+        return FolderRun(job, stepper).run(resumed=False)
 
 
-def _started(job: Job, case: Case) -> Solver:
-    solver = Solver(case, job.comm)
-    with solver.closed_on_refusal():
-        solver.stiffness.check()
-        solver.start()
-    return solver
+def _started(job: Job, case: Case) -> Stepper:
+    stepper = Stepper(case, job.comm)
+    with stepper.closed_on_refusal():
+        stepper.limit.check()
+        stepper.start()
+    return stepper
 
 
 def _home_of(file: Path) -> RunFolder | None:

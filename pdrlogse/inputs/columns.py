@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pdrlogse.arrays import Array
 from pdrlogse.case.text import decode
 from pdrlogse.errors import InputError
+from pdrlogse.runtime.arrays import Array
 
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?|nan|inf(inity)?)")
 _ROLES = {

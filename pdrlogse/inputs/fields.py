@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from pdrlogse.arrays import Array, Complex, Part, Real
 from pdrlogse.case.expressions import Expression
 from pdrlogse.case.schema import Case, Gaussian, InitialSection
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.files import check_end_points, copy_part, read_file
 from pdrlogse.inputs.fitting import check_fit
 from pdrlogse.inputs.formats import ArrayFile, Stored
-from pdrlogse.parallel import together
+from pdrlogse.runtime.arrays import Array, ComplexArray, Part, RealArray
+from pdrlogse.runtime.parallel import together
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
 
@@ -29,7 +29,7 @@ ZERO_FIELD = (
 
 
 def fill_initial(
-    case: Case, given: Initial | None, decomposition: Decomposition, u: Complex
+    case: Case, given: Initial | None, decomposition: Decomposition, u: ComplexArray
 ) -> None:
     """From `given` if there is one, and otherwise from the case."""
     initial, name = case.initial, "The initial field"
@@ -54,42 +54,45 @@ def formula_of(initial: InitialSection, dimensions: int) -> Callable[..., Any]:
     return lambda *mesh: sum(_gaussian(one, mesh) for one in initial.gaussians or ())
 
 
-def potential_of(case: Case, decomposition: Decomposition) -> Real | None:
-    source = case.equation.potential
-    if source is None:
-        return None
+def sample_key(case: Case, key: str, decomposition: Decomposition) -> RealArray:
+    """The values of a key of [equation] that holds a formula or names a file."""
+    source, name = getattr(case.equation, key), f"equation.{key}"
     values = np.empty(decomposition.physical.shape, np.complex128)
-    if case.equation.potential_is_file:
-        read_file(source, "equation.potential", decomposition, values)
+    if key in case.equation.file_keys:
+        read_file(source, name, decomposition, values)
     else:
         _evaluate(Expression(source, len(case.grid.points)), decomposition, values)
+    sampled = decomposition.points.zeros(np.float64)
     with together(decomposition.comm):
-        return checked_potential(values, decomposition.grid, decomposition.physical)
+        sampled[...] = checked_real(values, decomposition.grid, decomposition.physical, name)
+    return sampled
 
 
-def checked_potential(values: Array, grid: Grid, part: Part) -> Real:
-    """Local."""
-    check_finite(values, grid, part, "equation.potential")
+def checked_real(values: Array, grid: Grid, part: Part, name: str) -> RealArray:
+    """Does not communicate."""
+    check_finite(values, grid, part, name)
     if np.abs(values.imag).max(initial=0) > 1e-12 * np.abs(values.real).max(initial=1):
-        raise InputError("equation.potential is complex. Mass and energy need a real one.")
-    return values.real.copy()
+        raise InputError(f"{name} is complex. Mass and energy need a real one.")
+    return values.real
 
 
-def _gaussian(gaussian: Gaussian, mesh: tuple[Real, ...]) -> Any:
+def _gaussian(gaussian: Gaussian, mesh: tuple[RealArray, ...]) -> Any:
     value: Any = gaussian.amplitude
     for x, center, k in zip(mesh, gaussian.center or (), gaussian.wavevector or (), strict=True):
         value = value * np.exp(-0.5 * ((x - center) / (gaussian.width or 1)) ** 2 + 1j * k * x)
     return value
 
 
-def _evaluate(formula: Callable[..., Any], decomposition: Decomposition, into: Complex) -> None:
+def _evaluate(
+    formula: Callable[..., Any], decomposition: Decomposition, into: ComplexArray
+) -> None:
     part = decomposition.physical
     with together(decomposition.comm), np.errstate(all="ignore"):
         for here, box in part.pieces():
             into.reshape(part.shape)[here] = formula(*decomposition.grid.mesh(box))
 
 
-def _copy(array: Array, decomposition: Decomposition, into: Complex) -> None:
+def _copy(array: Array, decomposition: Decomposition, into: ComplexArray) -> None:
     """From the whole field, or from this rank's part of it."""
     part, mismatch, name = decomposition.physical, 0.0, "The initial array"
     with together(decomposition.comm):
@@ -104,7 +107,7 @@ def _copy(array: Array, decomposition: Decomposition, into: Complex) -> None:
 
 
 def check_finite(values: Array, grid: Grid, part: Part, name: str) -> None:
-    """Local."""
+    """Does not communicate."""
     if not (finite := np.isfinite(values)).all():
         index = np.add(np.unravel_index(np.argmin(finite), part.shape), part.start)
         place = ", ".join(f"{x.item():g}" for x in grid.mesh(tuple(slice(i, i + 1) for i in index)))

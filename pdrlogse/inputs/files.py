@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
-from pdrlogse.arrays import Array, Part
 from pdrlogse.case.values import split_array_name
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.fitting import check_fit
 from pdrlogse.inputs.formats import Stored, is_sliceable, kind_of, open_array
-from pdrlogse.parallel import on_root, together
+from pdrlogse.runtime.arrays import Array, Part
+from pdrlogse.runtime.parallel import on_root, together
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.resample import resample, source_part

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pdrlogse.arrays import Real
 from pdrlogse.case.expressions import AXES
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.formats import ArrayFile, Stored
+from pdrlogse.runtime.arrays import RealArray
 from pdrlogse.spectral.grid import Grid
 
 _TRANSPOSE = (
@@ -36,7 +36,7 @@ def _fits(shape: tuple[int, ...], points: tuple[int, ...]) -> bool:
     )
 
 
-def _line(coordinates: Stored, axis: int) -> Real:
+def _line(coordinates: Stored, axis: int) -> RealArray:
     box = tuple(slice(None if other == axis else 1) for other in range(len(coordinates.shape)))
     return coordinates[box].real.ravel()
 

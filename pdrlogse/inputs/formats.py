@@ -12,10 +12,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pdrlogse.arrays import Array
 from pdrlogse.case.expressions import AXES
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.columns import read_columns
+from pdrlogse.runtime.arrays import Array
 from pdrlogse.storage.header import open_hdf5
 
 _USUAL_NAMES = {

@@ -1,15 +1,13 @@
-"""The time-stepping schemes, by name."""
+"""The time-stepping schemes, one method in each file. `case/registry.py` lists them."""
 
+import importlib
+
+from pdrlogse.case.registry import SCHEMES
 from pdrlogse.case.schema import SchemeSection
-from pdrlogse.schemes.base import Method
-from pdrlogse.schemes.ieq import Ieq
-from pdrlogse.schemes.splitting import BlanesMoan, Strang
-from pdrlogse.schemes.svm import Svm
-
-_WITHOUT_OPTIONS: dict[str, type[Method]] = {"ieq4": Ieq, "strang": Strang, "split4": BlanesMoan}
+from pdrlogse.schemes.base import Scheme
 
 
-def method_for(scheme: SchemeSection) -> Method:
-    if scheme.sweeps is None:
-        return _WITHOUT_OPTIONS[scheme.name]()
-    return Svm(scheme.stages, scheme.sweeps, extrapolated=scheme.start == "extrapolated")
+def scheme_for(section: SchemeSection) -> Scheme:
+    module = importlib.import_module(f"{__name__}.{SCHEMES[section.name].module}")
+    scheme: Scheme = module.from_case(section)
+    return scheme

@@ -1,210 +1,171 @@
-"""The conservation solve: β such that v + β₁R₁ + β₂R₂ has the initial mass and energy.
+"""The conservation solve: from a scheme's result v, the field v + β₁R₁ + β₂R₂ that conserves.
 
-The 2 × 2 Jacobian is singular wherever δE/δū is parallel to u, as for one resting Gausson or a
-plane wave. So the two equations are not solved alike. The mass, a quadratic in β, is met exactly
-by β₂(β₁). That leaves one equation for the energy along this curve, which Newton steps attack
-only while its residual is above round-off, and only as long as they shrink it. Where it has no
-root, the search ends at the bottom of the valley. If that misses by little more than round-off, a
-second solve along the smoothed gradient closes the gap; a wider miss is left and reported.
+Mass and kinetic energy are quadratics in β, known from Parseval sums. Only the local energy needs
+a pass over the grid for each trial of the search. If the best trial misses by little more than
+round-off, a second search along the smoothed gradient closes the gap; a wider miss is reported.
 
 Schemes pass R₁ − μR₂ for R₁, with μ = E₀/M₀. It spans the same plane, and as μ is the frequency
 of a stationary state, the part of R₁ that matters does not drown in the round-off of the sums.
 """
 
 import math
-import sys
 from typing import NamedTuple
 
-from pdrlogse.arrays import Complex
-from pdrlogse.equation.invariants import (
-    LOCAL_SLOTS,
-    PARSEVAL_SLOTS,
-    Invariants,
-    add_parseval,
-    combine,
-)
-from pdrlogse.equation.moments import add_moments
-from pdrlogse.jit import kernel
-from pdrlogse.schemes.base import Problem, State
-from pdrlogse.spectral.sums import Sums
-from pdrlogse.spectral.transform import Block
+from pdrlogse.equation.measurement import Measurement, measure_mode, measure_point
+from pdrlogse.equation.term import Invariant
+from pdrlogse.runtime.arrays import ComplexArray
+from pdrlogse.schemes.base import Fields, State, Step
+from pdrlogse.schemes.problem import Problem
+from pdrlogse.schemes.search import ROUND_OFF, Quadratic, Search, Trial
+from pdrlogse.spectral.sites import Mode, Output, Point
+from pdrlogse.spectral.values import Complex, Real, dot
+from pdrlogse.spectral.visit import Visit
 
-ROUND_OFF = 4 * sys.float_info.epsilon
 NEAR_MISS = 1e-13
-MOST_ITERATIONS = 20
 
-
-class _Point(NamedTuple):
-    """A measured field of the plane. Like all sums here, its numbers lack the cell volume."""
-
-    beta1: float
-    beta2: float
-    mass: float
-    energy: float
-    size: float
-    by_beta1: float  # ∂E/∂β₁
-    by_beta2: float
+# For each inner product of a `Quadratic`, the one that stands for it if R₂ is v.
+_IF_R2_IS_V = ("v_v", "v_r1", "v_v", "r1_r1", "v_r1", "v_v")
 
 
 class Conservation:
-    """Takes the plane (v, R₁, R₂), or (v, R₁) with R₂ = v, as it leaves Fourier space.
+    """Keeps those invariants that the equation has.
 
-    It sets both u and û. `directions` keeps R̂₁ and R̂₂ for that; a scheme with an R₂ of its own
-    puts it there.
+    `r1` holds R̂₁ from `send_plane` until `solve` returns, and is the scheme's to use otherwise. A
+    scheme with an R₂ of its own passes the array that has R̂₂; for the others R₂ = v.
     """
 
-    def __init__(self, problem: Problem, fields: int) -> None:
-        self._problem, self._fields = problem, fields
-        self.directions = problem.work(problem.decomposition.spectral, fields - 1)
-        self._sums = Sums(problem.comm, LOCAL_SLOTS + PARSEVAL_SLOTS)
-        self._mass_form = self._kinetic_form = [0.0]
-        self._parked = fields
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._space, self._equation = problem, problem.space, problem.equation
+        self.r1 = problem.space.new_spectrum()
 
-    def collect(self, block: Block, new: State) -> None:
-        """Take note of the plane's normalised spectra in `block.result`."""
-        problem = self._problem
-        add_parseval(block.result, block.first, problem.decomposition.waves, self._sums.slots)
-        add_moments(block.result, block.first, problem.spectral_weights, new.moments)
-        new.memory[0, block.lines], self.directions[0, block.lines] = block.results[:2]
+    def send_plane(
+        self, mode: Mode, spectrum: Output, v: Complex, r1: Complex, r2: Complex | None = None
+    ) -> None:
+        """The end of a scheme's last formula. `spectrum` is the new û."""
+        plane = {"v": v, "r1": r1} if r2 is None else {"v": v, "r1": r1, "r2": r2}
+        frequency = self._equation.dispersion.frequency(mode)
+        for pair in Quadratic._fields:
+            first, second = pair.split("_")
+            if second in plane:
+                product = dot(plane[first], plane[second])
+                mode.integrate(**{f"mass_{pair}": product, f"kinetic_{pair}": frequency * product})
+        measure_mode(mode, self._equation, v)
+        spectrum.set(v)
+        mode.write(self.r1, r1)
+        mode.send(**plane)
 
-    def solve(self, new: State, targets: Invariants) -> None:
-        """Bring the plane back to space and set `new` to its best field. Collective."""
-        new.iterations, new.correction = 0, 0.0
-        miss = self._solve_in(self._fields, new, targets)
-        if ROUND_OFF < miss < NEAR_MISS:
-            self._send_gradient_plane(new, targets)
-            miss = self._solve_in(2, new, targets)
-        new.solved = miss <= 4 * ROUND_OFF
+    def solve(self, sent: Visit, new: Fields, step: Step, r2: ComplexArray | None = None) -> State:
+        """Set u and û in `new` to the best field of the plane that was sent. Collective."""
+        first = self._solve_in(sent, new, step, r2)
+        if not ROUND_OFF < first.miss < NEAR_MISS:
+            return first.state
+        # v = R₂ = u and R₁ = (α − Δ)⁻¹(−Δu + f(u) − μu): the way down for smooth errors too.
+        sent = self._space.over_modes(
+            self._gradient_plane,
+            self._problem.send_force(new.u, step.end),
+            spectrum=new.spectrum,
+            mu=step.targets.mean_frequency,
+            alpha=2 * step.targets.energy_scale / step.targets.mass or 1.0,
+        )
+        second = self._solve_in(sent, new, step, None).state
+        return second._replace(
+            iterations=first.state.iterations + second.iterations,
+            correction=first.state.correction + second.correction,
+        )
 
-    def _solve_in(self, fields: int, new: State, targets: Invariants) -> float:
-        """Returns the energy's residual, relative to the size of its terms."""
-        cell = self._problem.grid.cell
-        mass, energy = targets.mass / cell, targets.energy / cell
-        best = self._receive(fields)
-        if (
-            abs(best.mass - mass) > ROUND_OFF * mass
-            or abs(best.energy - energy) > ROUND_OFF * best.size
-        ):
-            best = self._search(best, mass, energy, new)
-            _add_directions(new.memory[0], self.directions[: fields - 1], best.beta1, best.beta2)
-        else:
-            for block in self._problem.transform.parked(1):
-                new.u[block.lines] = block.given[0]
-        _, _, m11, m12, m22 = self._mass_form
-        beta1, beta2 = best.beta1, best.beta2
-        moved = beta1 * (beta1 * m11 + 2 * beta2 * m12) + beta2 * beta2 * m22
-        new.correction += math.sqrt(abs(moved) / mass)
-        new.invariants = Invariants(cell * best.mass, cell * best.energy, cell * best.size)
-        return abs(best.energy - energy) / (best.size or mass)
+    def _solve_in(
+        self, sent: Visit, new: Fields, step: Step, r2: ComplexArray | None
+    ) -> "_Outcome":
+        space, targets, invariants = self._space, step.targets, self._equation.invariants
+        kept = points = space.over_points(self._keep_plane, sent, time=step.end)
+        integrals = space.integrals(kept, sent)
+        pairs = _IF_R2_IS_V if r2 is None else Quadratic._fields
+        mass_form = Quadratic(*[integrals["mass_" + pair] for pair in pairs])
+        kinetic_form = Quadratic(*[integrals["kinetic_" + pair] for pair in pairs])
 
-    def _send_gradient_plane(self, new: State, targets: Invariants) -> None:
-        """v = R₂ = u and R₁ = (α − Δ)⁻¹(−Δu + f(u) − μu): the way down for smooth errors too."""
-        problem, mu = self._problem, targets.energy / targets.mass
-        across, along = problem.decomposition.waves
-        scale, alpha = problem.transform.scale, 2 * targets.size / targets.mass or 1.0
-        problem.send_slope(new.u)
-        for block in problem.transform.spectral(1, 2):
-            k2, u = across[block.lines, None] + along, new.memory[0, block.lines]
-            block.result[0] = u
-            block.result[1] = ((k2 - mu) * u + scale * block.given[0]) / (alpha + k2)
-            self.collect(block, new)
-
-    def _search(self, origin: _Point, mass: float, energy: float, new: State) -> _Point:
-        """Follow the curve of right mass. The best point found is left in `new.u`."""
-        enough, missing = ROUND_OFF * origin.size, mass - origin.mass
-        # On the curve at β₁ = 0. Its energy is predicted, as that saves a pass over the grid.
-        beta2 = self._beta2(0.0, missing)
-        best = origin._replace(beta2=beta2, energy=origin.energy + beta2 * origin.by_beta2)
-        best_miss, overshot, last = abs(best.energy - energy), None, origin
-        while new.iterations < MOST_ITERATIONS:
-            beta1 = (
-                best.beta1
-                if best_miss <= enough
-                else self._next_beta1(best, overshot, energy, enough)
+        def measure(beta1: float, beta2: float) -> Trial:
+            nonlocal points
+            points = space.over_points(
+                self._combine, kept, beta1=beta1, beta2=beta2, time=step.end, u=new.u
             )
-            if beta1 == best.beta1 and new.iterations:
-                break
-            last = self._measure(beta1, missing, new)
-            miss = abs(last.energy - energy)
-            if miss < best_miss or beta1 == best.beta1:
-                best, best_miss, overshot = last, miss, None
-            else:
-                overshot = last
-            if miss <= enough:
-                return last
-        return best if best is last else self._measure(best.beta1, missing, new)
+            integrals.update(space.integrals(points))
+            return _trial(beta1, beta2, integrals, kinetic_form)
 
-    def _next_beta1(
-        self, best: _Point, overshot: _Point | None, energy: float, enough: float
-    ) -> float:
-        """Newton's step from the best point; after a failed one, to the valley between them."""
-        slope, length2 = self._slope(best)
-        residual = best.energy - energy
-        if not slope or not length2 > 0:
-            return best.beta1
-        if overshot is None:
-            # Even at a double root, a residual r is mended by a relative change of about √r.
-            reach = 10 * math.sqrt(abs(residual) / best.size * best.mass / length2)
-            return best.beta1 - max(-reach, min(reach, residual / slope))
-        turn = slope - self._slope(overshot)[0]
-        share = slope / turn if slope * turn > 0 else 0.5
-        step = min(share, 0.5) * (overshot.beta1 - best.beta1)
-        return best.beta1 + step if abs(step * slope) > enough / 4 else best.beta1
+        origin = _trial(0.0, 0.0, integrals, kinetic_form)
+        energy = targets.energy if Invariant.ENERGY in invariants else None
+        search = Search(origin, mass_form, measure, targets.mass, energy)
+        best = search.run() if Invariant.MASS in invariants else origin
+        beta1, beta2 = best.beta1, best.beta2
+        if best is origin:
+            space.over_points(_take_v, kept, u=new.u)
+        else:
+            directions = {"r1": self.r1} if r2 is None else {"r1": self.r1, "r2": r2}
+            space.over_modes(
+                _correct, spectrum=new.spectrum, beta1=beta1, beta2=beta2, **directions
+            )
 
-    def _slope(self, point: _Point) -> tuple[float, float]:
-        """dE/dβ₁ along the curve of right mass, and ‖du/dβ₁‖²."""
-        m01, m02, m11, m12, m22 = self._mass_form
-        mass_by_beta2 = m02 + point.beta1 * m12 + point.beta2 * m22
-        if not mass_by_beta2 or not point.size:
-            return 0.0, 0.0
-        tangent = -(m01 + point.beta1 * m11 + point.beta2 * m12) / mass_by_beta2
-        return point.by_beta1 + tangent * point.by_beta2, m11 + tangent * (2 * m12 + tangent * m22)
+        miss = search.miss(best) / (best.energy_scale or targets.mass)
+        state = State(
+            new,
+            Measurement.of(integrals, kinetic_form.u_u(beta1, beta2), points),
+            last_step=step.tau,
+            iterations=search.trials,
+            correction=math.sqrt(abs(mass_form.of_change(beta1, beta2)) / targets.mass),
+            solved=miss <= 4 * ROUND_OFF,
+        )
+        return _Outcome(state, miss)
 
-    def _beta2(self, beta1: float, missing: float) -> float:
-        """The smaller root of M(β₁, β₂) − M(0, 0) = `missing`, or the nearest miss."""
-        m01, m02, m11, m12, m22 = self._mass_form
-        linear = m02 + beta1 * m12
-        constant = beta1 * (2 * m01 + beta1 * m11) - missing
-        discriminant = linear * linear - m22 * constant
-        if not discriminant > 0:
-            return -linear / m22 if m22 else 0.0
-        return -constant / (linear + math.copysign(math.sqrt(discriminant), linear))
+    def _keep_plane(self, point: Point, time: Real, **plane: Complex) -> None:
+        v = plane["v"]
+        self._measure(point, v, plane["r1"], plane.get("r2", v), time)
+        point.keep(**plane)
 
-    def _receive(self, fields: int) -> _Point:
-        """Park the plane as it arrives, measuring v on the way."""
-        problem, slots, self._parked = self._problem, self._sums.slots, fields
-        law, potential = problem.equation.law, problem.equation.potential
-        for block in problem.transform.park(fields):
-            combine(block.given, 0.0, 0.0, block.results[0], block.first, law, potential, slots)
-        totals, points = self._sums.total(), problem.grid.size
-        forms = [points * total for total in totals[LOCAL_SLOTS:]]
-        self._mass_form, self._kinetic_form = forms[:5], forms[5:]
-        return self._point(0.0, 0.0, totals)
+    def _combine(
+        self, point: Point, beta1: Real, beta2: Real, time: Real, u: Output, **plane: Complex
+    ) -> None:
+        v, r1 = plane["v"], plane["r1"]
+        r2 = plane.get("r2", v)
+        value = v + (beta1 * r1 + beta2 * r2)
+        self._measure(point, value, r1, r2, time)
+        u.set(value)
 
-    def _measure(self, beta1: float, missing: float, new: State) -> _Point:
-        """One pass over the grid, which leaves the field in `new.u`."""
-        equation, beta2 = self._problem.equation, self._beta2(beta1, missing)
-        law, potential, slots = equation.law, equation.potential, self._sums.slots
-        for block in self._problem.transform.parked(self._parked):
-            u = new.u[block.lines]
-            combine(block.given, beta1, beta2, u, block.first, law, potential, slots)
-        new.iterations += 1
-        return self._point(beta1, beta2, self._sums.total())
+    def _measure(self, point: Point, u: Complex, r1: Complex, r2: Complex, time: Real) -> None:
+        slope = 2 * measure_point(point, self._equation, u, time).by_density
+        point.integrate(local_by_beta1=slope * dot(u, r1), local_by_beta2=slope * dot(u, r2))
 
-    def _point(self, beta1: float, beta2: float, totals: list[float]) -> _Point:
-        mass, local, size, local_by_beta1, local_by_beta2 = totals[:LOCAL_SLOTS]
-        k00, k01, k02, k11, k12, k22 = self._kinetic_form
-        half1, half2 = k01 + beta1 * k11 + beta2 * k12, k02 + beta1 * k12 + beta2 * k22
-        kinetic = k00 + (beta1 * (k01 + half1) + beta2 * (k02 + half2))
-        by_beta1, by_beta2 = local_by_beta1 + 2 * half1, local_by_beta2 + 2 * half2
-        return _Point(beta1, beta2, mass, kinetic + local, abs(kinetic) + size, by_beta1, by_beta2)
+    def _gradient_plane(
+        self, mode: Mode, force: Complex, spectrum: Output, mu: Real, alpha: Real
+    ) -> None:
+        u, frequency = spectrum.old, self._equation.dispersion.frequency(mode)
+        self.send_plane(
+            mode, spectrum, v=u, r1=((frequency - mu) * u + force) / (alpha + frequency)
+        )
 
 
-@kernel
-def _add_directions(spectrum: Complex, directions: Complex, beta1: float, beta2: float) -> None:
-    """From v̂ to û."""
-    for line in range(spectrum.shape[0]):
-        for j in range(spectrum.shape[1]):
-            v = spectrum[line, j]
-            r2 = directions[1, line, j] if len(directions) == 2 else v
-            spectrum[line, j] = v + (beta1 * directions[0, line, j] + beta2 * r2)
+class _Outcome(NamedTuple):
+    state: State
+    miss: float  # the energy's residual, relative to its scale
+
+
+def _trial(beta1: float, beta2: float, integrals: dict[str, float], kinetic: Quadratic) -> Trial:
+    kinetic_energy = kinetic.u_u(beta1, beta2)
+    return Trial(
+        beta1,
+        beta2,
+        mass=integrals["mass"],
+        energy=kinetic_energy + integrals["local_energy"],
+        energy_scale=abs(kinetic_energy) + integrals["local_energy_scale"],
+        by_beta1=integrals["local_by_beta1"] + 2 * kinetic.u_r1(beta1, beta2),
+        by_beta2=integrals["local_by_beta2"] + 2 * kinetic.u_r2(beta1, beta2),
+    )
+
+
+def _take_v(_point: Point, u: Output, **plane: Complex) -> None:
+    u.set(plane["v"])
+
+
+def _correct(
+    _mode: Mode, spectrum: Output, beta1: Real, beta2: Real, r1: Complex, r2: Complex | None = None
+) -> None:
+    v = spectrum.old
+    spectrum.set(v + (beta1 * r1 + beta2 * (v if r2 is None else r2)))

@@ -7,48 +7,56 @@ less than reading s² stored arrays, and lets τ change freely.
 
 import functools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from pdrlogse.arrays import Array, Complex, Real
-from pdrlogse.equation.invariants import Waves
-from pdrlogse.jit import inline, kernel
-from pdrlogse.spectral.sums import dot
-
-# Coefficients in powers of iz, lowest first. Tuples, so that kernels are compiled for their length.
-Polynomial = tuple[float, ...]
-# det, then for each stage what multiplies û, and what multiplies each f̂.
-StageSolver = tuple[Polynomial, tuple[Polynomial, ...], tuple[tuple[Polynomial, ...], ...]]
+from pdrlogse.runtime.arrays import RealArray
+from pdrlogse.spectral.values import Complex, Real, Value, polynomial, total
 
 PHASE_ERROR = 0.01
 
 
 @dataclass(frozen=True)
 class Tableau:
-    """The s-stage Gauss method, of order 2s."""
+    """The s-stage Gauss method, of order 2s. Polynomials are in iz, from the lowest power up."""
 
-    a: Real
-    b: Real
-    c: Real
-    adjugate: Real  # of I + izA, with axes (row, column, power of iz)
-    determinant: Polynomial
+    a: RealArray
+    b: RealArray
+    c: RealArray
+    adjugate: RealArray  # of I + izA, with the axes (row, column, power)
+    determinant: list[float]
 
-    def stage_solver(self, slopes: Real) -> StageSolver:
-        """For `solve_stages`, where the stages' f̂ are `slopes` times the fields that it gets."""
-        from_slopes = np.einsum("ijm,jk->ikm", self.adjugate, self.a @ slopes)
-        return self.determinant, nested(self.adjugate.sum(axis=1)), nested(from_slopes)
+    def stages(self, z: Real, tau: Real, u: Complex, forces: list[Complex]) -> list[Complex]:
+        """Û = (I + izA)⁻¹ (û·1 − iτ A f̂). A single force stands for all stages."""
+        iz = Complex(0, z)
+        matrix = self.a if len(forces) > 1 else self.c[:, None]
+        sides = [u - 1j * combined((tau * entry for entry in row), forces) for row in matrix]
+        return [self._over_determinant(row, iz, sides) for row in self.adjugate]
 
-    def weights(self) -> tuple[Polynomial, ...]:
-        """det · wᵀ, where wᵀ = bᵀ(I + izA)⁻¹."""
-        weights: tuple[Polynomial, ...] = nested(np.einsum("i,ijm->jm", self.b, self.adjugate))
-        return weights
+    def weighted(self, z: Real, stages: list[Complex]) -> Complex:
+        """wᵀ stages, where wᵀ = bᵀ(I + izA)⁻¹."""
+        numerators = np.einsum("i,ijm->jm", self.b, self.adjugate)
+        return self._over_determinant(numerators, Complex(0, z), stages)
 
-    def extrapolation(self, ratio: float) -> Real:
+    def free_step(self, z: Real) -> Complex:
+        """1 − iz wᵀ1, as the Padé approximant of e^{−iz} that it is, so that its modulus is 1."""
+        determinant = polynomial(self.determinant, Complex(0, z))
+        return determinant.conjugate() / determinant
+
+    def extrapolation(self, ratio: float) -> RealArray:
         """Takes values at the stages of a step to those of a next one, `ratio` times as long."""
         known, wanted = (np.vander(t, increasing=True) for t in (self.c, 1 + ratio * self.c))
         return np.asarray(wanted @ np.linalg.inv(known))
+
+    def _over_determinant(self, row: RealArray, iz: Complex, values: list[Complex]) -> Complex:
+        terms = (polynomial(entry, iz) * value for entry, value in zip(row, values, strict=True))
+        return total(terms) / polynomial(self.determinant, iz)
+
+
+def combined(weights: Iterable[Real | float], values: Iterable[Value]) -> Value:
+    return total(value * weight for weight, value in zip(weights, values, strict=True))
 
 
 @functools.cache
@@ -64,75 +72,11 @@ def tableau(stages: int) -> Tableau:
     adjugate = [np.eye(stages)]
     for coefficient in determinant[1:-1]:
         adjugate.append(coefficient * np.eye(stages) - a @ adjugate[-1])
-    return Tableau(a, weights / 2, c, np.stack(adjugate, axis=-1), tuple(determinant))
+    return Tableau(a, weights / 2, c, np.stack(adjugate, axis=-1), determinant)
 
 
-def nested(array: Array) -> Any:
-    """An array as tuples of tuples."""
-    return tuple(map(nested, array)) if array.ndim > 1 else tuple(array.tolist())
-
-
-def longest_accurate_step(order: int, frequency: Real, duration: float) -> Real:
+def longest_accurate_step(order: int, frequency: RealArray, duration: float) -> RealArray:
     """The step at which the phase error, C (ωτ)^(p+1) a step, adds up to `PHASE_ERROR`."""
     constant = math.gamma(order / 2 + 1) ** 2 / (math.factorial(order) * math.factorial(order + 1))
     phase = (PHASE_ERROR / (constant * frequency * duration)) ** (1 / order)
     return np.asarray(np.minimum(phase, 1.0) / frequency)
-
-
-@inline
-def at(polynomial: Polynomial, z: float) -> complex:
-    """The polynomial's value at iz."""
-    real, imag = polynomial[-1], 0.0
-    for m in range(len(polynomial) - 2, -1, -1):
-        real, imag = polynomial[m] - z * imag, z * real
-    return complex(real, imag)
-
-
-@inline
-def over(numerator: float, denominator: complex) -> complex:
-    return denominator.conjugate() * (numerator / dot(denominator, denominator))
-
-
-@kernel
-def solve_stages(
-    spectrum: Complex,
-    slopes: Complex,
-    stages: tuple[Complex, ...],
-    first: int,
-    waves: Waves,
-    solver: StageSolver,
-    tau: float,
-    scale: float,
-) -> None:
-    """stages = (I + izA)⁻¹ (û·1 − iτ A f̂) on a block, with û = spectrum, f̂ = scale · slopes."""
-    across, along = waves
-    for line in range(slopes.shape[1]):
-        base = across[first + line]
-        for j in range(len(along)):
-            z = tau * (base + along[j])
-            mode = z, tau * scale, over(1.0, at(solver[0], z)), spectrum[first + line, j]
-            # Written out, as LLVM would not unroll a loop this long, and then not vectorise.
-            _solve_stage(0, solver, mode, slopes, stages, line, j)
-            _solve_stage(1, solver, mode, slopes, stages, line, j)
-            _solve_stage(2, solver, mode, slopes, stages, line, j)
-            _solve_stage(3, solver, mode, slopes, stages, line, j)
-
-
-@inline
-def _solve_stage(
-    i: int,
-    solver: StageSolver,
-    mode: tuple[float, float, complex, complex],
-    slopes: Complex,
-    stages: tuple[Complex, ...],
-    line: int,
-    j: int,
-) -> None:
-    """Stage i of one mode, if there is such a stage."""
-    if i < len(stages):
-        z, weight, inverse, u = mode
-        from_spectrum, from_slopes = solver[1][i], solver[2][i]
-        slope = 0j
-        for k in range(len(from_slopes)):
-            slope += at(from_slopes[k], z) * slopes[k, line, j]
-        stages[i][line, j] = inverse * (at(from_spectrum, z) * u - 1j * weight * slope)

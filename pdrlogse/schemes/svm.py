@@ -10,144 +10,145 @@ Its order is min(2s, K + 1). The extrapolated start, which is not in the paper, 
 f̂(U) from the polynomial through those of the step before, for the order min(2s, K + s).
 """
 
-import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from pdrlogse.arrays import Complex, Real
-from pdrlogse.equation.invariants import Invariants, Waves
-from pdrlogse.equation.nonlinearity import nonlinearity
-from pdrlogse.jit import kernel
+from pdrlogse.case.schema import SchemeSection
+from pdrlogse.runtime.arrays import RealArray
 from pdrlogse.schemes import gauss, stability
-from pdrlogse.schemes.base import SPECTRUM, Method, Problem, State
+from pdrlogse.schemes.base import SPECTRUM, Fields, Scheme, State, Step
 from pdrlogse.schemes.conservation import Conservation
-from pdrlogse.schemes.gauss import Polynomial, at, over, solve_stages
+from pdrlogse.schemes.problem import Problem
+from pdrlogse.spectral.sites import Mode, Output, Point
+from pdrlogse.spectral.values import Complex, Real
+from pdrlogse.spectral.visit import Formula, Visit
 
 FARTHEST_EXTRAPOLATION = 4  # in units of the last step
 
-Weights = tuple[Polynomial, tuple[Polynomial, ...]]  # det, and det · wᵀ
+_SAMPLED_Z = np.concatenate([np.linspace(0, 8, 33), np.geomspace(10, 1e3, 8)])
 
 
-class Svm(Method):
-    conserves_energy = True
-    memory_is_spectral = True
+def from_case(section: SchemeSection) -> Scheme:
+    assert section.sweeps, "load_case fills it in"
+    return Svm(section.stages, section.sweeps, extrapolated=section.start == "extrapolated")
 
-    def __init__(self, stages: int, sweeps: int, extrapolated: bool = False) -> None:
-        self.stages, self.sweeps, self.extrapolated = stages, sweeps, extrapolated
+
+class Svm(Scheme):
+    work_fields = 2
+
+    def __init__(self, stages: int, sweeps: int, extrapolated: bool) -> None:
+        self._tableau = gauss.tableau(stages)
+        self._sweeps, self._extrapolated = sweeps, extrapolated
         self.order = min(2 * stages, sweeps + (stages if extrapolated else 1))
         self.fields_in_flight = max(stages, 3)
-        self.work_fields = 2
-        slopes = [f"slope_{i + 1}_of_{stages}" for i in range(stages)] if extrapolated else []
-        self.memory_names = (SPECTRUM, *slopes)
-        self._tableau = tableau = gauss.tableau(stages)
-        self._from_one_slope = tableau.stage_solver(np.ones((stages, 1)))
-        self._from_all_slopes = tableau.stage_solver(np.eye(stages))
-        self._weights = tableau.determinant, tableau.weights()
+        # The last step's f̂(U). Checkpoints have it times the number of modes, so we do too.
+        self._slopes = [f"slope_{i + 1}_of_{stages}" for i in range(stages) if extrapolated]
+        self.carried_spectra = (SPECTRUM, *self._slopes)
 
     def prepare(self, problem: Problem) -> None:
         super().prepare(problem)
-        self._conservation = Conservation(problem, 3)
-        self._r2 = self._conservation.directions[1]
+        self._conservation = Conservation(problem)
+        self._r2 = problem.space.new_spectrum()
 
-    def step(self, now: State, new: State, tau: float, targets: Invariants) -> None:
-        spectrum = self.problem.spectrum_of(now)
-        self._predict(now, spectrum, tau)
-        self._correct(spectrum, new, tau, targets)
-        new.last_step = tau
+    def step(self, now: State, new: Fields, step: Step) -> State:
+        slopes = {"slopes": [new.carried[name] for name in self._slopes]} if self._slopes else {}
+        plane = self.space.over_modes(
+            self._correction,
+            self._predict(now, step),
+            u=now.fields.spectrum,
+            tau=step.tau,
+            mu=step.targets.mean_frequency,
+            new_u=new.spectrum,
+            **slopes,
+        )
+        return self._conservation.solve(plane, new, step, r2=self._r2)
 
-    def _predict(self, now: State, spectrum: Complex, tau: float) -> None:
-        """Leave f(U) in flight, and keep R̂₂."""
-        transform, waves = self.problem.transform, self.problem.decomposition.waves
-        law, potential = self.problem.equation.law, self.problem.equation.potential
-        s, scale = self.stages, transform.scale
-
-        if self.extrapolated and tau <= FARTHEST_EXTRAPOLATION * now.last_step:
-            arriving, sweeps = 0, self.sweeps
-            solver = self._tableau.stage_solver(self._tableau.extrapolation(tau / now.last_step))
+    def _predict(self, now: State, step: Step) -> Visit:
+        """Send f(U), and keep R̂₂."""
+        space, tau = self.space, step.tau
+        sent: Visit | None = None
+        formula: Formula
+        given: dict[str, Any] = {}
+        if self._extrapolated and now.last_step and tau <= FARTHEST_EXTRAPOLATION * now.last_step:
+            formula, sweeps = self._extrapolated_sweep, self._sweeps
+            given["slopes"] = [now.fields.carried[name] for name in self._slopes]
+            given["extrapolation"] = self._tableau.extrapolation(tau / now.last_step).tolist()
         else:
-            self.problem.send_slope(now.u)
-            arriving, sweeps = 1, max(self.sweeps, self.order - 1)
-            solver = self._from_one_slope
-
+            formula, sweeps = self._first_sweep, max(self._sweeps, self.order - 1)
+            sent = self.problem.send_force(now.fields.u, step.time)
         for sweep in range(1, sweeps + 1):
-            for block in transform.spectral(arriving, s):
-                slopes = block.given
-                if not arriving:
-                    slopes = transform.spare(s, block)
-                    slopes[:] = now.memory[1:, block.lines]
-                solve_stages(
-                    spectrum, slopes, block.results, block.first, waves, solver, tau, scale
-                )
-                if sweep == sweeps:
-                    _weigh(
-                        block.result, self._r2[block.lines], block.first, waves, self._weights, tau
-                    )
-            for block in transform.physical(s, s):
-                nonlinearity(block.given, block.result, law, potential, block.first)
-            arriving, solver = s, self._from_all_slopes
+            if sweep == sweeps:
+                given["r2"] = self._r2
+            stages = space.over_modes(formula, sent, u=now.fields.spectrum, tau=tau, **given)
+            sent = space.over_points(self._forces, stages, time=step.time, tau=tau)
+            formula, given = self._sweep, {}
+        assert sent
+        return sent
 
-    def _correct(self, spectrum: Complex, new: State, tau: float, targets: Invariants) -> None:
-        transform, waves = self.problem.transform, self.problem.decomposition.waves
-        numbers = tau, transform.scale, targets.energy / targets.mass
-        known, determinant = (spectrum, self._r2), self._tableau.determinant
-        for block in transform.spectral(self.stages, 3):
-            _weigh(block.given, block.results[1], block.first, waves, self._weights, tau)
-            _plane(known, block.results, block.first, waves, determinant, numbers)
-            self._conservation.collect(block, new)
-            if self.extrapolated:
-                new.memory[1:, block.lines] = block.given
-        self._conservation.solve(new, targets)
+    def _sweep(
+        self, mode: Mode, forces: list[Complex], u: Complex, tau: Real, r2: Output | None = None
+    ) -> None:
+        z = tau * self.equation.dispersion.frequency(mode)
+        stages = self._tableau.stages(z, tau, u, forces)
+        mode.send(stages=stages)
+        if r2:
+            r2.set(self._tableau.weighted(z, stages))
 
-    def longest_accurate_step(self, frequency: Real, duration: float) -> Real:
+    def _first_sweep(
+        self, mode: Mode, force: Complex, u: Complex, tau: Real, r2: Output | None = None
+    ) -> None:
+        self._sweep(mode, [force], u, tau, r2)
+
+    def _extrapolated_sweep(
+        self,
+        mode: Mode,
+        slopes: list[Complex],
+        extrapolation: list[list[Real]],
+        u: Complex,
+        tau: Real,
+        r2: Output | None = None,
+    ) -> None:
+        forces = [gauss.combined(row, slopes) / mode.count for row in extrapolation]
+        self._sweep(mode, forces, u, tau, r2)
+
+    def _forces(self, point: Point, stages: list[Complex], time: Real, tau: Real) -> None:
+        at_nodes = zip(stages, self._tableau.c, strict=True)
+        point.send(forces=[self.equation.force(point, u, time + tau * c) for u, c in at_nodes])
+
+    def _correction(
+        self,
+        mode: Mode,
+        forces: list[Complex],
+        u: Complex,
+        tau: Real,
+        mu: Real,
+        new_u: Output,
+        slopes: Sequence[Output] = (),
+    ) -> None:
+        frequency = self.equation.dispersion.frequency(mode)
+        force, r2 = self._tableau.weighted(tau * frequency, forces), mode.read(self._r2)
+        v = self._tableau.free_step(tau * frequency) * u - 1j * (tau * force)
+        self._conservation.send_plane(mode, new_u, v, r1=(frequency - mu) * r2 + force, r2=r2)
+        for slope, stage_force in zip(slopes, forces, strict=False):
+            slope.set(stage_force * mode.count)
+
+    def longest_accurate_step(self, frequency: RealArray, duration: float) -> RealArray:
         return gauss.longest_accurate_step(self.order, frequency, duration)
 
     def longest_stable_step(self, potential: float, duration: float) -> float:
-        if not potential:
-            return math.inf
-        return stability.longest_stable_step(
-            self._tableau, self.sweeps, self.extrapolated, potential, duration
-        )
+        return stability.longest_stable_step(self._growth, potential, duration)
 
-
-@kernel
-def _weigh(
-    stages: Complex, result: Complex, first: int, waves: Waves, weights: Weights, tau: float
-) -> None:
-    """result = wᵀ stages, on a block."""
-    across, along = waves
-    determinant, numerators = weights
-    for line in range(len(result)):
-        base = across[first + line]
-        for j in range(len(along)):
-            z = tau * (base + along[j])
-            total = 0j
-            for i in range(len(numerators)):
-                total += at(numerators[i], z) * stages[i, line, j]
-            result[line, j] = over(1.0, at(determinant, z)) * total
-
-
-@kernel
-def _plane(
-    known: tuple[Complex, Complex],
-    plane: tuple[Complex, ...],
-    first: int,
-    waves: Waves,
-    determinant: Polynomial,
-    numbers: tuple[float, float, float],
-) -> None:
-    """Make plane = (v̂, R̂₁ − μR̂₂, R̂₂), normalised, from plane[1] = wᵀf̂ and the known û and R̂₂."""
-    spectrum, known_r2 = known
-    v, r1, r2 = plane
-    across, along = waves
-    tau, scale, mu = numbers
-    for line in range(len(v)):
-        base = across[first + line]
-        for j in range(len(along)):
-            k2 = base + along[j]
-            u, stage, slope = spectrum[first + line, j], known_r2[first + line, j], r1[line, j]
-            # 1 − iz wᵀ1 is the Padé approximant det(−iz)/det(iz).
-            denominator = at(determinant, tau * k2)
-            free = denominator.conjugate() * over(1.0, denominator)
-            v[line, j] = free * u - 1j * (tau * scale) * slope
-            r1[line, j] = (k2 - mu) * stage + scale * slope
-            r2[line, j] = stage
+    def _growth(self, y: float) -> float:
+        """With y = τV constant, a step is a small matrix on (û, Û of the last step)."""
+        tableau, s, z = self._tableau, len(self._tableau.b), _SAMPLED_Z[:, None, None]
+        resolvent = np.linalg.inv(np.eye(s) + 1j * z * tableau.a)
+        stages = from_u = np.hstack([np.ones((s, 1)), np.zeros((s, s))])
+        if self._extrapolated:
+            stages = np.hstack([np.zeros((s, 1)), tableau.extrapolation(1.0)])
+        for _ in range(self._sweeps):
+            stages = resolvent @ (from_u - 1j * y * tableau.a @ stages)
+        w = tableau.b[None] @ resolvent
+        u = from_u[:1] - 1j * w @ (z * from_u + y * stages)
+        return float(np.abs(np.linalg.eigvals(np.concatenate([u, stages], axis=1))).max())

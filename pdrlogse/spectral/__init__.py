@@ -1,1 +1,1 @@
-"""The grid, its decomposition, the transforms and global sums."""
+"""The grid and its transforms: the only owner of loops over points, of layout and of messages."""

@@ -1,21 +1,63 @@
-"""Which rank holds which points and which Fourier modes."""
-
-import functools
+"""Which rank holds which points and which Fourier modes, and in what order."""
 
 import numpy as np
 from mpi4py import MPI
 from mpi4py_fft.pencil import Pencil, Subcomm
 
-from pdrlogse.arrays import Array, Part, Real
-from pdrlogse.parallel import stream_to_root
+from pdrlogse.runtime.arrays import Array, Part, RealArray, aligned_zeros
+from pdrlogse.runtime.parallel import stream_to_root
 from pdrlogse.spectral.grid import Grid
 
 
-class Decomposition:
-    """Pencils of whole lines: along the last axis in space, along x in Fourier space.
+class Lines:
+    """A rank's pencil: whole lines along one axis, stored one after another.
 
-    Lines are contiguous in memory, so `spectral` has its axes reversed: (k_z, k_y, k_x).
-    A 1-D grid is a single line. Rank 0 holds it, and the other ranks hold nothing.
+    An array on it has the grid's axes in their order, but with the lines' own axis moved last.
+    """
+
+    def __init__(self, part: Part, axis: int) -> None:
+        self.part, self.axis = part, axis
+        self.length = part.whole[axis]
+        self.count = part.size // self.length
+        self._across = [other for other in range(len(part.whole)) if other != axis]
+        self.shape = tuple(part.shape[one] for one in (*self._across, axis))
+        self._tables: list[RealArray] = []
+
+    def zeros(self, dtype: type = np.complex128) -> Array:
+        return aligned_zeros(self.part.size, dtype).reshape(self.shape)
+
+    def check(self, array: Array) -> None:
+        """Compiled code trusts its arrays."""
+        is_double = array.dtype in (np.float64, np.complex128)
+        if array.shape != self.shape or not is_double or not array.flags.c_contiguous:
+            raise ValueError(f"A contiguous array of {self.shape} doubles is needed.")
+
+    def in_grid_order(self, array: Array) -> Array:
+        """A view with the axes of `part`."""
+        return np.moveaxis(array, -1, self.axis)
+
+    def for_each_line(self, axis: int, values: RealArray) -> RealArray:
+        """From a table for a whole axis across the lines, the entry of each line."""
+        shape = [-1 if other == axis else 1 for other in self._across]
+        mine = values[self.part.box[axis]].reshape(shape)
+        return np.broadcast_to(mine, self.shape[:-1]).flatten()
+
+    def shared_table(self, values: RealArray) -> RealArray:
+        """One copy for all kernels: in 1-D a table along the line is as large as the grid."""
+        for table in self._tables:
+            if np.array_equal(table, values):
+                return table
+        table = aligned_zeros(self.length, np.float64)
+        table[:] = values
+        self._tables.append(table)
+        return table
+
+
+class Decomposition:
+    """For each axis, a pencil of whole lines along it.
+
+    Points are visited on the lines along the last axis, and modes on those along x. A 1-D grid is
+    a single line: rank 0 holds it, and the other ranks hold nothing.
     """
 
     def __init__(self, grid: Grid, comm: MPI.Intracomm) -> None:
@@ -25,27 +67,22 @@ class Decomposition:
         self.subcomms: tuple[MPI.Intracomm, ...] = ()
         if not self.process_grid:
             held = grid.points if comm.rank == 0 else (0,)
-            self.pencils = [Part(grid.points, (0,), held)]
+            parts = [Part(grid.points, (0,), held)]
         else:
             self.subcomms = Subcomm(comm, self.process_grid, reorder=False)
             pencil = Pencil(self.subcomms, grid.points, axis=-1)
-            self.pencils = []
+            parts = []
             for axis in reversed(range(len(grid.points))):
                 pencil = pencil.pencil(axis)
-                self.pencils.insert(0, Part(grid.points, pencil.substart, pencil.subshape))
-        self.physical = self.pencils[-1]
-        self.spectral = self.pencils[0].transposed()
+                parts.insert(0, Part(grid.points, pencil.substart, pencil.subshape))
+        self.pencils = [Lines(part, axis) for axis, part in enumerate(parts)]
+        self.points, self.modes = self.pencils[-1], self.pencils[0]
+        self.physical = self.points.part
 
     def close(self) -> None:
         for subcomm in self.subcomms:
             subcomm.Free()
         self.subcomms = ()
-
-    @functools.cached_property
-    def waves(self) -> tuple[Real, Real]:
-        """(across, along), with |k|² = across[line] + along[j] on this rank's spectral lines."""
-        squares = [self.grid.wavenumbers(axis) ** 2 for axis in range(len(self.grid.points))]
-        return per_line(self.spectral, squares[::-1]).sum(axis=1), squares[0]
 
     def gather(self, local: Array, root: int) -> Array | None:
         """The whole field on `root`, and None elsewhere."""
@@ -54,12 +91,3 @@ class Decomposition:
             if whole is not None:
                 whole[box] = piece
         return whole
-
-
-def per_line(part: Part, tables: list[Real]) -> Real:
-    """Look up, for each line of a part, one value in the table of each axis across the lines."""
-    values = np.zeros((part.as_lines[0], 2))
-    across = [table[cut] for table, cut in zip(tables[:-1], part.box[:-1], strict=True)]
-    for axis, mesh in enumerate(np.meshgrid(*across, indexing="ij")):
-        values[:, axis] = mesh.ravel()
-    return values

@@ -1,156 +1,123 @@
-"""The distributed transpose between two pencils, block by block.
+"""Where fields in flight wait between two pencils, and the messages that carry them over.
 
-Seen from here a field is a stack of matrices. On the near side each rank holds whole rows, on
-the far side whole columns. The data wait in one chunk per peer, and the chunk that a rank would
-send to itself is shared by both sides and never copied. Within a chunk each matrix is cut into
-tiles a few columns wide, stored one after another, so that a block of rows and a block of
-columns both touch memory in long runs.
+The near pencil has its lines along one axis, and the far pencil along the axis before. The data
+wait in one chunk for each peer, with the axes (field, x, y, z) on both sides. The chunk that a rank
+would send to itself is shared by both sides and never copied, so on one rank all is in place.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from pdrlogse.arrays import Array, Complex, aligned_zeros, shares
-from pdrlogse.jit import inline, kernel
-from pdrlogse.spectral.moves import move_four, move_one, prefetch, transpose_four
+from pdrlogse.runtime.arrays import ComplexArray, aligned_zeros, shares
+from pdrlogse.runtime.assembly import COMPLEX_BYTES
+from pdrlogse.spectral.copies import SQUARE, Segment
+from pdrlogse.spectral.decomposition import Lines
 
-PREFETCH_POINTS = 256
 
-# Chunks for the peers, the rank's own chunk, where each peer's chunk starts, the cuts of the
-# lines among the peers, then (rank, matrices, local lines per matrix, tile width, rows first).
-Side = tuple[Complex, Complex, Array, Array, tuple[int, int, int, int, int]]
+class Side:
+    """A pencil's lines as compiled code finds them: each cut into one segment for each chunk.
+
+    Lines are grouped into matrices, by the first of the axes across them if there are two.
+    """
+
+    def __init__(self, lines: Lines, chunks: list[ComplexArray]) -> None:
+        self.lines, self._chunks = lines, chunks
+        self.is_transposed = lines.axis < len(lines.shape) - 1
+        self.matrices = lines.shape[0] if len(lines.shape) == 3 else 1
+        self.lines_in_matrix = lines.count // self.matrices
+        self.segments = (Segment * len(chunks))()
+        start = 0
+        for segment, chunk in zip(self.segments, chunks, strict=True):
+            view = np.moveaxis(chunk, 1 + lines.axis, -1)
+            view = np.expand_dims(view, tuple(range(1, 1 + 4 - view.ndim)))
+            segment.address, segment.start, segment.count = view.ctypes.data, start, view.shape[-1]
+            segment.field_stride, segment.matrix_stride, segment.line_stride, _ = view.strides
+            segment.point_stride = view.strides[-1] if self.is_transposed else COMPLEX_BYTES
+            start += segment.count
+
+    @property
+    def is_contiguous(self) -> bool:
+        """Whether FFTW can work on a line where it lies."""
+        return len(self.segments) == 1 and not self.is_transposed
+
+
+def padded_chunk(fields: int, shape: tuple[int, ...]) -> ComplexArray:
+    """With its stride along x an odd number of pairs of cache lines.
+
+    At a power of two, the points of a line along x would all fall into the same few cache sets.
+    """
+    if len(shape) == 1:
+        return padded_chunk(fields, (1, *shape))[:, 0]
+    inner = math.prod(shape[1:])
+    pitch = 2 * SQUARE * (math.ceil(inner / (2 * SQUARE)) | 1) if inner >= 64 else inner
+    rows = aligned_zeros(fields * shape[0] * pitch).reshape(fields, shape[0], pitch)
+    return rows[..., :inner].reshape(fields, *shape)
 
 
 class Exchange:
-    """Carries up to `fields` stacks of shape (matrices, rows, columns) between the two sides.
+    """Carries up to `fields` fields between two pencils.
 
-    Lines are numbered (matrix, column) on the far side. On the near side they are numbered
-    (matrix, row), or (row, matrix) if `rows_first`. A `spare` array that is idle whenever this
-    exchange's far side is in use saves allocating that side.
+    `own` may give the rank's own chunk. A `spare` array that is idle whenever the far side is in
+    use saves allocating that side.
     """
 
     def __init__(
         self,
         comm: MPI.Intracomm,
-        shape: tuple[int, int, int],
+        near: Lines,
+        far: Lines,
         fields: int,
-        tile: int,
-        rows_first: bool = False,
-        spare: Complex | None = None,
+        own: ComplexArray | None = None,
+        spare: ComplexArray | None = None,
     ) -> None:
-        self._comm = comm
-        matrices, rows, columns = shape
-        row_cuts, column_cuts = shares(rows, comm.size), shares(columns, comm.size)
-        my_rows, my_columns = (int(np.diff(cuts)[comm.rank]) for cuts in (row_cuts, column_cuts))
-        own = aligned_zeros(fields * matrices * my_rows * my_columns)
-        self._messages: list[list[Any]] = []
+        self._comm = comm if comm.size > 1 else None
+        own_shape = tuple(map(min, near.part.shape, far.part.shape))
+        self.own = padded_chunk(fields, own_shape) if own is None else own
+        self._near = _Chunks(comm, near, fields, self.own, None)
+        self._far = _Chunks(comm, far, fields, self.own, spare)
+        self.near, self.far, self.near_buffer = self._near.side, self._far.side, self._near.buffer
 
-        def side(cuts: Array, lines: int, spare: Complex | None) -> Side:
-            sizes = matrices * lines * np.diff(cuts)
-            sizes[comm.rank] = 0
-            starts = fields * (np.cumsum(sizes) - sizes)
-            if spare is None or spare.size < fields * sizes.sum():
-                spare = aligned_zeros(fields * sizes.sum())
-            self._messages.append(
-                [
-                    [spare, ((count * sizes).tolist(), starts.tolist()), MPI.C_DOUBLE_COMPLEX]
-                    for count in range(fields + 1)
-                ]
-            )
-            return spare, own, starts, cuts, (comm.rank, matrices, lines, tile, int(rows_first))
-
-        self.near = side(column_cuts, my_rows, None)
-        self.far = side(row_cuts, my_columns, spare)
+    @property
+    def is_local(self) -> bool:
+        return self._comm is None
 
     def to_far(self, fields: int) -> None:
-        if self._comm.size > 1:
-            self._comm.Alltoallv(self._messages[0][fields], self._messages[1][fields])
+        if self._comm is not None:
+            self._comm.Alltoallv(self._near.messages[fields], self._far.messages[fields])
 
     def to_near(self, fields: int) -> None:
-        if self._comm.size > 1:
-            self._comm.Alltoallv(self._messages[1][fields], self._messages[0][fields])
+        if self._comm is not None:
+            self._comm.Alltoallv(self._far.messages[fields], self._near.messages[fields])
 
 
-@kernel
-def copy_rows(block: Complex, first: int, side: Side, store: bool) -> None:
-    """Store a block (field, line, point) of near lines from `first` on, or load it."""
-    others, own, starts, cuts, (rank, matrices, rows, tile, rows_first) = side
-    fields, lines, length = block.shape
-    line = 0
-    while line < lines:
-        # The next `count` lines are rows of one matrix, or the same row of several.
-        if rows_first:
-            row, matrix = divmod(first + line, matrices)
-            count = min(lines - line, matrices - matrix)
-        else:
-            matrix, row = divmod(first + line, rows)
-            count = min(lines - line, rows - row)
-        for field in range(fields):
-            for peer in range(len(starts)):
-                chunk, start = (own, 0) if peer == rank else (others, starts[peer])
-                columns = cuts[peer + 1] - cuts[peer]
-                for left in range(0, columns, tile):
-                    width = min(tile, columns - left)
-                    here = (field * lines + line) * length + cuts[peer] + left
-                    there = start + ((field * matrices + matrix) * columns + left) * rows
-                    there += row * width
-                    step = columns * rows if rows_first else width
-                    ahead = 2 * (step if rows_first else tile * rows)
-                    for _ in range(count):
-                        for i in range(0, width - 3, 4):
-                            prefetch(chunk, there + ahead + i)
-                            if store:
-                                move_four(chunk, there + i, block, here + i)
-                            else:
-                                move_four(block, here + i, chunk, there + i)
-                        for i in range(width & ~3, width):
-                            _copy_one(block, here + i, chunk, there + i, store)
-                        here += length
-                        there += step
-        line += count
+class _Chunks:
+    """One side's chunks. `messages[n]` describes the first n fields of the peers' to MPI."""
 
-
-@kernel
-def copy_columns(block: Complex, first: int, side: Side, store: bool) -> None:
-    """Store a block (field, line, point) of far lines from `first` on, or load it."""
-    others, own, starts, cuts, (rank, matrices, columns, tile, _) = side
-    fields, lines, length = block.shape
-    line = 0
-    while line < lines:
-        # The next `count` lines are columns of one tile.
-        matrix, column = divmod(first + line, columns)
-        left = column - column % tile
-        width = min(tile, columns - left)
-        count = min(lines - line, left + width - column)
-        for field in range(fields):
-            for peer in range(len(starts)):
-                chunk, start = (own, 0) if peer == rank else (others, starts[peer])
-                rows = cuts[peer + 1] - cuts[peer]
-                here = (field * lines + line) * length + cuts[peer]
-                there = start + ((field * matrices + matrix) * columns + left) * rows
-                there += column - left
-                for row in range(0, rows - 3, 4):
-                    for i in range(0, count - 3, 4):
-                        in_block, in_chunk = here + i * length + row, there + row * width + i
-                        for below in range(4):
-                            prefetch(chunk, in_chunk + below * width + PREFETCH_POINTS)
-                        if store:
-                            transpose_four(chunk, in_chunk, width, block, in_block, length)
-                        else:
-                            transpose_four(block, in_block, length, chunk, in_chunk, width)
-                for i in range(count):
-                    for row in range(rows & ~3 if i < count & ~3 else 0, rows):
-                        _copy_one(
-                            block, here + i * length + row, chunk, there + row * width + i, store
-                        )
-        line += count
-
-
-@inline
-def _copy_one(block: Complex, here: int, chunk: Complex, there: int, store: bool) -> None:
-    if store:
-        move_one(chunk, there, block, here)
-    else:
-        move_one(block, here, chunk, there)
+    def __init__(
+        self,
+        comm: MPI.Intracomm,
+        lines: Lines,
+        fields: int,
+        own: ComplexArray,
+        spare: ComplexArray | None,
+    ) -> None:
+        widths = np.diff(shares(lines.length, comm.size))
+        sizes = lines.count * widths
+        sizes[comm.rank] = 0
+        starts = fields * (np.cumsum(sizes) - sizes)
+        needed = fields * int(sizes.sum())
+        self.buffer = spare if spare is not None and spare.size >= needed else aligned_zeros(needed)
+        chunks = []
+        for peer, (start, size, width) in enumerate(zip(starts, sizes, widths, strict=True)):
+            shape = list(lines.part.shape)
+            shape[lines.axis] = width
+            theirs = self.buffer[start : start + fields * size]
+            chunks.append(own if peer == comm.rank else theirs.reshape(fields, *shape))
+        self.side = Side(lines, chunks)
+        self.messages: list[Any] = [
+            [self.buffer, ((count * sizes).tolist(), starts.tolist()), MPI.C_DOUBLE_COMPLEX]
+            for count in range(fields + 1)
+        ]

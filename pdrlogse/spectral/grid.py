@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pdrlogse.arrays import Box, Real
 from pdrlogse.errors import InputError
+from pdrlogse.runtime.arrays import Box, RealArray
+from pdrlogse.spectral.basis import Fourier
 
 
 @dataclass(frozen=True)
@@ -33,17 +34,15 @@ class Grid:
     def cell(self) -> float:
         return self.volume / self.size
 
-    def coordinates(self, axis: int, cut: slice = slice(None)) -> Real:
-        index = np.arange(*cut.indices(self.points[axis]), dtype=np.float64)
-        return self.bounds[axis][0] + index * self.lengths[axis] / self.points[axis]
+    @cached_property
+    def bases(self) -> tuple[Fourier, ...]:
+        axes = zip(self.points, self.bounds, strict=True)
+        return tuple(Fourier(points, low, high - low) for points, (low, high) in axes)
 
-    def wavenumbers(self, axis: int) -> Real:
-        """In FFT order, with the Nyquist mode kept."""
-        n = self.points[axis]
-        modes = (np.arange(n, dtype=np.float64) + n // 2) % n - n // 2
-        return modes * (2 * math.pi / self.lengths[axis])
+    def coordinates(self, axis: int, cut: slice = slice(None)) -> RealArray:
+        return self.bases[axis].coordinates(cut)
 
-    def mesh(self, box: Box) -> tuple[Real, ...]:
+    def mesh(self, box: Box) -> tuple[RealArray, ...]:
         """The coordinates in a box of points, shaped to broadcast against each other."""
         axes = [self.coordinates(axis, cut) for axis, cut in enumerate(box)]
         return tuple(np.meshgrid(*axes, indexing="ij", sparse=True))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from mpi4py import MPI
 
-from pdrlogse.arrays import Array, Part, shares
+from pdrlogse.runtime.arrays import Array, Part, shares
 from pdrlogse.spectral.decomposition import Decomposition
 
 

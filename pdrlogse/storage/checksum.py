@@ -7,7 +7,7 @@ bijection, so a change within one word always shows.
 
 import numpy as np
 
-from pdrlogse.arrays import Array, Part
+from pdrlogse.runtime.arrays import Array, Part
 
 MODULUS = 2**64
 

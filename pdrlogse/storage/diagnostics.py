@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from pydantic_core import to_json
 
-from pdrlogse.arrays import Array, Real
 from pdrlogse.errors import InputError
+from pdrlogse.runtime.arrays import Array, RealArray
 
 
 def append_rows(path: Path, columns: Mapping[str, Array]) -> None:
@@ -22,7 +22,7 @@ def append_rows(path: Path, columns: Mapping[str, Array]) -> None:
         file.write(text if file.tell() else ",".join(columns) + "\n" + text)
 
 
-def read_columns(path: Path, names: Sequence[str]) -> dict[str, Real]:
+def read_columns(path: Path, names: Sequence[str]) -> dict[str, RealArray]:
     """The complete rows, also of a file that is being written or is not there yet."""
     table = np.empty((0, len(names)))
     try:

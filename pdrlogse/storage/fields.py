@@ -18,10 +18,10 @@ import h5py
 import numpy as np
 from mpi4py import MPI
 
-from pdrlogse.arrays import Array, Part
 from pdrlogse.case.expressions import AXES
 from pdrlogse.errors import RunError
-from pdrlogse.parallel import on_root, stream_to_root, together
+from pdrlogse.runtime.arrays import Array, Part
+from pdrlogse.runtime.parallel import on_root, stream_to_root, together
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.storage import atomic, checksum
 from pdrlogse.storage.header import DamagedFile, Header, read_part, verify_checksum
@@ -78,7 +78,7 @@ def read_field(
 @functools.cache
 def library_versions() -> str:
     versions = {"pdrlogse": __version__, "hdf5": h5py.version.hdf5_version}
-    for name in ("numpy", "numba", "mpi4py", "mpi4py-fft", "h5py"):
+    for name in ("numpy", "llvmlite", "mpi4py", "mpi4py-fft", "h5py"):
         try:
             versions[name] = importlib.metadata.version(name)
         except importlib.metadata.PackageNotFoundError:

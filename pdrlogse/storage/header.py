@@ -5,16 +5,16 @@ import dataclasses
 import functools
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import h5py
 
-from pdrlogse.arrays import Array, Part
 from pdrlogse.case.loading import parse_case
 from pdrlogse.case.schema import Case
 from pdrlogse.errors import InputError
+from pdrlogse.runtime.arrays import Array, Part
 from pdrlogse.storage import checksum
 
 FORMAT_VERSION = 1
@@ -27,7 +27,7 @@ class DamagedFile(InputError):
 
 @dataclasses.dataclass(frozen=True)
 class Header:
-    """The root attributes of format version 1. See docs/output.md."""
+    """The root attributes of format version 1. See docs/output.md. A new one needs a default."""
 
     case: str
     step: int
@@ -58,12 +58,21 @@ class Header:
         return {"u": self.checksum, **{f"restart/{name}": extra[name] for name in extra}}
 
     def attributes(self) -> dict[str, Any]:
-        fields = {
-            field.name: field.type(getattr(self, field.name))  # type: ignore[operator]
-            for field in dataclasses.fields(self)
-        }
-        digest = hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()
-        return {"format_version": FORMAT_VERSION, **fields, "header_checksum": digest}
+        values = _typed(dataclasses.asdict(self))
+        return {"format_version": FORMAT_VERSION, **values, "header_checksum": _digest(values)}
+
+
+def _typed(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the header's fields that are there. An older file lacks the fields added since."""
+    return {
+        field.name: field.type(attributes[field.name])  # type: ignore[operator]
+        for field in dataclasses.fields(Header)
+        if field.name in attributes
+    }
+
+
+def _digest(values: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
 
 
 def open_hdf5(path: Path) -> h5py.File:
@@ -101,15 +110,10 @@ def read_header(path: Path) -> Header:
                 f"{path} has format version {version}, and this pdrlogse reads up to "
                 f"{FORMAT_VERSION}. Upgrade pdrlogse."
             )
-        header = Header(
-            **{
-                field.name: field.type(file.attrs[field.name])  # type: ignore[operator]
-                for field in dataclasses.fields(Header)
-            }
-        )
-        if header.attributes()["header_checksum"] != file.attrs["header_checksum"]:
+        values = _typed(file.attrs)
+        if _digest(values) != file.attrs["header_checksum"]:
             raise DamagedFile(f"{path} is damaged (its attributes fail their checksum).")
-    return header
+        return Header(**values)
 
 
 def read_part(path: Path, name: str, part: Part, into: Array | None) -> int:
@@ -121,7 +125,7 @@ def read_part(path: Path, name: str, part: Part, into: Array | None) -> int:
             raise DamagedFile(f"{path} is damaged ({name} has the wrong shape or type).")
         for here, box in part.pieces():
             values = dataset[box]
-            total += checksum.partial_checksum(Part.at(part.whole, box), values)
+            total += checksum.partial_checksum(Part.of_box(part.whole, box), values)
             if into is not None:
                 into.reshape(part.shape)[here] = values
     return total

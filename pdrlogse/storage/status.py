@@ -8,14 +8,14 @@ from typing import Any, Literal
 
 from pdrlogse.storage.atomic import write_text
 
-State = Literal["running", "finished", "stopped", "failed"]
+RunState = Literal["running", "finished", "stopped", "failed"]
 
 
 @dataclasses.dataclass
 class Status:
     """The keys of status.json. See docs/output.md."""
 
-    state: State = "running"
+    state: RunState = "running"
     reason: str = ""
     step: int = 0
     time: float = 0.0

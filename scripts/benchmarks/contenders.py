@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from helpers import command, finish, started
+from support.processes import command, finish, started
 
 Contender = Callable[[int, int], tuple[float, np.ndarray]]  # (steps, ranks) to (seconds, field)
 

@@ -2,8 +2,9 @@
 
 import time
 
-from helpers import cli, status_of
-from reference import Plain, PlainSvm
+from support.folders import status_of
+from support.plain import Plain, PlainSvm
+from support.processes import cli
 
 from benchmarks.timing import in_turn, repeated, simulation
 

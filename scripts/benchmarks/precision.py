@@ -23,7 +23,7 @@ ALL_SCHEMES = SCHEMES | {name: {"name": name} for name in ("svm6", "svm8", "ieq4
 def solve(case: pdrlogse.Case, scheme: dict, steps: int) -> tuple[float, np.ndarray]:
     case = pdrlogse.load_case(case, {"scheme": scheme, "time.step": case.time.end / steps})
     with pdrlogse.Simulation(case) as simulation:
-        simulation._solver.warm_up()
+        simulation._stepper.warm_up()
         start = time.perf_counter()
         simulation.advance()
         return time.perf_counter() - start, simulation.gather()

@@ -2,11 +2,11 @@
 
 import time
 
-from helpers import cli
+from pdrlogse.spectral.transform import plan_lines
+from support.processes import cli
 
 from benchmarks.timing import in_turn
-from pdrlogse.arrays import aligned_zeros
-from pdrlogse.spectral.transform import plan_lines
+from pdrlogse.runtime.arrays import aligned_zeros
 
 
 def one_step() -> None:

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from mpi4py import MPI
 from mpi4py_fft import PFFT, fftw
-
-from benchmarks.timing import in_turn, repeated, simulation
 from pdrlogse.driver.recorder import Recorder
 from pdrlogse.equation.moments import add_moments
+
+from benchmarks.timing import in_turn, repeated, simulation
 
 
 def against_transforms(n: int, rounds: int) -> None:

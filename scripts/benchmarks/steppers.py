@@ -17,14 +17,14 @@ def _pdrlogse(steps: int, settings: dict[str, Any]) -> tuple[float, np.ndarray |
 
     case = pdrlogse.load_case("pendulum-2d", settings | {"time.step": 1 / steps})
     with pdrlogse.Simulation(case) as simulation:
-        simulation._solver.warm_up()
+        simulation._stepper.warm_up()
         start = time.perf_counter()
         simulation.advance(1)
         return time.perf_counter() - start, simulation.gather()
 
 
 def _numpy(steps: int, settings: dict[str, Any]) -> tuple[float, np.ndarray]:
-    from reference import Plain, PlainSvm
+    from support.plain import Plain, PlainSvm
 
     import pdrlogse
 

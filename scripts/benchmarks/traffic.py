@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from helpers import ENVIRONMENT, command, finish, started
+from support.processes import ENVIRONMENT, command, finish, started
 
 NAMES = ("transposes", "messages", "bytes", "allreduces", "other calls")
 POINTS = 512
@@ -37,11 +37,11 @@ def _count_in_this_job(library: str) -> None:
     from mpi4py import MPI
 
     import pdrlogse
-    from pdrlogse.solver.solver import Solver
+    from pdrlogse.simulation.stepper import Stepper
 
     counters = (ctypes.c_longlong * len(NAMES)).in_dll(ctypes.CDLL(library), "counts")
-    readings, step = [], Solver.step
-    Solver.step = lambda *arguments: (readings.append(list(counters)), step(*arguments))
+    readings, step = [], Stepper.step
+    Stepper.step = lambda *arguments: (readings.append(list(counters)), step(*arguments))
     world, table = MPI.COMM_WORLD, {}
     for ranks in (2**power for power in range(1, world.size.bit_length())):
         comm = world.Split(0 if world.rank < ranks else MPI.UNDEFINED)

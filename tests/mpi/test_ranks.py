@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 import scipy.io
-from helpers import evolved, field_in, files_of, rows_of, small
+from helpers import evolved, small
 from mpi4py import MPI
 from reference import Plain, PlainSvm
+from support.folders import field_in, files_of, rows_of
 
 import pdrlogse
 from pdrlogse.driver.ground_state import find_ground_state

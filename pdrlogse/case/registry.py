@@ -1,0 +1,18 @@
+"""The one list of schemes. It is here so that a case can be checked without loading any."""
+
+from typing import NamedTuple
+
+
+class Listing(NamedTuple):
+    module: str  # in schemes/; its `from_case` makes the scheme
+    stages: int = 0  # of a Gauss tableau, if the scheme takes the keys `sweeps` and `start`
+
+
+SCHEMES = {
+    **{f"svm{2 * stages}": Listing("svm", stages) for stages in (1, 2, 3, 4)},
+    "ieq4": Listing("ieq4"),
+    "strang": Listing("strang"),
+    "split4": Listing("split4"),
+    "etd4": Listing("etd4"),
+}
+DEFAULT_SCHEME = "svm4"

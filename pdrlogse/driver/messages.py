@@ -1,0 +1,47 @@
+"""What a run says as it begins and as it ends."""
+
+import shlex
+
+from pdrlogse.case.durations import describe_duration
+from pdrlogse.driver.job import Job
+from pdrlogse.simulation.stepper import Stepper
+from pdrlogse.storage.status import Status
+
+
+def introduction(stepper: Stepper, job: Job) -> str:
+    case, clock, ranks = stepper.case, stepper.now.clock, job.comm.size
+    step = f"tolerance {case.time.tolerance:g}" if stepper.control else f"step {case.time.step:g}"
+    process_grid = stepper.decomposition.process_grid
+    workers = " × ".join(map(str, process_grid)) if process_grid and ranks > 1 else ranks
+    text = (
+        f"{case.scheme.name} on {' × '.join(map(str, case.grid.points))} points, "
+        f"t = {clock.time:g} to {case.time.end:g}, {step}, "
+        f"{workers} rank{'s' * (ranks > 1)}, into {job.folder.path}"
+    )
+    if ranks > 1 and not process_grid:
+        text += "\nA 1-D grid runs on one rank: the others wait."
+    every = case.output.snapshot_every or case.time.end
+    steps = (every / case.time.step, (clock.origin.time % every) / case.time.step)
+    if not stepper.control and steps[0] > 1 and any(abs(n - round(n)) > 1e-6 for n in steps):
+        text += f"\nMultiples of {every:g} fall between steps: each snapshot is of the step after."
+    return text
+
+
+def summary(status: Status) -> str:
+    folder = shlex.quote(str(status.folder))
+    spent = ", ".join(f"{name} {describe_duration(s)}" for name, s in status.seconds.items())
+    finished = status.state == "finished"
+    lines = [
+        f"{'Finished' if finished else f'Stopped ({status.reason})'} at t = {status.time:g}, "
+        f"step {status.step} ({spent}).",
+        f"Drift: mass {status.mass_drift:.1e}, energy {status.energy_drift:.1e}.",
+    ]
+    if status.warnings:
+        kinds = ", ".join(warning["kind"] for warning in status.warnings)
+        lines.append(f"Warnings: {kinds}. `pdrlogse info {folder}` says what to change.")
+    follow = (
+        f"`pdrlogse plot {folder}` draws them"
+        if finished
+        else f"`pdrlogse restart {folder}` goes on"
+    )
+    return "\n".join([*lines, f"The results are in {status.folder}; {follow}."])

@@ -1,0 +1,83 @@
+"""The observers that write a run's rows, snapshots and checkpoints. All is collective.
+
+At each step the row comes first, then the snapshot, then the checkpoint. So a checkpoint always
+has all the output up to its step, and a restart writes only what comes after.
+"""
+
+import time
+from pathlib import Path
+
+from mpi4py import MPI
+
+from pdrlogse.driver.control import Control
+from pdrlogse.driver.job import Job
+from pdrlogse.simulation.diagnostics import Diagnostics
+from pdrlogse.simulation.observers import EveryInterval, Observer
+from pdrlogse.simulation.saving import Saver
+from pdrlogse.simulation.stepper import Stepper
+from pdrlogse.simulation.trust import Columns, RunWarning
+from pdrlogse.storage.diagnostics import append_rows
+
+
+class Output:
+    """Nothing is written twice for one step, however often it is asked for."""
+
+    def __init__(
+        self, job: Job, stepper: Stepper, diagnostics: Diagnostics, control: Control
+    ) -> None:
+        self._job, self._folder, self._stepper = job, job.folder, stepper
+        self._diagnostics, self._control = diagnostics, control
+        self._saver = Saver(stepper, diagnostics)
+        self._last_snapshot = self._last_checkpoint = -1
+
+    def observers(self) -> list[Observer]:
+        """Checkpoints by wall time are not among them: the ranks have to agree on those."""
+        output, observers = self._stepper.case.output, []
+        if output.snapshot_every:
+            schedule = EveryInterval(output.snapshot_every, exactly=True)
+            observers.append(Observer(lambda _: self.snapshot(), schedule))
+        if not isinstance(output.checkpoint_every, str):
+            schedule = EveryInterval(output.checkpoint_every)
+            observers.append(Observer(lambda _: self.checkpoint(), schedule))
+        return observers
+
+    def count_as_written(self) -> None:
+        """For a resumed run, whose folder has the row and the snapshot of the present step."""
+        step = self._stepper.now.clock.step
+        self._diagnostics.last_row = self._last_snapshot = step
+        if self._job.comm.bcast(self._folder.checkpoint(step).exists()):
+            self._last_checkpoint = step
+
+    def everything(self) -> None:
+        self._diagnostics.record()
+        self.snapshot()
+        self.checkpoint()
+
+    def snapshot(self) -> None:
+        if self._last_snapshot < (step := self._stepper.now.clock.step):
+            self._save(self._folder.snapshot(step), checkpoint=False)
+            self._last_snapshot = step
+
+    def checkpoint(self) -> None:
+        clock, case = self._stepper.now.clock, self._stepper.case
+        if self._last_checkpoint < clock.step:
+            if clock.reached(case.time.end):  # a restart from it would write nothing more
+                self._diagnostics.record()
+                self.snapshot()
+            before = time.monotonic()
+            self._save(self._folder.checkpoint(clock.step), checkpoint=True)
+            self._job.write(lambda: self._folder.prune(case.output.keep_checkpoints))
+            self._last_checkpoint = clock.step
+            self._control.note_checkpoint(time.monotonic() - before)
+
+    def _save(self, path: Path, checkpoint: bool) -> None:
+        self._diagnostics.flush()
+        self._job.write(self._folder.sync_output if checkpoint else lambda: None)  # checks the lock
+        self._saver.save(path, checkpoint)
+
+    def append(self, rows: Columns) -> None:
+        self._job.comm.Allreduce(MPI.IN_PLACE, rows["peak_density"], MPI.MAX)
+        self._job.write(lambda: append_rows(self._folder.diagnostics_file, rows))
+
+    def warn(self, warning: RunWarning) -> None:
+        self._job.reporter.say(f"Warning at t = {warning['time']:g}: {warning['message']}")

@@ -1,0 +1,14 @@
+"""The term −Δu, which is local in Fourier space: the frequency |k|², and the energy |k|² |û|²."""
+
+from pdrlogse.spectral.elementary import cis
+from pdrlogse.spectral.sites import Mode
+from pdrlogse.spectral.values import Complex, Real
+
+
+class Dispersion:
+    def frequency(self, mode: Mode) -> Real:
+        return mode.k2
+
+    def flow(self, mode: Mode, duration: Real) -> Complex:
+        """e^{−it|k|²}, by which this term alone would turn a mode."""
+        return mode.separable(lambda k2: cis(-duration * k2))

@@ -1,0 +1,65 @@
+"""The equation  i u_t = −Δu + f(u),  with f(u)/u the sum of the local terms' frequencies."""
+
+import importlib
+import pkgutil
+from typing import NamedTuple
+
+from pdrlogse.case.schema import EquationSection
+from pdrlogse.equation import terms
+from pdrlogse.equation.dispersion import Dispersion
+from pdrlogse.equation.term import Invariant, Local, LocalTerm, Sampler, Stiffness
+from pdrlogse.runtime.arrays import RealArray
+from pdrlogse.spectral.sites import Point
+from pdrlogse.spectral.values import Complex, Real, abs2, real, total
+
+
+class LocalEnergy(NamedTuple):
+    """At one point. `scale` adds up its parts without their signs."""
+
+    value: Real
+    scale: Real
+    by_density: Real  # ∂value/∂ρ
+
+
+class Equation:
+    """`sampled` has the arrays that its terms asked for, by their keys in [equation]."""
+
+    def __init__(self, section: EquationSection, sample: Sampler) -> None:
+        self.dispersion = Dispersion()
+        self.sampled: dict[str, RealArray] = {}
+        self.terms: list[LocalTerm] = []
+
+        def sample_and_keep(key: str) -> RealArray:
+            return self.sampled.setdefault(key, sample(key))
+
+        for name in sorted(found.name for found in pkgutil.iter_modules(terms.__path__)):
+            module = importlib.import_module(f"{terms.__name__}.{name}")
+            self.terms += module.from_case(section, sample_and_keep)
+
+        self.invariants = Invariant.MASS | Invariant.ENERGY
+        for term in self.terms:
+            self.invariants &= ~term.breaks
+
+    def frequency(self, point: Point, u: Complex, time: Real) -> Real:
+        """f(u)/u."""
+        here = Local(point, abs2(u), time)
+        return total(term.frequency(here) for term in self.terms)
+
+    def force(self, point: Point, u: Complex, time: Real) -> Complex:
+        """f(u)."""
+        return self.frequency(point, u, time) * u
+
+    def local_energy(self, point: Point, u: Complex, time: Real) -> LocalEnergy:
+        here = Local(point, abs2(u), time)
+        parts = [term.energy(here) for term in self.terms]
+        offset = total(real(term.energy_offset) for term in self.terms)
+        return LocalEnergy(
+            value=total(parts),
+            scale=total(map(abs, parts)) + abs(offset) * here.density,
+            by_density=self.frequency(point, u, time) + offset,
+        )
+
+    def stiffness(self) -> Stiffness:
+        """On this rank's points."""
+        of_terms = [term.stiffness() for term in self.terms]
+        return Stiffness(*map(sum, zip(*of_terms, strict=True)))

@@ -1,0 +1,60 @@
+"""The regularized logarithm: the frequency λ L(ρ), and the energy λ G(ρ), with G′ = L + 1.
+
+regularization   L(ρ)             G(ρ)
+shift            ln((ε + √ρ)²)    2ε√ρ + (ρ − ε²) L
+square           ln(ε² + ρ)       (ρ + ε²) L − ε² ln ε²
+"""
+
+import math
+from abc import abstractmethod
+
+from pdrlogse.case.schema import EquationSection
+from pdrlogse.equation.term import Local, LocalTerm, Sampler, Stiffness
+from pdrlogse.spectral.elementary import log
+from pdrlogse.spectral.values import Parameter, Real, sqrt
+
+
+def from_case(section: EquationSection, _sample: Sampler) -> list[LocalTerm]:
+    kind = _Square if section.regularization == "square" else _Shift
+    return [kind(section.lambda_, section.epsilon)]
+
+
+class Logarithm(LocalTerm):
+    def __init__(self, strength: float, epsilon: float) -> None:
+        self.strength, self.epsilon = Parameter(strength), Parameter(epsilon)
+        self.energy_offset = self.strength
+
+    @abstractmethod
+    def logarithm(self, density: Real) -> Real:
+        """L(ρ)."""
+
+    @abstractmethod
+    def primitive(self, density: Real) -> Real:
+        """G(ρ)."""
+
+    def frequency(self, here: Local) -> Real:
+        return self.strength * self.logarithm(here.density)
+
+    def energy(self, here: Local) -> Real:
+        return self.strength * self.primitive(here.density)
+
+    def stiffness(self) -> Stiffness:
+        return Stiffness(in_tails=abs(2 * self.strength.value * math.log(self.epsilon.value)))
+
+
+class _Shift(Logarithm):
+    def logarithm(self, density: Real) -> Real:
+        return 2 * log(self.epsilon + sqrt(density))
+
+    def primitive(self, density: Real) -> Real:
+        epsilon = self.epsilon
+        return 2 * epsilon * sqrt(density) + (density - epsilon * epsilon) * self.logarithm(density)
+
+
+class _Square(Logarithm):
+    def logarithm(self, density: Real) -> Real:
+        return log(self.epsilon * self.epsilon + density)
+
+    def primitive(self, density: Real) -> Real:
+        floor = self.epsilon * self.epsilon
+        return (density + floor) * self.logarithm(density) - floor * log(floor)

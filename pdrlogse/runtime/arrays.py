@@ -1,0 +1,79 @@
+"""Array types, and the box of a global array that one rank holds."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+ComplexArray = NDArray[np.complex128]
+RealArray = NDArray[np.float64]
+Box = tuple[slice, ...]
+
+PIECE_POINTS = 2**18
+
+
+@dataclass(frozen=True)
+class Part:
+    """A box of `shape` points at `start`, in a global array of shape `whole`."""
+
+    whole: tuple[int, ...]
+    start: tuple[int, ...]
+    shape: tuple[int, ...]
+
+    @classmethod
+    def all_of(cls, whole: tuple[int, ...]) -> "Part":
+        return cls(whole, (0,) * len(whole), whole)
+
+    @classmethod
+    def of_box(cls, whole: tuple[int, ...], box: Box) -> "Part":
+        return cls(whole, tuple(c.start for c in box), tuple(c.stop - c.start for c in box))
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def box(self) -> Box:
+        return tuple(slice(low, low + n) for low, n in zip(self.start, self.shape, strict=True))
+
+    def transposed(self) -> "Part":
+        return Part(self.whole[::-1], self.start[::-1], self.shape[::-1])
+
+    def pieces(self) -> Iterator[tuple[Box, Box]]:
+        """Cover the part with small boxes, each as (local index, global index).
+
+        Working piece by piece bounds temporary arrays, messages and single I/O calls.
+        """
+        if not self.size:
+            return
+        steps = [
+            max(1, PIECE_POINTS // math.prod(self.shape[axis + 1 :]))
+            for axis in range(len(self.shape))
+        ]
+        cuts = [
+            [slice(at, min(at + step, n)) for at in range(0, n, step)]
+            for n, step in zip(self.shape, steps, strict=True)
+        ]
+        for local in itertools.product(*cuts):
+            moved = zip(local, self.start, strict=True)
+            yield local, tuple(slice(cut.start + at, cut.stop + at) for cut, at in moved)
+
+
+def shares(points: int, ranks: int) -> NDArray[np.int64]:
+    """The ranks + 1 boundaries at which mpi4py-fft cuts an axis."""
+    each, extra = divmod(points, ranks)
+    rank = np.arange(ranks + 1, dtype=np.int64)
+    return rank * each + np.minimum(rank, extra)
+
+
+def aligned_zeros(size: int, dtype: type = np.complex128) -> Array:
+    """Zeros that start on a cache line."""
+    length = size * np.dtype(dtype).itemsize
+    raw = np.zeros(length + 64, np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + length].view(dtype)

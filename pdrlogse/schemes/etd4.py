@@ -1,0 +1,189 @@
+"""Krogstad's exponential Runge–Kutta method, J. Comput. Phys. 203 (2005), made to conserve.
+
+It works in the frame that turns at μ = E₀/M₀. With z = −iτ(|k|² − μ), φ₀ = e^z,
+φ_{j+1} = (φ_j − 1/j!)/z, ψ_j = φ_j(z/2) and g(a) = −iτ f̂(a), one step is
+
+    g₁ = g(u)        â = ψ₀û + ½ψ₁g₁
+    g₂ = g(a)        b̂ = â + ψ₂(g₂ − g₁)
+    g₃ = g(b)        ĉ = φ₀û + φ₁g₁ + 2φ₂(g₃ − g₁)
+    g₄ = g(c)        v̂ = e^{−iμτ} [φ₀û + (φ₁ − 3φ₂ + 4φ₃)g₁ + (2φ₂ − 4φ₃)(g₂ + g₃) + (4φ₃ − φ₂)g₄]
+
+and the conservation solve, along R̂₁ = e^{−iμτ} ((|k|² − μ)ĉ + f̂(c)) / (1 + τ|k|²) and R₂ = v.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from pdrlogse.case.schema import SchemeSection
+from pdrlogse.runtime.arrays import ComplexArray, RealArray
+from pdrlogse.schemes import gauss, stability
+from pdrlogse.schemes.base import Fields, Scheme, State, Step
+from pdrlogse.schemes.conservation import Conservation
+from pdrlogse.schemes.problem import Problem
+from pdrlogse.spectral.elementary import cis
+from pdrlogse.spectral.sites import Mode, Output, Point
+from pdrlogse.spectral.values import Complex, Real, polynomial, where
+
+SERIES_BELOW = 1.0  # in |z|; there the recurrence would cancel
+SERIES_TERMS = 17  # of φ₃, the next of which is below round-off
+
+# Values of τ(|k|² − μ). Modes grow most near the multiples of 2π, and less at each further one.
+_SAMPLED_PHASES = np.linspace(-30, 30, 600)
+
+Number = TypeVar("Number", Complex, ComplexArray)
+
+
+def from_case(_section: SchemeSection) -> Scheme:
+    return Krogstad()
+
+
+@dataclass(frozen=True)
+class Phi(Generic[Number]):
+    """φ₀ to φ₃ at one argument, and the parts of a step that they enter."""
+
+    phi0: Number
+    phi1: Number
+    phi2: Number
+    phi3: Number
+
+    def first_stage(self, u: Number, g1: Number) -> Number:
+        """â, if these are the ψ."""
+        return self.phi0 * u + self.phi1 * (0.5 * g1)
+
+    def second_stage(self, u: Number, g1: Number, g2: Number) -> Number:
+        """b̂, if these are the ψ."""
+        return self.first_stage(u, g1) + self.phi2 * (g2 - g1)
+
+    def third_stage(self, u: Number, g1: Number, g3: Number) -> Number:
+        """ĉ."""
+        return self.phi0 * u + (self.phi1 * g1 + self.phi2 * (2 * (g3 - g1)))
+
+    def known_part(self, u: Number, g1: Number, g2: Number, g3: Number) -> Number:
+        """The bracket of v̂ without g₄."""
+        middle = g2 + g3
+        higher = self.phi2 * (2 * middle - 3 * g1) + self.phi3 * (4 * (g1 - middle))
+        return self.phi0 * u + (self.phi1 * g1 + higher)
+
+    def last_part(self, g4: Number) -> Number:
+        return (4 * self.phi3 - self.phi2) * g4
+
+
+class Krogstad(Scheme):
+    """Between the stages, R̂₁'s array holds g₁ and then ĉ; the new û holds g₂ and then most of v̂."""
+
+    order = 4
+    fields_in_flight = 2
+    work_fields = 1
+
+    def prepare(self, problem: Problem) -> None:
+        super().prepare(problem)
+        self._conservation = Conservation(problem)
+
+    def step(self, now: State, new: Fields, step: Step) -> State:
+        space, spare, middle = self.space, self._conservation.r1, step.time + step.tau / 2
+        u, frame = now.fields.spectrum, {"tau": step.tau, "mu": step.targets.mean_frequency}
+        sent = self.problem.send_force(now.fields.u, step.time)
+        sent = space.over_modes(self._first_stage, sent, u=u, g1=spare, **frame)
+        sent = space.over_points(self._force, sent, time=middle)
+        sent = space.over_modes(self._second_stage, sent, u=u, g1=spare, g2=new.spectrum, **frame)
+        sent = space.over_points(self._force, sent, time=middle)
+        sent = space.over_modes(
+            self._third_stage, sent, u=u, g1_then_c=spare, g2_then_v=new.spectrum, **frame
+        )
+        sent = space.over_points(self._force, sent, time=step.end)
+        plane = space.over_modes(self._result, sent, c=spare, v=new.spectrum, **frame)
+        return self._conservation.solve(plane, new, step)
+
+    def _force(self, point: Point, stage: Complex, time: Real) -> None:
+        point.send(force=self.equation.force(point, stage, time))
+
+    def _first_stage(
+        self, mode: Mode, force: Complex, u: Complex, g1: Output, tau: Real, mu: Real
+    ) -> None:
+        g1.set(g := _increment(tau, force))
+        mode.send(stage=self._phi(mode, tau / 2, mu).first_stage(u, g))
+
+    def _second_stage(
+        self, mode: Mode, force: Complex, u: Complex, g1: Complex, g2: Output, tau: Real, mu: Real
+    ) -> None:
+        g2.set(g := _increment(tau, force))
+        mode.send(stage=self._phi(mode, tau / 2, mu).second_stage(u, g1, g))
+
+    def _third_stage(
+        self,
+        mode: Mode,
+        force: Complex,
+        u: Complex,
+        g1_then_c: Output,
+        g2_then_v: Output,
+        tau: Real,
+        mu: Real,
+    ) -> None:
+        phi, g1, g2, g3 = (
+            self._phi(mode, tau, mu),
+            g1_then_c.old,
+            g2_then_v.old,
+            _increment(tau, force),
+        )
+        g1_then_c.set(c := phi.third_stage(u, g1, g3))
+        g2_then_v.set(phi.known_part(u, g1, g2, g3))
+        mode.send(stage=c)
+
+    def _result(
+        self, mode: Mode, force: Complex, c: Complex, v: Output, tau: Real, mu: Real
+    ) -> None:
+        frequency, turn_back = self.equation.dispersion.frequency(mode), cis(-tau * mu)
+        result = v.old + self._phi(mode, tau, mu).last_part(_increment(tau, force))
+        gradient = ((frequency - mu) * c + force) / (1 + tau * frequency)
+        self._conservation.send_plane(mode, v, turn_back * result, r1=turn_back * gradient)
+
+    def _phi(self, mode: Mode, duration: Real, mu: Real) -> Phi[Complex]:
+        """At z = iθ, with θ = duration · (μ − |k|²)."""
+        dispersion = self.equation.dispersion
+        angle = duration * (mu - dispersion.frequency(mode))
+        exponential = dispersion.flow(mode, duration) * cis(duration * mu)
+        recurred = _by_recurrence(exponential, Complex(0, -1 / angle))
+        z = Complex(0, angle)
+        series, z2 = [1 / math.factorial(n + 3) for n in range(SERIES_TERMS)], -angle * angle
+        phi3 = polynomial(series[::2], z2) + z * polynomial(series[1::2], z2)
+        phi2 = 0.5 + z * phi3
+        is_small = abs(angle) < SERIES_BELOW
+        return Phi(
+            exponential,
+            where(is_small, 1 + z * phi2, recurred.phi1),
+            where(is_small, phi2, recurred.phi2),
+            where(is_small, phi3, recurred.phi3),
+        )
+
+    def longest_accurate_step(self, frequency: RealArray, duration: float) -> RealArray:
+        # A free wave is exact, but the force on it is integrated no better than by Gauss.
+        return gauss.longest_accurate_step(self.order, frequency, duration)
+
+    def longest_stable_step(self, potential: float, duration: float) -> float:
+        return stability.longest_stable_step(_growth, potential, duration)
+
+
+def _increment(tau: Real, force: Complex) -> Complex:
+    """g = −iτ f̂."""
+    return -1j * (tau * force)
+
+
+def _by_recurrence(exponential: Number, inverse_z: Number) -> Phi[Number]:
+    phi1 = (exponential - 1) * inverse_z
+    phi2 = (phi1 - 1) * inverse_z
+    return Phi(exponential, phi1, phi2, (phi2 - 0.5) * inverse_z)
+
+
+def _growth(y: float) -> float:
+    """With y = τV constant, g(a) = −iy â, and a step multiplies each mode by a number."""
+    z: Any = -1j * _SAMPLED_PHASES
+    phi, psi = _by_recurrence(np.exp(z), 1 / z), _by_recurrence(np.exp(z / 2), 2 / z)
+    u = np.ones_like(z)
+    g1 = -1j * y * u
+    g2 = -1j * y * psi.first_stage(u, g1)
+    g3 = -1j * y * psi.second_stage(u, g1, g2)
+    g4 = -1j * y * phi.third_stage(u, g1, g3)
+    return float(np.abs(phi.known_part(u, g1, g2, g3) + phi.last_part(g4)).max())

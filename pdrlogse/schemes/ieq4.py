@@ -1,0 +1,144 @@
+"""Invariant energy quadratization with the two-stage Gauss method: the paper's IEQ4.
+
+With the logarithm's F(ρ) = G(ρ) − ρ, q = √(F + C₀) and W = L(ρ)/√(F + C₀), the equation becomes
+
+    i u_t + Δu = λ q W u + V u,        q_t = W Re(ū u_t)
+
+whose quadratic invariants Gauss keeps: the mass, and the modified energy
+h Σ (|∇u|² + λq² + Vρ). The true energy drifts as q parts from √(F + C₀). Any other local term
+enters as V does.
+
+The stage equations are swept until they hold to round-off. In space they need no derivative,
+since the stages' τ u_t are A⁻¹(U − u).
+"""
+
+import math
+
+import numpy as np
+
+from pdrlogse.case.schema import SchemeSection
+from pdrlogse.equation.term import Invariant, Local
+from pdrlogse.equation.terms.logarithm import Logarithm
+from pdrlogse.runtime.arrays import RealArray
+from pdrlogse.schemes import gauss
+from pdrlogse.schemes.base import Fields, Scheme, State, Step
+from pdrlogse.schemes.gauss import combined
+from pdrlogse.schemes.problem import Problem
+from pdrlogse.spectral.sites import Mode, Output, Point
+from pdrlogse.spectral.values import Complex, Parameter, Real, abs2, dot, sqrt, total
+
+MOST_SWEEPS = 100
+CONVERGED = 2e-16  # change of the stages in one sweep, relative to u
+NOISE = 1e-14  # below this, a change that has stopped falling is round-off
+
+_TABLEAU = gauss.tableau(2)
+
+
+def from_case(_section: SchemeSection) -> Scheme:
+    return Ieq()
+
+
+class Ieq(Scheme):
+    order = 4
+    can_keep = Invariant.MASS
+    fields_in_flight = 2
+    work_fields = 3
+    carried_spectra = ()
+    carried_real_fields = ("q",)
+
+    def prepare(self, problem: Problem) -> None:
+        super().prepare(problem)
+        self._spectrum = self.space.new_spectrum()
+        self._earlier_stages = [self.space.new_field() for _ in _TABLEAU.c]
+        terms = self.equation.terms
+        (self._logarithm,) = (term for term in terms if isinstance(term, Logarithm))
+        self._other_terms = [term for term in terms if term is not self._logarithm]
+        epsilon = self._logarithm.epsilon.value
+        # C₀. F ≥ −1, unless ε > 1 lowers it further.
+        self._offset = Parameter(2 + max(0.0, 2 * epsilon**2 * math.log(epsilon)))
+
+    def begin(self, fields: Fields) -> None:
+        self.space.over_points(self._initial_q, u=fields.u, q=fields.carried["q"])
+
+    def step(self, now: State, new: Fields, step: Step) -> State:
+        space, u, q = self.space, now.fields.u, now.fields.carried["q"]
+        self.problem.transform(u, self._spectrum)
+        sent = space.over_points(self._first_forces, u=u, q=q, time=step.time, tau=step.tau)
+        sweeps, change = 0, math.inf
+        while sweeps < MOST_SWEEPS:
+            sent = space.over_points(
+                self._sweep,
+                space.over_modes(self._stages, sent, tau=step.tau),
+                u=u,
+                q=q,
+                time=step.time,
+                tau=step.tau,
+                new_u=new.u,
+                new_q=new.carried["q"],
+            )
+            sweeps, before = sweeps + 1, change
+            change = math.sqrt(space.integrals(sent)["change"] / step.targets.mass)
+            if not change > CONVERGED or before / 2 < change < NOISE:
+                break
+        measured = self.problem.measure(new.u, step.end)
+        return State(new, measured, last_step=step.tau, iterations=sweeps, solved=change < NOISE)
+
+    def _initial_q(self, _point: Point, u: Complex, q: Output) -> None:
+        q.set(self._root(abs2(u)))
+
+    def _first_forces(self, point: Point, u: Complex, q: Real, time: Real, tau: Real) -> None:
+        self._send_forces(point, [u, u], [q, q], time, tau)
+
+    def _stages(self, mode: Mode, forces: list[Complex], tau: Real) -> None:
+        z = tau * self.equation.dispersion.frequency(mode)
+        mode.send(stages=_TABLEAU.stages(z, tau, mode.read(self._spectrum), forces))
+
+    def _sweep(
+        self,
+        point: Point,
+        stages: list[Complex],
+        u: Complex,
+        q: Real,
+        time: Real,
+        tau: Real,
+        new_u: Output,
+        new_q: Output,
+    ) -> None:
+        """From the stages: their forces, and the u and q that would end the step."""
+        u_rates = [combined(row, [one - u for one in stages]) for row in np.linalg.inv(_TABLEAU.a)]
+        q_rates = [
+            self._weight(abs2(stage)) * dot(stage, rate)
+            for stage, rate in zip(stages, u_rates, strict=True)
+        ]
+        self._send_forces(point, stages, [q + combined(a, q_rates) for a in _TABLEAU.a], time, tau)
+        new_u.set(u + combined(_TABLEAU.b, u_rates))
+        new_q.set(q + combined(_TABLEAU.b, q_rates))
+        earlier = zip(stages, self._earlier_stages, strict=True)
+        point.integrate(change=total(abs2(stage - point.read(array)) for stage, array in earlier))
+
+    def _send_forces(
+        self, point: Point, stages: list[Complex], qs: list[Real], time: Real, tau: Real
+    ) -> None:
+        forces = []
+        for stage, q, c, array in zip(stages, qs, _TABLEAU.c, self._earlier_stages, strict=True):
+            here = Local(point, abs2(stage), time + tau * c)
+            logarithm = self._logarithm.strength * q * self._weight(here.density)
+            others = (term.frequency(here) for term in self._other_terms)
+            forces.append(total([logarithm, *others]) * stage)
+            point.write(array, stage)
+        point.send(forces=forces)
+
+    def _root(self, density: Real) -> Real:
+        """√(F + C₀)."""
+        return sqrt(self._logarithm.primitive(density) - density + self._offset)
+
+    def _weight(self, density: Real) -> Real:
+        """W."""
+        return self._logarithm.logarithm(density) / self._root(density)
+
+    def longest_accurate_step(self, frequency: RealArray, duration: float) -> RealArray:
+        return gauss.longest_accurate_step(self.order, frequency, duration)
+
+    def longest_stable_step(self, potential: float, duration: float) -> float:
+        # A sweep shrinks the error by up to τ|V|/3; beyond 0.7, 100 sweeps are not enough.
+        return 2 / abs(potential) if potential else math.inf

@@ -1,0 +1,144 @@
+"""The search for β such that v + β₁R₁ + β₂R₂ has a given mass and energy.
+
+The 2 × 2 Jacobian is singular wherever δE/δū is parallel to u, as for one resting Gausson or a
+plane wave. So the two equations are not solved alike. The mass, a quadratic in β, is met exactly
+by β₂(β₁). That leaves one equation for the energy along this curve, which Newton steps attack
+only while its residual is above round-off, and only as long as they shrink it. Where it has no
+root, the search ends at the bottom of the valley.
+"""
+
+import math
+import sys
+from collections.abc import Callable
+from typing import NamedTuple
+
+ROUND_OFF = 4 * sys.float_info.epsilon
+MOST_TRIALS = 20
+
+
+class Quadratic(NamedTuple):
+    """⟨u, u⟩ for u = v + β₁R₁ + β₂R₂, from the inner products of those three."""
+
+    v_v: float
+    v_r1: float
+    v_r2: float
+    r1_r1: float
+    r1_r2: float
+    r2_r2: float
+
+    def u_r1(self, beta1: float, beta2: float) -> float:
+        """⟨u, R₁⟩, which is half the derivative by β₁."""
+        return self.v_r1 + beta1 * self.r1_r1 + beta2 * self.r1_r2
+
+    def u_r2(self, beta1: float, beta2: float) -> float:
+        return self.v_r2 + beta1 * self.r1_r2 + beta2 * self.r2_r2
+
+    def u_u(self, beta1: float, beta2: float) -> float:
+        along_r1 = beta1 * (self.v_r1 + self.u_r1(beta1, beta2))
+        return self.v_v + (along_r1 + beta2 * (self.v_r2 + self.u_r2(beta1, beta2)))
+
+    def of_change(self, beta1: float, beta2: float) -> float:
+        """⟨u − v, u − v⟩."""
+        return beta1 * (beta1 * self.r1_r1 + 2 * beta2 * self.r1_r2) + beta2 * beta2 * self.r2_r2
+
+
+class Trial(NamedTuple):
+    """A measured field of the plane."""
+
+    beta1: float
+    beta2: float
+    mass: float
+    energy: float
+    energy_scale: float
+    by_beta1: float  # ∂E/∂β₁
+    by_beta2: float
+
+
+class Search:
+    """`origin` is the trial of v itself. With no `energy`, only the mass is met.
+
+    Each call of `measure(β₁, β₂)` costs a pass over the grid, and `trials` counts them.
+    """
+
+    def __init__(
+        self,
+        origin: Trial,
+        mass_form: Quadratic,
+        measure: Callable[[float, float], Trial],
+        mass: float,
+        energy: float | None,
+    ) -> None:
+        self._origin, self._form, self._measure = origin, mass_form, measure
+        self._mass, self._energy = mass, energy
+        self._enough = ROUND_OFF * origin.energy_scale
+        self.trials = 0
+
+    def run(self) -> Trial:
+        """The best field found. It is the last one measured, or else the origin."""
+        origin = self._origin
+        has_mass = not abs(origin.mass - self._mass) > ROUND_OFF * self._mass
+        if has_mass and not self.miss(origin) > self._enough:
+            return origin
+        # On the curve at β₁ = 0. Its energy is predicted, as that saves a pass over the grid.
+        beta2 = self._beta2(0.0)
+        best = origin._replace(beta2=beta2, energy=origin.energy + beta2 * origin.by_beta2)
+        overshot, last = None, origin
+        while self.trials < MOST_TRIALS:
+            is_near = self.miss(best) <= self._enough
+            beta1 = best.beta1 if is_near else self._next_beta1(best, overshot)
+            if beta1 == best.beta1 and self.trials:
+                break
+            last = self._try(beta1)
+            if self.miss(last) <= self._enough:
+                return last
+            if self.miss(last) < self.miss(best) or beta1 == best.beta1:
+                best, overshot = last, None
+            else:
+                overshot = last
+        return best if best is last else self._try(best.beta1)
+
+    def miss(self, trial: Trial) -> float:
+        return abs(self._residual(trial))
+
+    def _residual(self, trial: Trial) -> float:
+        return 0.0 if self._energy is None else trial.energy - self._energy
+
+    def _try(self, beta1: float) -> Trial:
+        self.trials += 1
+        return self._measure(beta1, self._beta2(beta1))
+
+    def _next_beta1(self, best: Trial, overshot: Trial | None) -> float:
+        """Newton's step from the best trial; after a failed one, to the valley between them."""
+        slope, residual = self._slope(best), self._residual(best)
+        speed_squared = self._form.of_change(1.0, self._tangent(best))  # ‖du/dβ₁‖²
+        if not slope or not speed_squared > 0:
+            return best.beta1
+        if overshot is None:
+            # Even at a double root, a residual r is mended by a relative change of about √r.
+            reach = 10 * math.sqrt(abs(residual) / best.energy_scale * best.mass / speed_squared)
+            return best.beta1 - max(-reach, min(reach, residual / slope))
+        turn = slope - self._slope(overshot)
+        share = slope / turn if slope * turn > 0 else 0.5
+        step = min(share, 0.5) * (overshot.beta1 - best.beta1)
+        return best.beta1 + step if abs(step * slope) > self._enough / 4 else best.beta1
+
+    def _slope(self, trial: Trial) -> float:
+        """dE/dβ₁ along the curve of right mass, or 0 where that says nothing."""
+        if not self._form.u_r2(trial.beta1, trial.beta2) or not trial.energy_scale:
+            return 0.0
+        return trial.by_beta1 + self._tangent(trial) * trial.by_beta2
+
+    def _tangent(self, trial: Trial) -> float:
+        """dβ₂/dβ₁ along the curve of right mass."""
+        by_beta2 = self._form.u_r2(trial.beta1, trial.beta2)
+        return -self._form.u_r1(trial.beta1, trial.beta2) / by_beta2 if by_beta2 else 0.0
+
+    def _beta2(self, beta1: float) -> float:
+        """The smaller root of M(β₁, β₂) = the wanted mass, or the nearest miss."""
+        form = self._form
+        linear = form.u_r2(beta1, 0.0)
+        constant = beta1 * (2 * form.v_r1 + beta1 * form.r1_r1) - (self._mass - self._origin.mass)
+        discriminant = linear * linear - form.r2_r2 * constant
+        if not discriminant > 0:
+            return -linear / form.r2_r2 if form.r2_r2 else 0.0
+        return -constant / (linear + math.copysign(math.sqrt(discriminant), linear))

@@ -1,0 +1,1 @@
+"""A case in motion: the one loop, its clock and observers, diagnostics, and the minimiser."""

@@ -1,0 +1,75 @@
+"""Simulation time, counted in whole steps so that it lands on 0.3 and not beside it."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+SLACK = 1e-6  # of a step: times that are nearer count as the same
+
+
+def as_written(value: float) -> Fraction:
+    """The simple fraction that a float stands for: 1/10 for 0.1."""
+    simple = Fraction(value).limit_denominator(10**9)
+    return simple if float(simple) == value else Fraction(value)
+
+
+class Origin(NamedTuple):
+    """The step n₀ and the time t₀ from which steps of τ are counted."""
+
+    step: int
+    time: float
+    # t₀ and τ over a common denominator
+    start: int
+    increment: int
+    denominator: int
+
+    @classmethod
+    def at(cls, step: int, time: float, tau: float) -> "Origin":
+        start, increment = as_written(time), as_written(tau)
+        return cls(
+            step,
+            time,
+            start=start.numerator * increment.denominator,
+            increment=increment.numerator * start.denominator,
+            denominator=start.denominator * increment.denominator,
+        )
+
+
+class Clock(NamedTuple):
+    """t = t₀ + (n − n₀) τ, rounded once. A step of another length moves the origin."""
+
+    tau: float
+    step: int
+    time: float
+    origin: Origin
+
+    @classmethod
+    def starting(cls, tau: float, step: int = 0, time: float = 0.0) -> "Clock":
+        return cls(tau, step, time, Origin.at(step, time, tau))
+
+    def ticked(self) -> "Clock":
+        """After a step of τ."""
+        origin, step = self.origin, self.step + 1
+        time = (origin.start + (step - origin.step) * origin.increment) / origin.denominator
+        return Clock(self.tau, step, time, origin)
+
+    def jumped_to(self, time: float) -> "Clock":
+        """After a step of another length."""
+        return Clock.starting(self.tau, self.step + 1, time)
+
+    def reached(self, time: float) -> bool:
+        return self.time >= time - self.slack(time)
+
+    def slack(self, time: float) -> float:
+        return SLACK * min(self.tau, time) + 1e-15 * time
+
+    def step_towards(self, time: float) -> float:
+        """τ, or less if that would pass `time`."""
+        remaining = time - self.time
+        slack = self.slack(min(time, self.time + self.tau))
+        return remaining if remaining < self.tau - slack else self.tau
+
+    def next_multiple(self, interval: float) -> float:
+        """The first multiple of an interval that has not been reached."""
+        exact = as_written(interval)
+        return float(exact * (math.floor(Fraction(self.time + self.slack(self.time)) / exact) + 1))

@@ -1,0 +1,148 @@
+"""The minimiser of the energy at fixed mass, by preconditioned nonlinear conjugate gradients.
+
+With H u = −Δu + f(u) and μ = ⟨u, Hu⟩/⟨u, u⟩, a stationary state has the residual Hu − μu = 0.
+Each iteration turns u along a great circle of the sphere of fixed mass. The preconditioner is
+
+    (α + W)^(−1/2) (α − Δ)⁻¹ (α + W)^(−1/2),    W = max(f(u)/u − μ, 0),
+
+since in the tails the logarithm acts as a steep potential. The line search goes by the energy's
+slope: its differences would drown in round-off with the field still 1e-8 away.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pdrlogse.equation.terms.logarithm import Logarithm
+from pdrlogse.runtime.arrays import ComplexArray, RealArray
+from pdrlogse.schemes.problem import Problem
+from pdrlogse.spectral.sites import Mode, Output, Point
+from pdrlogse.spectral.values import Complex, Real, real
+from pdrlogse.spectral.visit import Formula
+
+LONGEST_TURN = 0.3  # radians
+LINE_SEARCH_STEPS = 12
+
+
+class Minimum(NamedTuple):
+    u: RealArray
+    chemical_potential: float
+    residual: float  # ‖Hu − μu‖ / ‖u‖
+    iterations: int
+
+
+class _Iterate(NamedTuple):
+    u: RealArray
+    minus_laplacian: RealArray
+    frequency: RealArray
+    mu: float
+    residual: RealArray
+
+
+def minimise(
+    problem: Problem, start: ComplexArray, mass: float, tolerance: float, limit: int
+) -> Minimum:
+    """Descend from |start|, which has no more energy than `start`. Collective."""
+    sphere = _Sphere(problem, mass)
+    current = sphere.iterate(np.abs(start))
+    direction = smoothed = np.zeros_like(current.u)
+    progress, length, iterations = math.inf, 1.0, 0
+    while (residual := sphere.norm(current.residual)) > tolerance and iterations < limit:
+        earlier, smoothed = smoothed, sphere.preconditioned(current)
+        polak_ribiere = sphere.inner(current.residual, smoothed - earlier) / progress
+        progress = sphere.inner(current.residual, smoothed)
+        direction = max(polak_ribiere, 0.0) * direction - smoothed
+        if sphere.inner(direction, current.residual) >= 0:
+            direction = -smoothed
+        direction -= sphere.inner(direction, current.u) * current.u
+        size = sphere.norm(direction)
+        if not size > 0 or not progress > 0:
+            break
+        current, angle = sphere.search(current, direction / size, length * size)
+        length = angle / size
+        iterations += 1
+    return Minimum(current.u, current.mu, residual, iterations)
+
+
+class _Sphere:
+    """Real fields of one mass, with the inner product in which they have the norm 1."""
+
+    def __init__(self, problem: Problem, mass: float) -> None:
+        self._space, self._equation = problem.space, problem.equation
+        self._weight = problem.space.grid.cell / mass
+        # The least α: the box's lowest mode, and the level spacing that the logarithm gives.
+        logarithms = (term for term in self._equation.terms if isinstance(term, Logarithm))
+        self._least_alpha = (2 * math.pi / max(problem.space.grid.lengths)) ** 2 + sum(
+            2 * abs(term.strength.value) for term in logarithms
+        )
+
+    def inner(self, a: RealArray, b: RealArray) -> float:
+        return self._weight * float(self._space.decomposition.comm.allreduce(np.sum(a * b)))
+
+    def norm(self, a: RealArray) -> float:
+        return math.sqrt(self.inner(a, a))
+
+    def iterate(self, u: RealArray, minus_laplacian: RealArray | None = None) -> _Iterate:
+        if minus_laplacian is None:
+            u = u / self.norm(u)
+            minus_laplacian = self._filtered(u, self._minus_laplacian)
+        frequency = np.empty_like(u)
+        self._space.over_points(self._frequency, u=u, result=frequency)
+        image = minus_laplacian + frequency * u
+        mu = self.inner(u, image)
+        return _Iterate(u, minus_laplacian, frequency, mu, image - mu * u)
+
+    def preconditioned(self, current: _Iterate) -> RealArray:
+        alpha = self.inner(current.u, current.minus_laplacian) + self._least_alpha
+        outer = np.sqrt(alpha / (alpha + np.maximum(current.frequency - current.mu, 0)))
+        return outer * self._filtered(outer * current.residual, self._smooth, alpha=alpha)
+
+    def search(
+        self, current: _Iterate, direction: RealArray, guess: float
+    ) -> tuple[_Iterate, float]:
+        """Turn towards `direction` until the energy has nearly stopped falling."""
+        bent = self._filtered(direction, self._minus_laplacian)
+        first_slope = self.inner(current.residual, direction)
+        low, low_slope, high, high_slope = 0.0, first_slope, math.inf, 0.0
+        angle = min(guess, LONGEST_TURN)
+        for _ in range(LINE_SEARCH_STEPS):
+            cos, sin = math.cos(angle), math.sin(angle)
+            u = cos * current.u + sin * direction
+            trial = self.iterate(u, cos * current.minus_laplacian + sin * bent)
+            slope = self.inner(trial.residual, cos * direction - sin * current.u)
+            if abs(slope) <= 0.1 * abs(first_slope) or (slope < 0 and angle == LONGEST_TURN):
+                break
+            if slope < 0:
+                low, low_slope = angle, slope
+            else:
+                high, high_slope = angle, slope
+            if high == math.inf:
+                angle = min(2 * angle, LONGEST_TURN)
+            else:
+                share = low_slope / (low_slope - high_slope)
+                angle = low + (high - low) * min(max(share, 0.1), 0.9)
+        return self.iterate(u), angle
+
+    def _filtered(self, field: RealArray, formula: Formula, **given: float) -> RealArray:
+        space, result = self._space, np.empty_like(field)
+        sent = space.over_modes(formula, space.over_points(_send, u=field), **given)
+        space.over_points(_take_real_part, sent, result=result)
+        return result
+
+    def _minus_laplacian(self, mode: Mode, u: Complex) -> None:
+        mode.send(u=self._equation.dispersion.frequency(mode) * u)
+
+    def _smooth(self, mode: Mode, u: Complex, alpha: Real) -> None:
+        mode.send(u=u / (alpha + self._equation.dispersion.frequency(mode)))
+
+    def _frequency(self, point: Point, u: Real, result: Output) -> None:
+        result.set(self._equation.frequency(point, Complex(u), time=real(0)))
+
+
+def _send(point: Point, u: Real) -> None:
+    point.send(u=Complex(u))
+
+
+def _take_real_part(_point: Point, u: Complex, result: Output) -> None:
+    result.set(u.real)

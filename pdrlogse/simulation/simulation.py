@@ -1,0 +1,152 @@
+"""`Simulation`: the solver as users drive it from Python, and the one loop of every run."""
+
+import math
+from collections.abc import Sequence
+from types import TracebackType
+from typing import Self
+
+from mpi4py import MPI
+
+from pdrlogse.case.loading import Source, load_case
+from pdrlogse.case.schema import Case
+from pdrlogse.errors import InputError
+from pdrlogse.inputs.fields import Initial
+from pdrlogse.runtime.arrays import ComplexArray, RealArray
+from pdrlogse.runtime.parallel import world
+from pdrlogse.simulation.diagnostics import Diagnostics
+from pdrlogse.simulation.observers import EverySteps, Observer
+from pdrlogse.simulation.stepper import Stepper
+from pdrlogse.simulation.trust import RunWarning
+
+
+class Simulation:
+    """A case in memory, stepped on request. It writes no files.
+
+    `case` is anything that `load_case` takes, and `comm` is all ranks by default. `initial`
+    replaces the case's initial data: the whole array, this rank's part of it, or a function of
+    the coordinates such as `lambda x, y: np.exp(-x**2 - y**2)`.
+
+    All ranks must construct it and call its methods together. Reading an attribute is local.
+    """
+
+    def __init__(
+        self, case: Source, *, comm: MPI.Intracomm | None = None, initial: Initial | None = None
+    ) -> None:
+        stepper = Stepper(load_case(case), world(comm))
+        with stepper.closed_on_refusal():
+            stepper.limit.check()
+            stepper.start(initial)
+        self._adopt(stepper, Diagnostics(stepper))
+
+    def _adopt(self, stepper: Stepper, diagnostics: Diagnostics) -> None:
+        self._stepper, self._diagnostics = stepper, diagnostics
+        self._rows = EverySteps(stepper.case.output.diagnostics_every)
+        self._closed = False
+        diagnostics.record()
+
+    @property
+    def case(self) -> Case:
+        return self._stepper.case
+
+    @property
+    def time(self) -> float:
+        return self._stepper.now.clock.time
+
+    @property
+    def steps(self) -> int:
+        """How many steps have been taken."""
+        return self._stepper.now.clock.step
+
+    @property
+    def mass(self) -> float:
+        return self._stepper.now.state.measured.invariants.mass
+
+    @property
+    def energy(self) -> float:
+        return self._stepper.now.state.measured.invariants.energy
+
+    @property
+    def u(self) -> ComplexArray:
+        """This rank's part of the field: a read-only view that later steps write over."""
+        view = self._stepper.now.state.fields.u.view()
+        view.flags.writeable = False
+        return view
+
+    @property
+    def slices(self) -> tuple[slice, ...]:
+        """Where `u` lies in the whole field."""
+        return self._stepper.decomposition.physical.box
+
+    @property
+    def coordinates(self) -> tuple[RealArray, ...]:
+        """(x, y, z) at the points of `u`, shaped to broadcast against it."""
+        return self._stepper.grid.mesh(self.slices)
+
+    @property
+    def warnings(self) -> list[RunWarning]:
+        """Why the run so far may be wrong although it conserves, as in the result of `run`."""
+        return self._diagnostics.warnings()
+
+    def step(self) -> None:
+        """Take one step. Raises RunError, and keeps the state, if the step fails."""
+        self._march(math.inf, (), last_step=self.steps + 1)
+
+    def advance(self, time: float | None = None, *, observers: Sequence[Observer] = ()) -> None:
+        """Step to `time`, by default the case's end. The last step is shortened to land there.
+
+        After any exception, such as Ctrl-C, the simulation is at a whole step, and calling this
+        again goes on as if nothing had happened.
+        """
+        clock = self._open_stepper().now.clock
+        until = self.case.time.end if time is None else float(time)
+        if not clock.time - clock.slack(clock.time) <= until < math.inf:
+            raise InputError(
+                f"advance needs a finite time from t = {self.time:g} on, not {until:g}."
+            )
+        self._march(until, observers, last_step=math.inf)
+
+    def _march(self, until: float, observers: Sequence[Observer], last_step: float) -> None:
+        """The one loop. After each step comes its row of diagnostics, then each due observer."""
+        stepper = self._open_stepper()
+        clock = stepper.now.clock
+        for observer in observers:
+            observer.schedule.begin(clock)
+        while clock.step < last_step and not clock.reached(until):
+            landings = [one.schedule.landing for one in observers] if stepper.control else []
+            stepper.step(min([until, *landings]))
+            clock = stepper.now.clock
+            if self._rows.is_due(clock):
+                self._diagnostics.record()
+            for observer in observers:
+                if observer.schedule.is_due(clock):
+                    observer.action(self)
+
+    def gather(self, root: int = 0) -> ComplexArray | None:
+        """A copy of the whole field on rank `root`; None on the others."""
+        return self._open_stepper().decomposition.gather(self.u, root)
+
+    def close(self) -> None:
+        """Free the MPI resources. The attributes stay readable."""
+        self._closed = True
+        self._stepper.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
+    ) -> None:
+        self._closed = True
+        self._stepper.__exit__(kind, error, trace)
+
+    def _open_stepper(self) -> Stepper:
+        if self._closed:
+            raise InputError("The simulation is closed. Use it inside its `with` block.")
+        return self._stepper
+
+
+def simulation_of(stepper: Stepper, diagnostics: Diagnostics | None = None) -> Simulation:
+    """Around a stepper that has its field. Its owner still has to close it."""
+    simulation = Simulation.__new__(Simulation)
+    simulation._adopt(stepper, diagnostics or Diagnostics(stepper))
+    return simulation

@@ -1,0 +1,171 @@
+"""A case made into grid, equation and scheme, with a state that moves one whole step at a time."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from types import TracebackType
+from typing import NamedTuple, Self
+
+from mpi4py import MPI
+
+from pdrlogse.case.schema import Case
+from pdrlogse.equation.equation import Equation
+from pdrlogse.equation.invariants import Invariants
+from pdrlogse.equation.term import Invariant
+from pdrlogse.errors import InputError, RunError, StepFailed
+from pdrlogse.inputs.fields import ZERO_FIELD, Initial, fill_initial, sample_key
+from pdrlogse.runtime.arrays import RealArray
+from pdrlogse.schemes import scheme_for
+from pdrlogse.schemes.base import Fields, State, Step
+from pdrlogse.schemes.doubling import Doubled, doubled_step
+from pdrlogse.schemes.problem import Problem
+from pdrlogse.schemes.step_control import StepControl
+from pdrlogse.simulation.clock import Clock
+from pdrlogse.simulation.memory import check_memory
+from pdrlogse.simulation.stiffness import StepLimit
+from pdrlogse.spectral.decomposition import Decomposition
+from pdrlogse.spectral.grid import Grid
+from pdrlogse.spectral.space import Space
+
+LARGEST_DRIFT = 1e-6
+
+
+class Moment(NamedTuple):
+    """All that a step changes."""
+
+    state: State
+    clock: Clock
+    step_size: float  # of the step that led here
+    next_step: float  # the one to try next, if steps are adaptive
+
+
+class Stepper:
+    """It has no field until `start` or a restart gives it one. Its methods are collective.
+
+    A step writes only to arrays that `now` does not use, and takes effect by the one assignment to
+    `now`. So whenever an exception comes, be it Ctrl-C, `now` is a whole step to go on from.
+    """
+
+    now: Moment
+    targets: Invariants  # the mass and energy to keep
+
+    def __init__(
+        self,
+        case: Case,
+        comm: MPI.Intracomm,
+        sample: Callable[[Case, str, Decomposition], RealArray] = sample_key,
+    ) -> None:
+        self.case = case
+        self.scheme = scheme = scheme_for(case.scheme)
+        self.grid = grid = Grid(case.grid.points, case.grid.bounds)
+        check_memory(case, scheme, grid, comm)
+        # Our messages must not meet the caller's. Dup would keep a topology that Subcomm refuses.
+        self.comm = MPI.Intracomm(comm.Split(0, comm.rank))
+        self.decomposition = decomposition = Decomposition(grid, self.comm)
+        self._space: Space | None = None
+        with self.closed_on_refusal():
+            equation = Equation(case.equation, lambda key: sample(case, key, decomposition))
+            self._space = Space(decomposition, scheme.fields_in_flight)
+        self.problem = Problem(self._space, equation)
+        scheme.prepare(self.problem)
+        self.limit = StepLimit(case, scheme, self.comm.allgather(equation.stiffness()))
+        self.control = None
+        if tolerance := case.time.tolerance:
+            self.control = StepControl(scheme.order, tolerance, self.limit.stable_step)
+        self._fields = [scheme.new_fields() for _ in range(3 if self.control else 2)]
+        self.first_fields = self._fields[0]  # for whoever gives the first field to fill
+
+    def start(self, initial: Initial | None = None) -> None:
+        fill_initial(self.case, initial, self.decomposition, self.first_fields.u)
+        self.begin_at(Clock.starting(self.case.time.step))
+
+    def begin_at(self, clock: Clock) -> None:
+        """Go from the u in `first_fields`, and make its mass and energy those to keep."""
+        measured = self.problem.measure(self.first_fields.u, clock.time)
+        self.targets = measured.invariants
+        if not all(map(math.isfinite, self.targets)) or self.targets.mass > 1e100:
+            raise InputError("The initial field is too large to compute with. Scale it down.")
+        if self.targets.mass < 1e-100:
+            raise InputError(ZERO_FIELD)
+        self.scheme.begin(self.first_fields)
+        self.now = Moment(State(self.first_fields, measured), clock, clock.tau, clock.tau)
+
+    def warm_up(self) -> None:
+        """Take a step and drop it, so that compiling and first use of memory are over."""
+        step = Step(self.now.clock.time, self.case.time.step, self.targets)
+        self.scheme.step(self.now.state, self._free_fields()[0], step)
+
+    def step(self, until: float = math.inf) -> None:
+        """One step, shortened if it would pass `until`."""
+        now, clock, free = self.now, self.now.clock, self._free_fields()
+        remaining = until - clock.time
+
+        if self.control:
+
+            def attempt(tau: float) -> Doubled:
+                new, spare = free
+                step = Step(clock.time, tau, self.targets)
+                return doubled_step(self.scheme, now.state, new, spare, step)
+
+            state, tau, next_step = self.control.step(attempt, now.state, now.next_step, remaining)
+        else:
+            tau, next_step = clock.step_towards(until), clock.tau
+            state = self.scheme.step(now.state, free[0], Step(clock.time, tau, self.targets))
+        self._check(state.measured.invariants, tau)
+        if self.control or tau != clock.tau:
+            later = clock.jumped_to(until if tau == remaining else clock.time + tau)
+        else:
+            later = clock.ticked()
+        self.now = Moment(state, later, tau, next_step)
+
+    def close(self) -> None:
+        """Free the communicators, of which MPI has a limited number."""
+        if self._space:
+            self._space.close()
+        if self.comm != MPI.COMM_NULL:
+            self.decomposition.close()
+            self.comm.Free()
+
+    @contextlib.contextmanager
+    def closed_on_refusal(self) -> Iterator[None]:
+        """For set-up, whose caller has no stepper yet that it could close."""
+        try:
+            yield
+        except InputError:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
+    ) -> None:
+        # Freeing is collective, and only our own errors are sure to be on every rank.
+        if kind is None or issubclass(kind, InputError | RunError):
+            self.close()
+
+    def _free_fields(self) -> list[Fields]:
+        in_use = self.now.state.fields
+        return [fields for fields in self._fields if fields is not in_use]
+
+    def _check(self, found: Invariants, tau: float) -> None:
+        """Refuse a step that gave NaN, or lost an invariant that the scheme should keep."""
+        mass_drift = self.targets.mass_drift(found.mass)
+        energy_drift = self.targets.energy_drift(found.energy)
+        keeps = self.scheme.keeps
+        if not math.isfinite(mass_drift + energy_drift):
+            outcome = "gave NaN"
+        elif (abs(mass_drift) > LARGEST_DRIFT and Invariant.MASS in keeps) or (
+            abs(energy_drift) > LARGEST_DRIFT and Invariant.ENERGY in keeps
+        ):
+            outcome = (
+                f"left the mass off by {mass_drift:.1e} and the energy by {energy_drift:.1e}, "
+                f"beyond the limit of {LARGEST_DRIFT:g}"
+            )
+        else:
+            return
+        advice = f"Try time.step = {tau / 4:.3g}, or set time.tolerance."
+        if tau > self.limit.stable_step:
+            advice = self.limit.advice()
+        raise StepFailed(f"The step from t = {self.now.clock.time:g} {outcome}. {advice}")

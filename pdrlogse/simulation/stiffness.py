@@ -1,0 +1,37 @@
+"""Whether a potential is too stiff for the step, and which step would do."""
+
+from pdrlogse.case.schema import Case
+from pdrlogse.equation.term import Stiffness
+from pdrlogse.errors import InputError
+from pdrlogse.schemes.base import Scheme
+
+SUDDEN = 30  # steps; a potential that blows round-off up within so few is refused, not warned of
+
+
+class StepLimit:
+    """From the stiffness of each part of the grid. `stable_step` holds for the whole run."""
+
+    def __init__(self, case: Case, scheme: Scheme, parts: list[Stiffness]) -> None:
+        self._time, self._scheme = case.time, scheme
+        self._extremes = min(part.lowest for part in parts), max(part.highest for part in parts)
+        self._in_tails = max(part.in_tails for part in parts)
+        self.stable_step = self._stable_for(case.time.end)
+
+    def check(self) -> None:
+        time = self._time
+        if not time.tolerance and time.step > max(
+            self.stable_step, self._stable_for(SUDDEN * time.step)
+        ):
+            raise InputError(self.advice())
+
+    def advice(self) -> str:
+        largest = max(map(abs, self._extremes))
+        step = 0.9 * self.stable_step * largest / (largest + self._in_tails)
+        return (
+            f"equation.potential is too stiff for time.step = {self._time.step:g}: round-off grows "
+            f"where |V| reaches {largest:.4g}. Set time.step = {step:.2g}, or use split4, which "
+            "takes any potential."
+        )
+
+    def _stable_for(self, duration: float) -> float:
+        return min(self._scheme.longest_stable_step(value, duration) for value in self._extremes)

@@ -1,1 +1,0 @@
-"""A case made into grid, equation, scheme and state, and stepped through time."""

@@ -1,0 +1,104 @@
+"""Compiled copies between a block of contiguous lines and the pieces that they are stored in."""
+
+import ctypes
+import functools
+from typing import Any, NamedTuple
+
+from pdrlogse.runtime import compiler
+from pdrlogse.runtime.assembly import COMPLEX_BYTES, DOUBLES, Function, Integer, integer_fields
+
+SQUARE = 4  # complex numbers in a vector, and so the side of the square that is transposed at once
+_ONE = "<2 x double>"
+
+
+class Segment(ctypes.Structure):
+    """Where the points from `start` to `start + count` of every line are. Strides count bytes."""
+
+    _fields_ = integer_fields(
+        "address start count field_stride matrix_stride line_stride point_stride"
+    )
+
+
+class CopyArguments(NamedTuple):
+    segment: Integer  # the address of a `Segment`
+    field: Integer
+    matrix: Integer
+    first_line: Integer
+    lines: Integer
+    block: Integer  # where the first of these lines is in the block
+    pitch: Integer  # the bytes from one of the block's lines to the next
+
+
+@functools.cache
+def copier(transposing: bool, into_block: bool) -> int:
+    """A function of `CopyArguments`. It transposes if lines, not points, are neighbours."""
+    copy = _Copy(into_block)
+    (copy.columns if transposing else copy.rows)()
+    return compiler.address_of(copy.code.source())
+
+
+class _Copy:
+    def __init__(self, into_block: bool) -> None:
+        self.code = code = Function()
+        self._into_block = into_block
+        self._given = given = CopyArguments(*(code.parameter() for _ in CopyArguments._fields))
+        self._segment: Any = code.record_at(given.segment, Segment)
+        segment = self._segment
+        self._stored = (
+            segment.address
+            + given.field * segment.field_stride
+            + given.matrix * segment.matrix_stride
+            + given.first_line * segment.line_stride
+        )
+        self._block: Integer = given.block + segment.start * COMPLEX_BYTES
+
+    def rows(self) -> None:
+        code, points = self.code, self._segment.count
+        whole = points.rounded_down(SQUARE)
+        with code.loop(0, self._given.lines) as line:
+            with code.loop(0, whole, SQUARE) as point:
+                self._move(DOUBLES, line, point)
+            with code.loop(whole, points) as point:
+                self._move(_ONE, line, point)
+
+    def columns(self) -> None:
+        code, points, lines = self.code, self._segment.count, self._given.lines
+        whole_points, whole_lines = points.rounded_down(SQUARE), lines.rounded_down(SQUARE)
+        with code.loop(0, whole_points, SQUARE) as point, code.loop(0, whole_lines, SQUARE) as line:
+            self._transpose(line, point)
+        with code.loop(0, lines) as line:
+            done = code.choose(line.below(whole_lines), whole_points, 0)
+            with code.loop(done, points) as point:
+                self._move(_ONE, line, point)
+
+    def _in_block(self, line: Integer, point: Integer) -> Integer:
+        return self._block + line * self._given.pitch + point * COMPLEX_BYTES
+
+    def _in_store(self, line: Integer, point: Integer) -> Integer:
+        segment = self._segment
+        address: Integer = self._stored + line * segment.line_stride + point * segment.point_stride
+        return address
+
+    def _move(self, kind: str, line: Integer, point: Integer) -> None:
+        in_store, in_block = self._in_store(line, point), self._in_block(line, point)
+        source, target = (in_store, in_block) if self._into_block else (in_block, in_store)
+        self.code.store(kind, target, self.code.load(kind, source))
+
+    def _transpose(self, line: Integer, point: Integer) -> None:
+        code = self.code
+        in_store = [self._in_store(line, point + i) for i in range(SQUARE)]
+        in_block = [self._in_block(line + i, point) for i in range(SQUARE)]
+        sources, targets = (in_store, in_block) if self._into_block else (in_block, in_store)
+        rows = [code.load(DOUBLES, source) for source in sources]
+        for _ in range(2):  # each round parts the even numbers of two rows from the odd ones
+            rows = [
+                code.shuffle(rows[i], rows[i + 1], _every_other_number(odd))
+                for odd in range(2)
+                for i in (0, 2)
+            ]
+        for target, row in zip(targets, rows, strict=True):
+            code.store(DOUBLES, target, row)
+
+
+def _every_other_number(first: int) -> list[int]:
+    return [2 * number + part for number in range(first, 2 * SQUARE, 2) for part in range(2)]

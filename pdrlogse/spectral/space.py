@@ -1,0 +1,190 @@
+"""Fields on the decomposed grid, and the visits that run formulas on them.
+
+A scheme alternates between visits to the points and to the modes:
+
+    def square(point: Point, u: Complex) -> None:
+        point.send(product=u * u)
+
+    def smooth(mode: Mode, product: Complex, width: Real, result: Output) -> None:
+        result.set(product / (1 + width * mode.k2))
+
+    sent = space.over_points(square, u=field)
+    space.over_modes(smooth, sent, width=0.1, result=spectrum)
+
+What one visit sends is transformed on its way, and arrives at the next under the same name. The
+other arguments are numbers, arrays from `new_field` or `new_spectrum`, or lists of those. A formula
+is compiled at its first visit, so it must do the same every time: all that changes is an argument.
+"""
+
+import functools
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from pdrlogse.runtime.arrays import Array, ComplexArray
+from pdrlogse.spectral.decomposition import Decomposition
+from pdrlogse.spectral.exchange import Exchange, Side, padded_chunk
+from pdrlogse.spectral.line_fft import BACKWARD, FORWARD, LineFft
+from pdrlogse.spectral.sites import Mode, Point
+from pdrlogse.spectral.traversal import Scratch, Traversal
+from pdrlogse.spectral.values import Complex
+from pdrlogse.spectral.visit import Formula, Visit
+
+PLANE_POINTS = 2**14  # in 3-D, about so many points pass along y and z while they are in cache
+
+Action = Callable[[], object]
+
+
+class Space:
+    """Has room for `fields` fields in flight. Visits and integrals are collective.
+
+    It remembers nothing from one visit to the next but the fields in flight, so a chain of visits
+    that an exception broke can start again from its beginning.
+    """
+
+    def __init__(self, decomposition: Decomposition, fields: int) -> None:
+        self.decomposition, self.grid = decomposition, decomposition.grid
+        self._comm = decomposition.comm if decomposition.comm.size > 1 else None
+        self._fields = fields
+        self._visits: dict[Hashable, Visit] = {}
+        self._ffts = {
+            (length, sign): LineFft(length, sign)
+            for length in set(self.grid.points)
+            for sign in (FORWARD, BACKWARD)
+        }
+        self._exchanges = _exchanges(decomposition, fields)
+        if self._exchanges:
+            self._point_side, self._mode_side = self._exchanges[-1].near, self._exchanges[0].far
+        else:
+            line = padded_chunk(fields, decomposition.physical.shape)
+            self._point_side = self._mode_side = Side(decomposition.points, [line])
+        sides = [self._point_side, *(exchange.far for exchange in self._exchanges)]
+        self._scratch = Scratch(sides, fields)
+
+    def new_field(self, dtype: type = np.complex128) -> Array:
+        """Zeros on this rank's points."""
+        return self.decomposition.points.zeros(dtype)
+
+    def new_spectrum(self) -> ComplexArray:
+        """Zeros on this rank's modes."""
+        return self.decomposition.modes.zeros()
+
+    def over_points(self, formula: Formula, sent: Visit | None = None, /, **given: Any) -> Visit:
+        """Run `formula(point, **arriving fields, **given)` at every point."""
+        key = (formula, sent and (sent.manifest, sent.stays), *given)
+        visit = self._visits.get(key)
+        if visit is None:
+            visit = self._visits[key] = self._point_visit(formula, sent, given)
+        visit.run(given)
+        return visit
+
+    def over_modes(self, formula: Formula, sent: Visit | None = None, /, **given: Any) -> Visit:
+        """Run `formula(mode, **arriving fields, **given)` at every mode."""
+        key = (formula, sent and sent.manifest, *given)
+        visit = self._visits.get(key)
+        if visit is None:
+            visit = self._visits[key] = self._mode_visit(formula, sent, given)
+        visit.run(given)
+        return visit
+
+    def integrals(self, *visits: Visit) -> dict[str, float]:
+        """What these visits last integrated, over all ranks, by name. It takes one Allreduce."""
+        names: tuple[str, ...] = ()
+        sums: list[float] = []
+        for visit in visits:
+            names += visit.integrands
+            sums += visit.sums.tolist()
+        if self._comm is not None:
+            shared = np.array(sums)
+            self._comm.Allreduce(MPI.IN_PLACE, shared)
+            sums = shared.tolist()
+        return dict(zip(names, sums, strict=True))
+
+    def close(self) -> None:
+        """Let go of the formulas, whose owners point back here and would wait for the collector."""
+        self._visits.clear()
+
+    def _mode_visit(self, formula: Formula, sent: Visit | None, given: dict[str, Any]) -> Visit:
+        mode = Mode(self.grid, self.decomposition.modes)
+        visit = Visit(mode, formula, sent.manifest if sent else (), given, self.grid.volume)
+        if visit.arriving and self._exchanges:
+            visit.actions.append(functools.partial(self._exchanges[0].to_far, visit.arriving))
+        # A single line has both its transforms in the visit to the points.
+        inward, outward = (FORWARD, BACKWARD) if self._exchanges else (None, None)
+        side = self._mode_side
+        visit.actions.append(self._traversal(visit, side, side, inward, outward).run_all)
+        return visit
+
+    def _point_visit(self, formula: Formula, sent: Visit | None, given: dict[str, Any]) -> Visit:
+        point = Point(self.grid, self.decomposition.points)
+        visit = Visit(point, formula, sent.manifest if sent else (), given, self.grid.cell)
+        coming = visit.arriving if sent and not sent.stays else 0
+        going = 0 if visit.stays else visit.leaving
+        inward, outward = BACKWARD if coming else None, FORWARD if going else None
+        last_axis = self._traversal(visit, self._point_side, self._point_side, inward, outward)
+        if coming and self._exchanges:
+            visit.actions.append(functools.partial(self._exchanges[0].to_near, coming))
+        if len(self._exchanges) == 2:
+            visit.actions += self._through_y(last_axis, coming, going)
+        else:
+            visit.actions.append(last_axis.run_all)
+        return visit
+
+    def _through_y(self, along_z: Traversal, coming: int, going: int) -> list[Action]:
+        """In 3-D, the transforms along y come before and after the work along z."""
+        x_and_y, y_and_z = self._exchanges
+        before = [self._along_y(x_and_y.near, y_and_z.far, BACKWARD, coming)] if coming else []
+        after = [self._along_y(y_and_z.far, x_and_y.near, FORWARD, going)] if going else []
+        if y_and_z.is_local:  # no message comes between, so finish a few planes at a time
+            planes, *others = self.decomposition.physical.shape
+            step = max(1, PLANE_POINTS // int(np.prod(others)))
+            return [
+                functools.partial(traversal.run, first, min(first + step, planes))
+                for first in range(0, planes, step)
+                for traversal in (*before, along_z, *after)
+            ]
+        actions: list[Action] = []
+        for traversal in before:
+            actions += [traversal.run_all, functools.partial(y_and_z.to_near, coming)]
+        actions.append(along_z.run_all)
+        for traversal in after:
+            actions += [functools.partial(y_and_z.to_far, going), traversal.run_all]
+        return actions
+
+    def _along_y(self, source: Side, target: Side, sign: int, fields: int) -> Traversal:
+        def pass_on(site: Point, fields: list[Complex]) -> None:
+            site.send(fields=fields)
+
+        visit = Visit(Point(self.grid, source.lines), pass_on, (("fields", fields),), {}, 1.0)
+        return self._traversal(visit, source, target, sign, None)
+
+    def _traversal(
+        self, visit: Visit, source: Side, target: Side, inward: int | None, outward: int | None
+    ) -> Traversal:
+        if visit.leaving > self._fields:
+            raise ValueError(f"There is room for {self._fields} fields in flight.")
+        length = source.lines.length
+        return Traversal(
+            visit.kernel,
+            self._scratch,
+            source=source,
+            arriving=visit.arriving,
+            inward=self._ffts[length, inward] if inward else None,
+            target=target,
+            leaving=visit.leaving,
+            outward=self._ffts[length, outward] if outward else None,
+        )
+
+
+def _exchanges(decomposition: Decomposition, fields: int) -> list[Exchange]:
+    """The exchange between the lines along x and along y, then in 3-D that between y and z."""
+    pencils, subcomms = decomposition.pencils, decomposition.subcomms
+    if len(pencils) == 1:
+        return []
+    last = Exchange(subcomms[len(pencils) - 2], pencils[-1], pencils[-2], fields)
+    if len(pencils) == 2:
+        return [last]
+    own = last.own if decomposition.comm.size == 1 else None
+    return [Exchange(subcomms[0], pencils[1], pencils[0], fields, own, last.near_buffer), last]

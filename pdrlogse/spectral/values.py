@@ -1,0 +1,207 @@
+"""The numbers that formulas are written with.
+
+A formula is an ordinary Python function of `Real` and `Complex` values. It runs once, and its
+arithmetic, instead of computing, records the instructions for one point or mode. So a formula may
+loop and branch on anything but these values; for them there is `where`.
+
+A Python number in a formula is compiled in, and terms that it makes zero are dropped. A number
+that differs from case to case is a `Parameter`, so that one kernel serves all.
+"""
+
+from collections.abc import Iterable
+from typing import TypeVar
+
+from pdrlogse.runtime.assembly import DOUBLES, LANES, MASK, constant
+
+
+class Node:
+    """An LLVM instruction on vectors, with {0}, {1} … standing for its operands."""
+
+    __array_ufunc__ = None  # so that NumPy's scalars leave the arithmetic to us
+
+    def __init__(self, instruction: str, *operands: "Node") -> None:
+        self.instruction, self.operands = instruction, operands
+        # If not, it is computed once for each line.
+        self.varies_along_line: bool = any(operand.varies_along_line for operand in operands)
+
+    def __bool__(self) -> bool:
+        raise TypeError("A formula cannot branch on a value. Use `where`.")
+
+
+class Truth(Node):
+    """The outcome of a comparison."""
+
+
+class Real(Node):
+    def __add__(self, other: "Real | float") -> "Real":
+        if not isinstance(other, Real | float | int):
+            return NotImplemented
+        other = real(other)
+        if _is(self, 0) or _is(other, 0):
+            return other if _is(self, 0) else self
+        return _arithmetic("fadd", self, other)
+
+    def __sub__(self, other: "Real | float") -> "Real":
+        if not isinstance(other, Real | float | int):
+            return NotImplemented
+        other = real(other)
+        if _is(self, 0) or _is(other, 0):
+            return self if _is(other, 0) else -other
+        return _arithmetic("fsub", self, other)
+
+    def __mul__(self, other: "Real | float") -> "Real":
+        if not isinstance(other, Real | float | int):
+            return NotImplemented
+        other = real(other)
+        for a, b in ((self, other), (other, self)):
+            if _is(a, 0):
+                return a
+            if _is(a, 1) or _is(a, -1):
+                return b if _is(a, 1) else -b
+        return _arithmetic("fmul", self, other)
+
+    def __truediv__(self, other: "Real | float") -> "Real":
+        if isinstance(other, float | int):
+            return self * (1 / other)
+        return _arithmetic("fdiv", self, other)
+
+    def __radd__(self, other: float) -> "Real":
+        return self + other
+
+    def __rsub__(self, other: float) -> "Real":
+        return real(other) - self
+
+    def __rmul__(self, other: float) -> "Real":
+        return self * other
+
+    def __rtruediv__(self, other: float) -> "Real":
+        return real(other) / self
+
+    def __neg__(self) -> "Real":
+        return Real(f"fneg {DOUBLES} {{0}}", self)
+
+    def __abs__(self) -> "Real":
+        return Real(f"call {DOUBLES} @llvm.fabs.v{LANES}f64({DOUBLES} {{0}})", self)
+
+    def __lt__(self, other: "Real | float") -> Truth:
+        return Truth(f"fcmp olt {DOUBLES} {{0}}, {{1}}", self, real(other))
+
+    def __gt__(self, other: "Real | float") -> Truth:
+        return real(other) < self
+
+
+class Constant(Real):
+    def __init__(self, value: float) -> None:
+        super().__init__(constant(value))
+        self.value = float(value)
+
+    def __neg__(self) -> Real:
+        return Constant(-self.value)
+
+
+class Parameter(Real):
+    """A number that the kernel is told when it runs."""
+
+    def __init__(self, value: float) -> None:
+        super().__init__("")
+        self.value = float(value)
+
+
+def real(value: Real | float) -> Real:
+    return value if isinstance(value, Real) else Constant(value)
+
+
+def _is(value: Real, number: float) -> bool:
+    return isinstance(value, Constant) and value.value == number
+
+
+def _arithmetic(operation: str, a: Real, b: Real) -> Real:
+    # A product may fuse with a sum, but nothing is reordered.
+    return Real(f"{operation} contract {DOUBLES} {{0}}, {{1}}", a, b)
+
+
+class Complex:
+    __array_ufunc__ = None
+
+    def __init__(self, real_part: Real | float, imaginary_part: Real | float = 0.0) -> None:
+        self.real, self.imag = real(real_part), real(imaginary_part)
+
+    def __add__(self, other: "Complex | Real | complex") -> "Complex":
+        other = _complex(other)
+        return Complex(self.real + other.real, self.imag + other.imag)
+
+    def __sub__(self, other: "Complex | Real | complex") -> "Complex":
+        other = _complex(other)
+        return Complex(self.real - other.real, self.imag - other.imag)
+
+    def __mul__(self, other: "Complex | Real | complex") -> "Complex":
+        other = _complex(other)
+        return Complex(
+            self.real * other.real - self.imag * other.imag,
+            self.real * other.imag + self.imag * other.real,
+        )
+
+    def __truediv__(self, other: "Complex | Real | float") -> "Complex":
+        if isinstance(other, Complex):
+            return self * (other.conjugate() / abs2(other))
+        return self * (1 / other)
+
+    def __radd__(self, other: Real | complex) -> "Complex":
+        return self + other
+
+    def __rsub__(self, other: Real | complex) -> "Complex":
+        return _complex(other) - self
+
+    def __rmul__(self, other: Real | complex) -> "Complex":
+        return self * other
+
+    def __neg__(self) -> "Complex":
+        return Complex(-self.real, -self.imag)
+
+    def conjugate(self) -> "Complex":
+        return Complex(self.real, -self.imag)
+
+
+def _complex(value: Complex | Real | complex) -> Complex:
+    if isinstance(value, Complex):
+        return value
+    return Complex(value) if isinstance(value, Real) else Complex(value.real, value.imag)
+
+
+Value = TypeVar("Value", Real, Complex)
+
+
+def dot(a: Complex, b: Complex) -> Real:
+    """Re(ā b)."""
+    return a.real * b.real + a.imag * b.imag
+
+
+def abs2(a: Complex) -> Real:
+    return dot(a, a)
+
+
+def sqrt(value: Real) -> Real:
+    return Real(f"call {DOUBLES} @llvm.sqrt.v{LANES}f64({DOUBLES} {{0}})", value)
+
+
+def where(condition: Truth, yes: Value, no: Value) -> Value:
+    """Both are computed; the one not chosen may be NaN."""
+    if isinstance(yes, Complex):
+        return Complex(where(condition, yes.real, no.real), where(condition, yes.imag, no.imag))
+    return Real(f"select {MASK} {{0}}, {DOUBLES} {{1}}, {DOUBLES} {{2}}", condition, yes, no)
+
+
+def total(values: Iterable[Value]) -> Value:
+    """The sum of one value or more."""
+    first, *rest = values
+    for value in rest:
+        first = first + value
+    return first
+
+
+def polynomial(coefficients: Iterable[float], x: Value) -> Value:
+    """With the coefficients from the lowest power up, by Horner's rule."""
+    value = 0 * x
+    for coefficient in reversed(list(coefficients)):
+        value = value * x + coefficient
+    return value

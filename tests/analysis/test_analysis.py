@@ -1,0 +1,57 @@
+"""Pictures, exact solutions and convergence studies."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import run, small
+from mpi4py import MPI
+from reference import Plain, gausson
+
+import pdrlogse
+from pdrlogse.analysis import figures, view
+from pdrlogse.analysis.convergence import Study
+from pdrlogse.analysis.exact import exact_solution
+from pdrlogse.analysis.snapshots import Snapshots
+
+
+def test_picture_shows_the_field_where_it_is_and_thins_it(monkeypatch):
+    run(small(initial__gaussians=[{"center": [2.5, -2.4]}]))
+    monkeypatch.setitem(view.MOST_POINTS, 2, 20)
+    window = view.View(Snapshots(Path("run")), [0, 10, -8, 8])
+    image = figures.panels(window, [0], figures.density(window)).axes[0].images[0]
+    values, (left, right, bottom, top) = image.get_array(), image.get_extent()
+    assert values.shape == (20, 12)
+    row, column = np.unravel_index(values.argmax(), values.shape)
+    assert left + (right - left) * (column + 0.5) / 12 == pytest.approx(2.5)
+    assert bottom + (top - bottom) * (row + 0.5) / 20 == pytest.approx(-2.4)
+
+
+def test_exact_solution_is_the_gausson_and_a_trapped_moving_gaussian():
+    case = pdrlogse.load_case("accuracy-2d", {"grid.points": [64, 64]})
+    x = Plain(case).x
+    expected = gausson(x, 1, -1, math.pi ** (-1 / 3), [-2, 0], [1, 1])
+    assert abs(exact_solution(case)(*x) - expected).max() < 1e-13
+
+    moving = [{"center": [1, 0], "wavevector": [0, 1], "width": 0.8}]
+    case = pdrlogse.load_case("breather-2d", {"initial.gaussians": moving, "time.end": 0.5})
+    study = Study(case, values=[0.004, 0.002], reference="exact")
+    assert list(study.rows(MPI.COMM_WORLD))[-1].order == pytest.approx(4, abs=0.05)
+    for changes in ({"equation.potential": "x**2 + x"}, {"initial.gaussians.0.width": 3}):
+        assert exact_solution(pdrlogse.load_case(case, changes)) is None
+
+
+def test_fine_run_and_exact_solution_agree():
+    case = pdrlogse.load_case("accuracy-1d")
+    exact, fine = (Study(case, levels=2, reference=kind) for kind in ("exact", "fine"))
+    for ours, theirs in zip(exact.rows(MPI.COMM_WORLD), fine.rows(MPI.COMM_WORLD), strict=True):
+        assert ours.error == pytest.approx(theirs.error, rel=1e-3)
+
+
+@pytest.mark.parametrize(("regularization", "order"), [("shift", 1.0), ("square", 1.16)])
+def test_order_in_epsilon(regularization, order):
+    """The square acts only where |u| is about ε, and that strip narrows slowly as ε falls."""
+    changes = {"equation.regularization": regularization, "time.step": 0.005}
+    rows = list(Study(pdrlogse.load_case("accuracy-1d", changes), "epsilon").rows(MPI.COMM_WORLD))
+    assert (rows[-2].order + rows[-1].order) / 2 == pytest.approx(order, abs=0.03)
