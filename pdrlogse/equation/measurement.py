@@ -22,14 +22,16 @@ class Measurement(NamedTuple):
     peak_density: float  # on this rank alone
 
     @classmethod
-    def of(cls, integrals: dict[str, float], kinetic: float, points: Visit) -> "Measurement":
+    def of(
+        cls, invariants: Invariants, integrals: dict[str, float], points: Visit
+    ) -> "Measurement":
         """`points` is the visit that ran `measure_point`."""
-        invariants = Invariants(
-            mass=integrals["mass"],
-            energy=kinetic + integrals["local_energy"],
-            energy_scale=abs(kinetic) + integrals["local_energy_scale"],
-        )
-        return cls(invariants, integrals, points.maxima["density"])
+        return cls(invariants, integrals, points.largest("density"))
+
+
+def energy_of(integrals: dict[str, float], kinetic: float) -> tuple[float, float]:
+    """The energy and its scale."""
+    return kinetic + integrals["local_energy"], abs(kinetic) + integrals["local_energy_scale"]
 
 
 def measure_point(point: Point, equation: Equation, u: Complex, time: Real) -> LocalEnergy:

@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,8 +12,11 @@ from pdrlogse.equation.measurement import Measurement
 from pdrlogse.equation.term import Invariant
 from pdrlogse.runtime.arrays import Array, ComplexArray, RealArray
 from pdrlogse.schemes.problem import Problem
+from pdrlogse.spectral.visit import Visit
 
 SPECTRUM = "spectrum"
+
+Result = TypeVar("Result")
 
 
 class Fields(NamedTuple):
@@ -64,6 +68,8 @@ class Scheme(ABC):
     def prepare(self, problem: Problem) -> None:
         self.problem, self.space, self.equation = problem, problem.space, problem.equation
         self.keeps = self.can_keep & problem.equation.invariants
+        # An equation that depends on time has no constant energy.
+        self._is_autonomous = Invariant.ENERGY in problem.equation.invariants
 
     def new_fields(self) -> Fields:
         spectra = {name: self.space.new_spectrum() for name in self.carried_spectra}
@@ -77,6 +83,14 @@ class Scheme(ABC):
     @abstractmethod
     def step(self, now: State, new: Fields, step: Step) -> State:
         """Fill `new`. It changes nothing else that a later step depends on. Collective."""
+
+    def replayed(
+        self, chain: Callable[..., Result], now: State, new: Fields, step: Step, *sent: Visit
+    ) -> Result:
+        """Run the part of a step that makes visits without looking at what they find."""
+        time = None if self._is_autonomous else step.time
+        key = chain, id(now.fields), now.last_step, id(new), time, step.tau, step.targets, sent
+        return self.space.replayed(key, chain, now, new, step, *sent)
 
     @abstractmethod
     def longest_accurate_step(self, frequency: RealArray, duration: float) -> RealArray:

@@ -8,14 +8,19 @@ Schemes pass R₁ − μR₂ for R₁, with μ = E₀/M₀. It spans the same pl
 of a stationary state, the part of R₁ that matters does not drown in the round-off of the sums.
 """
 
+import dataclasses
+import functools
 import math
-from typing import NamedTuple
+import operator
+from collections.abc import Callable
+from typing import Any
 
-from pdrlogse.equation.measurement import Measurement, measure_mode, measure_point
+from pdrlogse.equation.invariants import Invariants
+from pdrlogse.equation.measurement import Measurement, energy_of, measure_mode, measure_point
 from pdrlogse.equation.term import Invariant
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes.base import Fields, State, Step
-from pdrlogse.schemes.problem import Problem
+from pdrlogse.schemes.problem import MeasuringVisits, Problem
 from pdrlogse.schemes.search import ROUND_OFF, Quadratic, Search, Trial
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.values import Complex, Real, dot
@@ -23,8 +28,9 @@ from pdrlogse.spectral.visit import Visit
 
 NEAR_MISS = 1e-13
 
-# For each inner product of a `Quadratic`, the one that stands for it if R₂ is v.
-_IF_R2_IS_V = ("v_v", "v_r1", "v_v", "r1_r1", "v_r1", "v_v")
+# The inner products that make up a `Quadratic`, and those that stand for them if R₂ is v.
+_PAIRS = [field.name for field in dataclasses.fields(Quadratic)]
+_PAIRS_IF_R2_IS_V = ["v_v", "v_r1", "v_v", "r1_r1", "v_r1", "v_v"]
 
 
 class Conservation:
@@ -36,6 +42,8 @@ class Conservation:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._space, self._equation = problem, problem.space, problem.equation
+        self._keeps_mass = Invariant.MASS in problem.equation.invariants
+        self._keeps_energy = Invariant.ENERGY in problem.equation.invariants
         self.r1 = problem.space.new_spectrum()
 
     def send_plane(
@@ -44,7 +52,7 @@ class Conservation:
         """The end of a scheme's last formula. `spectrum` is the new û."""
         plane = {"v": v, "r1": r1} if r2 is None else {"v": v, "r1": r1, "r2": r2}
         frequency = self._equation.dispersion.frequency(mode)
-        for pair in Quadratic._fields:
+        for pair in _PAIRS:
             first, second = pair.split("_")
             if second in plane:
                 product = dot(plane[first], plane[second])
@@ -54,11 +62,17 @@ class Conservation:
         mode.write(self.r1, r1)
         mode.send(**plane)
 
-    def solve(self, sent: Visit, new: Fields, step: Step, r2: ComplexArray | None = None) -> State:
-        """Set u and û in `new` to the best field of the plane that was sent. Collective."""
-        first = self._solve_in(sent, new, step, r2)
-        if not ROUND_OFF < first.miss < NEAR_MISS:
-            return first.state
+    def receive_plane(self, sent: Visit, step: Step) -> MeasuringVisits:
+        """Bring it to the points, and measure v there. `sent` is the visit of `send_plane`."""
+        return MeasuringVisits(self._space.over_points(self._keep_plane, sent, time=step.end), sent)
+
+    def solve(
+        self, plane: MeasuringVisits, new: Fields, step: Step, r2: ComplexArray | None = None
+    ) -> State:
+        """Set u and û in `new` to the best field of the plane that was received. Collective."""
+        first, miss = self._solve_in(plane, new, step, r2)
+        if not ROUND_OFF < miss < NEAR_MISS:
+            return first
         # v = R₂ = u and R₁ = (α − Δ)⁻¹(−Δu + f(u) − μu): the way down for smooth errors too.
         sent = self._space.over_modes(
             self._gradient_plane,
@@ -67,53 +81,49 @@ class Conservation:
             mu=step.targets.mean_frequency,
             alpha=2 * step.targets.energy_scale / step.targets.mass or 1.0,
         )
-        second = self._solve_in(sent, new, step, None).state
+        second, _ = self._solve_in(self.receive_plane(sent, step), new, step, None)
         return second._replace(
-            iterations=first.state.iterations + second.iterations,
-            correction=first.state.correction + second.correction,
+            iterations=first.iterations + second.iterations,
+            correction=first.correction + second.correction,
         )
 
     def _solve_in(
-        self, sent: Visit, new: Fields, step: Step, r2: ComplexArray | None
-    ) -> "_Outcome":
-        space, targets, invariants = self._space, step.targets, self._equation.invariants
-        kept = points = space.over_points(self._keep_plane, sent, time=step.end)
-        integrals = space.integrals(kept, sent)
-        pairs = _IF_R2_IS_V if r2 is None else Quadratic._fields
-        mass_form = Quadratic(*[integrals["mass_" + pair] for pair in pairs])
-        kinetic_form = Quadratic(*[integrals["kinetic_" + pair] for pair in pairs])
+        self, plane: MeasuringVisits, new: Fields, step: Step, r2: ComplexArray | None
+    ) -> tuple[State, float]:
+        """Returns the energy's residual too, relative to its scale."""
+        space, targets, time = self._space, step.targets, step.end
+        kept = points = plane.points
+        integrals = space.integrals(*plane)
+        mass_form = Quadratic(*_products("mass", r2 is not None)(integrals))
+        kinetic_form = Quadratic(*_products("kinetic", r2 is not None)(integrals))
 
         def measure(beta1: float, beta2: float) -> Trial:
             nonlocal points
             points = space.over_points(
-                self._combine, kept, beta1=beta1, beta2=beta2, time=step.end, u=new.u
+                self._combine, kept, beta1=beta1, beta2=beta2, time=time, u=new.u
             )
             integrals.update(space.integrals(points))
             return _trial(beta1, beta2, integrals, kinetic_form)
 
         origin = _trial(0.0, 0.0, integrals, kinetic_form)
-        energy = targets.energy if Invariant.ENERGY in invariants else None
+        energy = targets.energy if self._keeps_energy else None
         search = Search(origin, mass_form, measure, targets.mass, energy)
-        best = search.run() if Invariant.MASS in invariants else origin
+        best = search.run() if self._keeps_mass else origin
         beta1, beta2 = best.beta1, best.beta2
         if best is origin:
             space.over_points(_take_v, kept, u=new.u)
+        elif r2 is None:
+            space.over_modes(_correct, u=new.spectrum, beta1=beta1, beta2=beta2, r1=self.r1)
         else:
-            directions = {"r1": self.r1} if r2 is None else {"r1": self.r1, "r2": r2}
-            space.over_modes(
-                _correct, spectrum=new.spectrum, beta1=beta1, beta2=beta2, **directions
-            )
+            space.over_modes(_correct, u=new.spectrum, beta1=beta1, beta2=beta2, r1=self.r1, r2=r2)
 
-        miss = search.miss(best) / (best.energy_scale or targets.mass)
-        state = State(
-            new,
-            Measurement.of(integrals, kinetic_form.u_u(beta1, beta2), points),
-            last_step=step.tau,
-            iterations=search.trials,
-            correction=math.sqrt(abs(mass_form.of_change(beta1, beta2)) / targets.mass),
-            solved=miss <= 4 * ROUND_OFF,
+        measured = Measurement.of(
+            Invariants(best.mass, best.energy, best.energy_scale), integrals, points
         )
-        return _Outcome(state, miss)
+        correction = math.sqrt(abs(mass_form.of_change(beta1, beta2)) / targets.mass)
+        miss = search.miss(best) / (best.energy_scale or targets.mass)
+        solved = miss <= 4 * ROUND_OFF
+        return State(new, measured, step.tau, search.trials, correction, solved), miss
 
     def _keep_plane(self, point: Point, time: Real, **plane: Complex) -> None:
         v = plane["v"]
@@ -142,22 +152,18 @@ class Conservation:
         )
 
 
-class _Outcome(NamedTuple):
-    state: State
-    miss: float  # the energy's residual, relative to its scale
+@functools.cache
+def _products(form: str, has_r2: bool) -> Callable[[dict[str, float]], Any]:
+    """Picks the inner products of the mass or of the kinetic energy from the integrals."""
+    pairs = _PAIRS if has_r2 else _PAIRS_IF_R2_IS_V
+    return operator.itemgetter(*(f"{form}_{pair}" for pair in pairs))
 
 
 def _trial(beta1: float, beta2: float, integrals: dict[str, float], kinetic: Quadratic) -> Trial:
-    kinetic_energy = kinetic.u_u(beta1, beta2)
-    return Trial(
-        beta1,
-        beta2,
-        mass=integrals["mass"],
-        energy=kinetic_energy + integrals["local_energy"],
-        energy_scale=abs(kinetic_energy) + integrals["local_energy_scale"],
-        by_beta1=integrals["local_by_beta1"] + 2 * kinetic.u_r1(beta1, beta2),
-        by_beta2=integrals["local_by_beta2"] + 2 * kinetic.u_r2(beta1, beta2),
-    )
+    energy, energy_scale = energy_of(integrals, kinetic.u_u(beta1, beta2))
+    by_beta1 = integrals["local_by_beta1"] + 2 * kinetic.u_r1(beta1, beta2)
+    by_beta2 = integrals["local_by_beta2"] + 2 * kinetic.u_r2(beta1, beta2)
+    return Trial(beta1, beta2, integrals["mass"], energy, energy_scale, by_beta1, by_beta2)
 
 
 def _take_v(_point: Point, u: Output, **plane: Complex) -> None:
@@ -165,7 +171,7 @@ def _take_v(_point: Point, u: Output, **plane: Complex) -> None:
 
 
 def _correct(
-    _mode: Mode, spectrum: Output, beta1: Real, beta2: Real, r1: Complex, r2: Complex | None = None
+    _mode: Mode, u: Output, beta1: Real, beta2: Real, r1: Complex, r2: Complex | None = None
 ) -> None:
-    v = spectrum.old
-    spectrum.set(v + (beta1 * r1 + beta2 * (v if r2 is None else r2)))
+    v = u.old
+    u.set(v + (beta1 * r1 + beta2 * (v if r2 is None else r2)))

@@ -22,7 +22,7 @@ from pdrlogse.runtime.arrays import ComplexArray, RealArray
 from pdrlogse.schemes import gauss, stability
 from pdrlogse.schemes.base import Fields, Scheme, State, Step
 from pdrlogse.schemes.conservation import Conservation
-from pdrlogse.schemes.problem import Problem
+from pdrlogse.schemes.problem import MeasuringVisits, Problem
 from pdrlogse.spectral.elementary import cis
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.values import Complex, Real, polynomial, where
@@ -83,6 +83,10 @@ class Krogstad(Scheme):
         self._conservation = Conservation(problem)
 
     def step(self, now: State, new: Fields, step: Step) -> State:
+        plane = self.replayed(self._plane, now, new, step)
+        return self._conservation.solve(plane, new, step)
+
+    def _plane(self, now: State, new: Fields, step: Step) -> MeasuringVisits:
         space, spare, middle = self.space, self._conservation.r1, step.time + step.tau / 2
         u, frame = now.fields.spectrum, {"tau": step.tau, "mu": step.targets.mean_frequency}
         sent = self.problem.send_force(now.fields.u, step.time)
@@ -94,8 +98,8 @@ class Krogstad(Scheme):
             self._third_stage, sent, u=u, g1_then_c=spare, g2_then_v=new.spectrum, **frame
         )
         sent = space.over_points(self._force, sent, time=step.end)
-        plane = space.over_modes(self._result, sent, c=spare, v=new.spectrum, **frame)
-        return self._conservation.solve(plane, new, step)
+        sent = space.over_modes(self._result, sent, c=spare, v=new.spectrum, **frame)
+        return self._conservation.receive_plane(sent, step)
 
     def _force(self, point: Point, stage: Complex, time: Real) -> None:
         point.send(force=self.equation.force(point, stage, time))

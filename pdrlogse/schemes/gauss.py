@@ -27,6 +27,7 @@ class Tableau:
     c: RealArray
     adjugate: RealArray  # of I + izA, with the axes (row, column, power)
     determinant: list[float]
+    interpolation: RealArray  # takes values at the nodes c to their polynomial's coefficients
 
     def stages(self, z: Real, tau: Real, u: Complex, forces: list[Complex]) -> list[Complex]:
         """Û = (I + izA)⁻¹ (û·1 − iτ A f̂). A single force stands for all stages."""
@@ -47,8 +48,7 @@ class Tableau:
 
     def extrapolation(self, ratio: float) -> RealArray:
         """Takes values at the stages of a step to those of a next one, `ratio` times as long."""
-        known, wanted = (np.vander(t, increasing=True) for t in (self.c, 1 + ratio * self.c))
-        return np.asarray(wanted @ np.linalg.inv(known))
+        return np.vander(1 + ratio * self.c, increasing=True) @ self.interpolation
 
     def _over_determinant(self, row: RealArray, iz: Complex, values: list[Complex]) -> Complex:
         terms = (polynomial(entry, iz) * value for entry, value in zip(row, values, strict=True))
@@ -65,14 +65,15 @@ def tableau(stages: int) -> Tableau:
     c = (nodes + 1) / 2
     # Collocation: A integrates the powers below s exactly, from 0 to each node.
     powers = np.vander(c, increasing=True)
-    a = (powers * c[:, None] / np.arange(1, stages + 1)) @ np.linalg.inv(powers)
+    interpolation = np.linalg.inv(powers).astype(np.float64)
+    a = (powers * c[:, None] / np.arange(1, stages + 1)) @ interpolation
     # The determinant is the denominator of the (s, s) Padé approximant of e^{−iz}, and the
     # adjugate follows by comparing powers in (I + izA) adj = det I.
     determinant = [math.comb(stages, m) / math.perm(2 * stages, m) for m in range(stages + 1)]
     adjugate = [np.eye(stages)]
     for coefficient in determinant[1:-1]:
         adjugate.append(coefficient * np.eye(stages) - a @ adjugate[-1])
-    return Tableau(a, weights / 2, c, np.stack(adjugate, axis=-1), determinant)
+    return Tableau(a, weights / 2, c, np.stack(adjugate, axis=-1), determinant, interpolation)
 
 
 def longest_accurate_step(order: int, frequency: RealArray, duration: float) -> RealArray:

@@ -26,6 +26,7 @@ from pdrlogse.schemes.gauss import combined
 from pdrlogse.schemes.problem import Problem
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.values import Complex, Parameter, Real, abs2, dot, sqrt, total
+from pdrlogse.spectral.visit import Visit
 
 MOST_SWEEPS = 100
 CONVERGED = 2e-16  # change of the stages in one sweep, relative to u
@@ -61,27 +62,33 @@ class Ieq(Scheme):
         self.space.over_points(self._initial_q, u=fields.u, q=fields.carried["q"])
 
     def step(self, now: State, new: Fields, step: Step) -> State:
-        space, u, q = self.space, now.fields.u, now.fields.carried["q"]
-        self.problem.transform(u, self._spectrum)
-        sent = space.over_points(self._first_forces, u=u, q=q, time=step.time, tau=step.tau)
+        sent = self.replayed(self._send_first_forces, now, new, step)
         sweeps, change = 0, math.inf
         while sweeps < MOST_SWEEPS:
-            sent = space.over_points(
-                self._sweep,
-                space.over_modes(self._stages, sent, tau=step.tau),
-                u=u,
-                q=q,
-                time=step.time,
-                tau=step.tau,
-                new_u=new.u,
-                new_q=new.carried["q"],
-            )
+            sent = self.replayed(self._sweep_once, now, new, step, sent)
             sweeps, before = sweeps + 1, change
-            change = math.sqrt(space.integrals(sent)["change"] / step.targets.mass)
+            change = math.sqrt(self.space.integrals(sent)["change"] / step.targets.mass)
             if not change > CONVERGED or before / 2 < change < NOISE:
                 break
         measured = self.problem.measure(new.u, step.end)
         return State(new, measured, last_step=step.tau, iterations=sweeps, solved=change < NOISE)
+
+    def _send_first_forces(self, now: State, _new: Fields, step: Step) -> Visit:
+        u, q = now.fields.u, now.fields.carried["q"]
+        self.problem.transform(u, self._spectrum)
+        return self.space.over_points(self._first_forces, u=u, q=q, time=step.time, tau=step.tau)
+
+    def _sweep_once(self, now: State, new: Fields, step: Step, forces: Visit) -> Visit:
+        return self.space.over_points(
+            self._sweep,
+            self.space.over_modes(self._stages, forces, tau=step.tau),
+            u=now.fields.u,
+            q=now.fields.carried["q"],
+            time=step.time,
+            tau=step.tau,
+            new_u=new.u,
+            new_q=new.carried["q"],
+        )
 
     def _initial_q(self, _point: Point, u: Complex, q: Output) -> None:
         q.set(self._root(abs2(u)))

@@ -1,12 +1,22 @@
 """The equation on a grid, with the visits that several schemes make."""
 
+from typing import NamedTuple
+
 from pdrlogse.equation.equation import Equation
-from pdrlogse.equation.measurement import Measurement, measure_mode, measure_point
+from pdrlogse.equation.invariants import Invariants
+from pdrlogse.equation.measurement import Measurement, energy_of, measure_mode, measure_point
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.space import Space
 from pdrlogse.spectral.values import Complex, Real
 from pdrlogse.spectral.visit import Visit
+
+
+class MeasuringVisits(NamedTuple):
+    """Those that ran `measure_point` and `measure_mode`."""
+
+    points: Visit
+    modes: Visit
 
 
 class Problem:
@@ -26,12 +36,13 @@ class Problem:
     def measure(self, u: ComplexArray, time: float) -> Measurement:
         """At the cost of one transform."""
         points = self.space.over_points(self._measure_and_send, u=u, time=time)
-        return self.measurement(points, self.space.over_modes(self._measure_mode, points))
+        modes = self.space.over_modes(self._measure_mode, points)
+        return self.measurement(MeasuringVisits(points, modes))
 
-    def measurement(self, points: Visit, modes: Visit) -> Measurement:
-        """From the visits that ran `measure_point` and `measure_mode`."""
-        integrals = self.space.integrals(points, modes)
-        return Measurement.of(integrals, integrals["kinetic"], points)
+    def measurement(self, visits: MeasuringVisits) -> Measurement:
+        integrals = self.space.integrals(*visits)
+        invariants = Invariants(integrals["mass"], *energy_of(integrals, integrals["kinetic"]))
+        return Measurement.of(invariants, integrals, visits.points)
 
     def _send_force(self, point: Point, u: Complex, time: Real) -> None:
         point.send(force=self.equation.force(point, u, time))

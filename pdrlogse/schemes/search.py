@@ -10,13 +10,14 @@ root, the search ends at the bottom of the valley.
 import math
 import sys
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 ROUND_OFF = 4 * sys.float_info.epsilon
 MOST_TRIALS = 20
 
 
-class Quadratic(NamedTuple):
+@dataclass(slots=True)
+class Quadratic:
     """⟨u, u⟩ for u = v + β₁R₁ + β₂R₂, from the inner products of those three."""
 
     v_v: float
@@ -34,15 +35,16 @@ class Quadratic(NamedTuple):
         return self.v_r2 + beta1 * self.r1_r2 + beta2 * self.r2_r2
 
     def u_u(self, beta1: float, beta2: float) -> float:
-        along_r1 = beta1 * (self.v_r1 + self.u_r1(beta1, beta2))
-        return self.v_v + (along_r1 + beta2 * (self.v_r2 + self.u_r2(beta1, beta2)))
+        linear = 2 * (beta1 * self.v_r1 + beta2 * self.v_r2)
+        return self.v_v + (linear + self.of_change(beta1, beta2))
 
     def of_change(self, beta1: float, beta2: float) -> float:
         """⟨u − v, u − v⟩."""
         return beta1 * (beta1 * self.r1_r1 + 2 * beta2 * self.r1_r2) + beta2 * beta2 * self.r2_r2
 
 
-class Trial(NamedTuple):
+@dataclass(slots=True)
+class Trial:
     """A measured field of the plane."""
 
     beta1: float
@@ -52,6 +54,14 @@ class Trial(NamedTuple):
     energy_scale: float
     by_beta1: float  # ∂E/∂β₁
     by_beta2: float
+
+
+@dataclass(slots=True)
+class _Rates:
+    """Along the curve of right mass."""
+
+    slope: float  # dE/dβ₁
+    speed_squared: float  # ‖du/dβ₁‖²
 
 
 class Search:
@@ -81,27 +91,27 @@ class Search:
             return origin
         # On the curve at β₁ = 0. Its energy is predicted, as that saves a pass over the grid.
         beta2 = self._beta2(0.0)
-        best = origin._replace(beta2=beta2, energy=origin.energy + beta2 * origin.by_beta2)
-        overshot, last = None, origin
+        energy = origin.energy + beta2 * origin.by_beta2
+        best = Trial(
+            0.0, beta2, self._mass, energy, origin.energy_scale, origin.by_beta1, origin.by_beta2
+        )
+        best_miss, overshot, last = self.miss(best), None, origin
         while self.trials < MOST_TRIALS:
-            is_near = self.miss(best) <= self._enough
+            is_near = best_miss <= self._enough
             beta1 = best.beta1 if is_near else self._next_beta1(best, overshot)
             if beta1 == best.beta1 and self.trials:
                 break
             last = self._try(beta1)
-            if self.miss(last) <= self._enough:
+            if (miss := self.miss(last)) <= self._enough:
                 return last
-            if self.miss(last) < self.miss(best) or beta1 == best.beta1:
-                best, overshot = last, None
+            if miss < best_miss or beta1 == best.beta1:
+                best, best_miss, overshot = last, miss, None
             else:
                 overshot = last
         return best if best is last else self._try(best.beta1)
 
     def miss(self, trial: Trial) -> float:
-        return abs(self._residual(trial))
-
-    def _residual(self, trial: Trial) -> float:
-        return 0.0 if self._energy is None else trial.energy - self._energy
+        return 0.0 if self._energy is None else abs(trial.energy - self._energy)
 
     def _try(self, beta1: float) -> Trial:
         self.trials += 1
@@ -109,29 +119,26 @@ class Search:
 
     def _next_beta1(self, best: Trial, overshot: Trial | None) -> float:
         """Newton's step from the best trial; after a failed one, to the valley between them."""
-        slope, residual = self._slope(best), self._residual(best)
-        speed_squared = self._form.of_change(1.0, self._tangent(best))  # ‖du/dβ₁‖²
+        assert self._energy is not None, "without one, no trial misses"
+        rates, residual = self._along_curve(best), best.energy - self._energy
+        slope, speed_squared = rates.slope, rates.speed_squared
         if not slope or not speed_squared > 0:
             return best.beta1
         if overshot is None:
             # Even at a double root, a residual r is mended by a relative change of about √r.
             reach = 10 * math.sqrt(abs(residual) / best.energy_scale * best.mass / speed_squared)
             return best.beta1 - max(-reach, min(reach, residual / slope))
-        turn = slope - self._slope(overshot)
+        turn = slope - self._along_curve(overshot).slope
         share = slope / turn if slope * turn > 0 else 0.5
         step = min(share, 0.5) * (overshot.beta1 - best.beta1)
         return best.beta1 + step if abs(step * slope) > self._enough / 4 else best.beta1
 
-    def _slope(self, trial: Trial) -> float:
-        """dE/dβ₁ along the curve of right mass, or 0 where that says nothing."""
-        if not self._form.u_r2(trial.beta1, trial.beta2) or not trial.energy_scale:
-            return 0.0
-        return trial.by_beta1 + self._tangent(trial) * trial.by_beta2
-
-    def _tangent(self, trial: Trial) -> float:
-        """dβ₂/dβ₁ along the curve of right mass."""
-        by_beta2 = self._form.u_r2(trial.beta1, trial.beta2)
-        return -self._form.u_r1(trial.beta1, trial.beta2) / by_beta2 if by_beta2 else 0.0
+    def _along_curve(self, trial: Trial) -> _Rates:
+        mass_by_beta2 = self._form.u_r2(trial.beta1, trial.beta2)
+        if not mass_by_beta2 or not trial.energy_scale:
+            return _Rates(0.0, 0.0)
+        tangent = -self._form.u_r1(trial.beta1, trial.beta2) / mass_by_beta2  # dβ₂/dβ₁
+        return _Rates(trial.by_beta1 + tangent * trial.by_beta2, self._form.of_change(1.0, tangent))
 
     def _beta2(self, beta1: float) -> float:
         """The smaller root of M(β₁, β₂) = the wanted mass, or the nearest miss."""

@@ -8,7 +8,7 @@ R₁ = S(−Δw + f(w)), which is δE/δū to first order in τ, and R₂ = v.
 from pdrlogse.case.schema import SchemeSection
 from pdrlogse.schemes.base import Fields, Scheme, State, Step
 from pdrlogse.schemes.conservation import Conservation
-from pdrlogse.schemes.problem import Problem
+from pdrlogse.schemes.problem import MeasuringVisits, Problem
 from pdrlogse.schemes.splitting import Splitting, turned
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.values import Complex, Real
@@ -33,14 +33,18 @@ class BlanesMoan(Splitting):
         self._conservation = Conservation(problem)
 
     def step(self, now: State, new: Fields, step: Step) -> State:
-        plane = self.space.over_modes(
+        plane = self.replayed(self._plane, now, new, step)
+        return self._conservation.solve(plane, new, step)
+
+    def _plane(self, now: State, new: Fields, step: Step) -> MeasuringVisits:
+        sent = self.space.over_modes(
             self._last_flow,
             self.all_but_the_last_flow(now, step, self._nonlinear_flow_and_force),
             duration=self.linear[-1] * step.tau,
             mu=step.targets.mean_frequency,
             spectrum=new.spectrum,
         )
-        return self._conservation.solve(plane, new, step)
+        return self._conservation.receive_plane(sent, step)
 
     def _nonlinear_flow_and_force(
         self, point: Point, w: Complex, time: Real, duration: Real

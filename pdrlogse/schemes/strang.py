@@ -4,6 +4,7 @@ from pdrlogse.case.schema import SchemeSection
 from pdrlogse.equation.measurement import measure_mode, measure_point
 from pdrlogse.equation.term import Invariant
 from pdrlogse.schemes.base import Fields, Scheme, State, Step
+from pdrlogse.schemes.problem import MeasuringVisits
 from pdrlogse.schemes.splitting import Splitting
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.values import Complex, Real
@@ -20,12 +21,16 @@ class Strang(Splitting):
     linear, nonlinear = (0.5, 0.5), (1.0,)
 
     def step(self, now: State, new: Fields, step: Step) -> State:
+        visits = self.replayed(self._flows, now, new, step)
+        return State(new, self.problem.measurement(visits), last_step=step.tau)
+
+    def _flows(self, now: State, new: Fields, step: Step) -> MeasuringVisits:
         sent = self.all_but_the_last_flow(now, step, self.nonlinear_flow)
         modes = self.space.over_modes(
             self._last_flow, sent, duration=step.tau / 2, spectrum=new.spectrum
         )
         points = self.space.over_points(self._finish, modes, time=step.end, new_u=new.u)
-        return State(new, self.problem.measurement(points, modes), last_step=step.tau)
+        return MeasuringVisits(points, modes)
 
     def _last_flow(self, mode: Mode, w: Complex, duration: Real, spectrum: Output) -> None:
         u = self.equation.dispersion.flow(mode, duration) * w

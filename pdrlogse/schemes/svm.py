@@ -20,7 +20,7 @@ from pdrlogse.runtime.arrays import RealArray
 from pdrlogse.schemes import gauss, stability
 from pdrlogse.schemes.base import SPECTRUM, Fields, Scheme, State, Step
 from pdrlogse.schemes.conservation import Conservation
-from pdrlogse.schemes.problem import Problem
+from pdrlogse.schemes.problem import MeasuringVisits, Problem
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.values import Complex, Real
 from pdrlogse.spectral.visit import Formula, Visit
@@ -53,8 +53,12 @@ class Svm(Scheme):
         self._r2 = problem.space.new_spectrum()
 
     def step(self, now: State, new: Fields, step: Step) -> State:
+        plane = self.replayed(self._plane, now, new, step)
+        return self._conservation.solve(plane, new, step, r2=self._r2)
+
+    def _plane(self, now: State, new: Fields, step: Step) -> MeasuringVisits:
         slopes = {"slopes": [new.carried[name] for name in self._slopes]} if self._slopes else {}
-        plane = self.space.over_modes(
+        sent = self.space.over_modes(
             self._correction,
             self._predict(now, step),
             u=now.fields.spectrum,
@@ -63,7 +67,7 @@ class Svm(Scheme):
             new_u=new.spectrum,
             **slopes,
         )
-        return self._conservation.solve(plane, new, step, r2=self._r2)
+        return self._conservation.receive_plane(sent, step)
 
     def _predict(self, now: State, step: Step) -> Visit:
         """Send f(U), and keep R̂₂."""

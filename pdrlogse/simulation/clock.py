@@ -1,5 +1,6 @@
 """Simulation time, counted in whole steps so that it lands on 0.3 and not beside it."""
 
+import functools
 import math
 from fractions import Fraction
 from typing import NamedTuple
@@ -13,26 +14,22 @@ def as_written(value: float) -> Fraction:
     return simple if float(simple) == value else Fraction(value)
 
 
-class Origin(NamedTuple):
+class Origin:
     """The step n₀ and the time t₀ from which steps of τ are counted."""
 
-    step: int
-    time: float
-    # t₀ and τ over a common denominator
-    start: int
-    increment: int
-    denominator: int
+    def __init__(self, step: int, time: float, tau: float) -> None:
+        self.step, self.time, self._tau = step, time, tau
 
-    @classmethod
-    def at(cls, step: int, time: float, tau: float) -> "Origin":
-        start, increment = as_written(time), as_written(tau)
-        return cls(
-            step,
-            time,
-            start=start.numerator * increment.denominator,
-            increment=increment.numerator * start.denominator,
-            denominator=start.denominator * increment.denominator,
-        )
+    def time_of(self, step: int) -> float:
+        start, increment, denominator = self._in_whole_numbers
+        return (start + (step - self.step) * increment) / denominator
+
+    @functools.cached_property
+    def _in_whole_numbers(self) -> tuple[int, int, int]:
+        """t₀ and τ over a common denominator. Adaptive steps never need them."""
+        start, tau = as_written(self.time), as_written(self._tau)
+        denominator = start.denominator * tau.denominator
+        return int(start * denominator), int(tau * denominator), denominator
 
 
 class Clock(NamedTuple):
@@ -45,13 +42,11 @@ class Clock(NamedTuple):
 
     @classmethod
     def starting(cls, tau: float, step: int = 0, time: float = 0.0) -> "Clock":
-        return cls(tau, step, time, Origin.at(step, time, tau))
+        return cls(tau, step, time, Origin(step, time, tau))
 
     def ticked(self) -> "Clock":
         """After a step of τ."""
-        origin, step = self.origin, self.step + 1
-        time = (origin.start + (step - origin.step) * origin.increment) / origin.denominator
-        return Clock(self.tau, step, time, origin)
+        return Clock(self.tau, self.step + 1, self.origin.time_of(self.step + 1), self.origin)
 
     def jumped_to(self, time: float) -> "Clock":
         """After a step of another length."""
@@ -66,6 +61,8 @@ class Clock(NamedTuple):
     def step_towards(self, time: float) -> float:
         """τ, or less if that would pass `time`."""
         remaining = time - self.time
+        if remaining >= self.tau:
+            return self.tau
         slack = self.slack(min(time, self.time + self.tau))
         return remaining if remaining < self.tau - slack else self.tau
 

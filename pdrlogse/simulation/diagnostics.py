@@ -6,6 +6,7 @@ batches, and none of it communicates.
 
 import contextlib
 import itertools
+import operator
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
@@ -76,9 +77,10 @@ class Diagnostics:
         moments, axes, targets = self._pending, self._axes, self._stepper.targets
         states = [moment.state for moment in moments]
         measured = [state.measured for state in states]
+        integrals = [one.integrals for one in measured]
 
         def integral(name: str) -> RealArray:
-            return np.array([one.integrals[name] for one in measured])
+            return np.fromiter(map(operator.itemgetter(name), integrals), float, len(integrals))
 
         mass, power = integral("mass"), integral("power")
         energy = np.array([one.invariants.energy for one in measured])

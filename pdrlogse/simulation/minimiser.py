@@ -71,6 +71,7 @@ class _Sphere:
     def __init__(self, problem: Problem, mass: float) -> None:
         self._space, self._equation = problem.space, problem.equation
         self._weight = problem.space.grid.cell / mass
+        self._work: RealArray = problem.space.new_field(np.float64)
         # The least α: the box's lowest mode, and the level spacing that the logarithm gives.
         logarithms = (term for term in self._equation.terms if isinstance(term, Logarithm))
         self._least_alpha = (2 * math.pi / max(problem.space.grid.lengths)) ** 2 + sum(
@@ -87,8 +88,9 @@ class _Sphere:
         if minus_laplacian is None:
             u = u / self.norm(u)
             minus_laplacian = self._filtered(u, self._minus_laplacian)
-        frequency = np.empty_like(u)
-        self._space.over_points(self._frequency, u=u, result=frequency)
+        self._work[...] = u
+        self._space.over_points(self._frequency, u=self._work, result=self._work)
+        frequency = self._work.copy()
         image = minus_laplacian + frequency * u
         mu = self.inner(u, image)
         return _Iterate(u, minus_laplacian, frequency, mu, image - mu * u)
@@ -125,10 +127,11 @@ class _Sphere:
         return self.iterate(u), angle
 
     def _filtered(self, field: RealArray, formula: Formula, **given: float) -> RealArray:
-        space, result = self._space, np.empty_like(field)
-        sent = space.over_modes(formula, space.over_points(_send, u=field), **given)
-        space.over_points(_take_real_part, sent, result=result)
-        return result
+        space, work = self._space, self._work
+        work[...] = field
+        sent = space.over_modes(formula, space.over_points(_send, u=work), **given)
+        space.over_points(_take_real_part, sent, result=work)
+        return work.copy()
 
     def _minus_laplacian(self, mode: Mode, u: Complex) -> None:
         mode.send(u=self._equation.dispersion.frequency(mode) * u)

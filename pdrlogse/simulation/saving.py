@@ -112,7 +112,7 @@ def restore(
         clock = Clock.starting(case.time.step, header.step, header.time)
         same_step = case.time.step == stored.time.step
         if same_step:
-            origin = Origin.at(header.origin_step, header.origin_time, clock.tau)
+            origin = Origin(header.origin_step, header.origin_time, clock.tau)
             clock = clock._replace(origin=origin)
         stepper.begin_at(clock)
         if same_step:

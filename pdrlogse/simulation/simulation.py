@@ -112,8 +112,10 @@ class Simulation:
         for observer in observers:
             observer.schedule.begin(clock)
         while clock.step < last_step and not clock.reached(until):
-            landings = [one.schedule.landing for one in observers] if stepper.control else []
-            stepper.step(min([until, *landings]))
+            if stepper.control:
+                stepper.step(min([until, *(one.schedule.landing for one in observers)]))
+            else:
+                stepper.step(until)
             clock = stepper.now.clock
             if self._rows.is_due(clock):
                 self._diagnostics.record()

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import sys
 from collections.abc import Callable, Iterator
 from types import TracebackType
 from typing import NamedTuple, Self
@@ -69,6 +70,10 @@ class Stepper:
         self.problem = Problem(self._space, equation)
         scheme.prepare(self.problem)
         self.limit = StepLimit(case, scheme, self.comm.allgather(equation.stiffness()))
+        self._mass_limit, self._energy_limit = (
+            LARGEST_DRIFT if invariant in scheme.keeps else sys.float_info.max
+            for invariant in (Invariant.MASS, Invariant.ENERGY)
+        )
         self.control = None
         if tolerance := case.time.tolerance:
             self.control = StepControl(scheme.order, tolerance, self.limit.stable_step)
@@ -153,18 +158,14 @@ class Stepper:
         """Refuse a step that gave NaN, or lost an invariant that the scheme should keep."""
         mass_drift = self.targets.mass_drift(found.mass)
         energy_drift = self.targets.energy_drift(found.energy)
-        keeps = self.scheme.keeps
-        if not math.isfinite(mass_drift + energy_drift):
-            outcome = "gave NaN"
-        elif (abs(mass_drift) > LARGEST_DRIFT and Invariant.MASS in keeps) or (
-            abs(energy_drift) > LARGEST_DRIFT and Invariant.ENERGY in keeps
-        ):
+        if abs(mass_drift) <= self._mass_limit and abs(energy_drift) <= self._energy_limit:
+            return
+        outcome = "gave NaN"
+        if math.isfinite(mass_drift + energy_drift):
             outcome = (
                 f"left the mass off by {mass_drift:.1e} and the energy by {energy_drift:.1e}, "
                 f"beyond the limit of {LARGEST_DRIFT:g}"
             )
-        else:
-            return
         advice = f"Try time.step = {tau / 4:.3g}, or set time.tolerance."
         if tau > self.limit.stable_step:
             advice = self.limit.advice()

@@ -21,16 +21,21 @@ class Lines:
         self.count = part.size // self.length
         self._across = [other for other in range(len(part.whole)) if other != axis]
         self.shape = tuple(part.shape[one] for one in (*self._across, axis))
+        self.addresses: dict[int, int] = {}  # of the arrays from `zeros`, by their `id`
+        self._arrays: list[Array] = []
         self._tables: list[RealArray] = []
 
     def zeros(self, dtype: type = np.complex128) -> Array:
-        return aligned_zeros(self.part.size, dtype).reshape(self.shape)
+        """An array that formulas can be given. It lives as long as these lines do."""
+        array = aligned_zeros(self.part.size, dtype).reshape(self.shape)
+        self._arrays.append(array)
+        self.addresses[id(array)] = array.ctypes.data
+        return array
 
     def check(self, array: Array) -> None:
-        """Compiled code trusts its arrays."""
-        is_double = array.dtype in (np.float64, np.complex128)
-        if array.shape != self.shape or not is_double or not array.flags.c_contiguous:
-            raise ValueError(f"A contiguous array of {self.shape} doubles is needed.")
+        """Compiled code trusts its arrays, so it gets only those that were made for it."""
+        if id(array) not in self.addresses:
+            raise TypeError("A formula takes only arrays that were made for its points or modes.")
 
     def in_grid_order(self, array: Array) -> Array:
         """A view with the axes of `part`."""

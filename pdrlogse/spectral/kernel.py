@@ -46,25 +46,27 @@ def listed(fields: Fields) -> list[Complex]:
 class Kernel:
     """The lines must come in order, as the first starts the reductions and the last ends them.
 
-    `frame` holds the numbers and the addresses of the arrays, each in the slot that `slots` gives.
-    The code depends on neither, nor on the grid's size, except through whether lines are ragged.
+    `frame` holds the numbers and the addresses of the arrays. It begins with the `inputs`, which
+    the caller fills in. So of the grid, the code knows only whether its lines are whole vectors.
     """
 
-    def __init__(self, site: Site, arriving: int, weight: float) -> None:
+    def __init__(
+        self, site: Site, inputs: list[Parameter | Stored], arriving: int, weight: float
+    ) -> None:
         self.frame = np.zeros(MOST_INPUTS, np.int64)
-        self.slots: dict[Parameter | Stored, int] = {}
+        self._slots = {given: slot for slot, given in enumerate(inputs)}
         self.reductions = Reductions(len(site.integrands), len(site.maxima))
-        self._used = 0
+        self._used = len(inputs)
         self.source = _Writer(self, site, arriving, Parameter(weight)).source()
         self.address = compiler.address_of(self.source)
 
     def slot_of(self, given: Parameter | Stored) -> int:
-        if given not in self.slots:
+        if given not in self._slots:
             if isinstance(given, Stored):
-                self.slots[given] = self.new_slot(given.array.ctypes.data)
+                self._slots[given] = self.new_slot(given.array.ctypes.data)
             else:
-                self.slots[given] = self.new_slot(int(np.float64(given.value).view(np.int64)))
-        return self.slots[given]
+                self._slots[given] = self.new_slot(int(np.float64(given.value).view(np.int64)))
+        return self._slots[given]
 
     def new_slot(self, bits: int) -> int:
         self.frame[self._used] = bits

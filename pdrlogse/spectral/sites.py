@@ -96,7 +96,7 @@ class Site:
         self.integrands |= integrands
 
     def maximise(self, **values: Real) -> None:
-        """Find the largest on this rank of values that are not negative, for `Visit.maxima`."""
+        """Find the largest on this rank of values that are not negative, for `Visit.largest`."""
         self.maxima |= values
 
     def read(self, array: ComplexArray) -> Complex:

@@ -13,12 +13,12 @@ A scheme alternates between visits to the points and to the modes:
 
 What one visit sends is transformed on its way, and arrives at the next under the same name. The
 other arguments are numbers, arrays from `new_field` or `new_spectrum`, or lists of those. A formula
-is compiled at its first visit, so it must do the same every time: all that changes is an argument.
+is compiled at its first visit, so all that may change is the value of an argument, not its type.
 """
 
 import functools
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from mpi4py import MPI
@@ -30,11 +30,12 @@ from pdrlogse.spectral.line_fft import BACKWARD, FORWARD, LineFft
 from pdrlogse.spectral.sites import Mode, Point
 from pdrlogse.spectral.traversal import Scratch, Traversal
 from pdrlogse.spectral.values import Complex
-from pdrlogse.spectral.visit import Formula, Visit
+from pdrlogse.spectral.visit import Action, Formula, Visit
 
+MOST_CHAINS = 8
 PLANE_POINTS = 2**14  # in 3-D, about so many points pass along y and z while they are in cache
 
-Action = Callable[[], object]
+Result = TypeVar("Result")
 
 
 class Space:
@@ -49,6 +50,8 @@ class Space:
         self._comm = decomposition.comm if decomposition.comm.size > 1 else None
         self._fields = fields
         self._visits: dict[Hashable, Visit] = {}
+        self._chains: dict[Hashable, tuple[list[Action], Any] | None] = {}
+        self._log: list[Action] | None = None
         self._ffts = {
             (length, sign): LineFft(length, sign)
             for length in set(self.grid.points)
@@ -73,21 +76,45 @@ class Space:
 
     def over_points(self, formula: Formula, sent: Visit | None = None, /, **given: Any) -> Visit:
         """Run `formula(point, **arriving fields, **given)` at every point."""
-        key = (formula, sent and (sent.manifest, sent.stays), *given)
+        key = (formula, sent and sent.cargo, *given)
         visit = self._visits.get(key)
         if visit is None:
             visit = self._visits[key] = self._point_visit(formula, sent, given)
-        visit.run(given)
+        visit.run(given, self._log)
         return visit
 
     def over_modes(self, formula: Formula, sent: Visit | None = None, /, **given: Any) -> Visit:
         """Run `formula(mode, **arriving fields, **given)` at every mode."""
-        key = (formula, sent and sent.manifest, *given)
+        key = (formula, sent and sent.cargo, *given)
         visit = self._visits.get(key)
         if visit is None:
             visit = self._visits[key] = self._mode_visit(formula, sent, given)
-        visit.run(given)
+        visit.run(given, self._log)
         return visit
+
+    def replayed(self, key: Hashable, chain: Callable[..., Result], *arguments: Any) -> Result:
+        """`chain(*arguments)`, which must only make visits, and the same ones for the same key.
+
+        Once a key has recurred, the visits run from a log. On short lines that halves their time.
+        """
+        result: Result
+        if known := self._chains.get(key):
+            log, result = known
+            for action in log:
+                action()
+        elif key in self._chains:
+            try:
+                self._log = log = []
+                result = chain(*arguments)
+            finally:
+                self._log = None
+            self._chains[key] = log, result
+        else:
+            if len(self._chains) >= MOST_CHAINS:
+                self._chains.clear()
+            self._chains[key] = None
+            result = chain(*arguments)
+        return result
 
     def integrals(self, *visits: Visit) -> dict[str, float]:
         """What these visits last integrated, over all ranks, by name. It takes one Allreduce."""
@@ -100,11 +127,12 @@ class Space:
             shared = np.array(sums)
             self._comm.Allreduce(MPI.IN_PLACE, shared)
             sums = shared.tolist()
-        return dict(zip(names, sums, strict=True))
+        return dict(zip(names, sums, strict=False))
 
     def close(self) -> None:
         """Let go of the formulas, whose owners point back here and would wait for the collector."""
         self._visits.clear()
+        self._chains.clear()
 
     def _mode_visit(self, formula: Formula, sent: Visit | None, given: dict[str, Any]) -> Visit:
         mode = Mode(self.grid, self.decomposition.modes)
@@ -114,7 +142,7 @@ class Space:
         # A single line has both its transforms in the visit to the points.
         inward, outward = (FORWARD, BACKWARD) if self._exchanges else (None, None)
         side = self._mode_side
-        visit.actions.append(self._traversal(visit, side, side, inward, outward).run_all)
+        visit.actions.append(self._traversal(visit, side, side, inward, outward).action())
         return visit
 
     def _point_visit(self, formula: Formula, sent: Visit | None, given: dict[str, Any]) -> Visit:
@@ -129,7 +157,7 @@ class Space:
         if len(self._exchanges) == 2:
             visit.actions += self._through_y(last_axis, coming, going)
         else:
-            visit.actions.append(last_axis.run_all)
+            visit.actions.append(last_axis.action())
         return visit
 
     def _through_y(self, along_z: Traversal, coming: int, going: int) -> list[Action]:
@@ -141,16 +169,16 @@ class Space:
             planes, *others = self.decomposition.physical.shape
             step = max(1, PLANE_POINTS // int(np.prod(others)))
             return [
-                functools.partial(traversal.run, first, min(first + step, planes))
+                traversal.action(range(first, min(first + step, planes)))
                 for first in range(0, planes, step)
                 for traversal in (*before, along_z, *after)
             ]
         actions: list[Action] = []
         for traversal in before:
-            actions += [traversal.run_all, functools.partial(y_and_z.to_near, coming)]
-        actions.append(along_z.run_all)
+            actions += [traversal.action(), functools.partial(y_and_z.to_near, coming)]
+        actions.append(along_z.action())
         for traversal in after:
-            actions += [functools.partial(y_and_z.to_far, going), traversal.run_all]
+            actions += [functools.partial(y_and_z.to_far, going), traversal.action()]
         return actions
 
     def _along_y(self, source: Side, target: Side, sign: int, fields: int) -> Traversal:

@@ -8,7 +8,7 @@ import ctypes
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from pdrlogse.runtime import compiler
 from pdrlogse.runtime.arrays import aligned_zeros
@@ -50,6 +50,7 @@ class _Record(ctypes.Structure):
     """A `Traversal` for compiled code. A function's address is 0 if there is no such work."""
 
     _fields_ = integer_fields(
+        "first_matrix stop_matrix "
         "kernel frame length lines_in_matrix block_lines arriving leaving work block pitch "
         "load sources source_count store targets target_count is_transposed "
         "inward inward_plan outward outward_plan"
@@ -99,23 +100,23 @@ class Traversal:
             record.inward, record.inward_plan = inward.function, inward.plan
         if outward:
             record.outward, record.outward_plan = outward.function, outward.plan
-        self._function, self._address = _compiled(), ctypes.addressof(record)
-        self._matrices = source.matrices
+        self._matrices = range(source.matrices)
 
-    def run(self, first_matrix: int, stop_matrix: int) -> None:
-        self._function(self._address, first_matrix, stop_matrix)
-
-    def run_all(self) -> None:
-        self._function(self._address, 0, self._matrices)
+    def action(self, matrices: range | None = None) -> Callable[[], None]:
+        """The call that goes through these matrices, by default all."""
+        matrices = self._matrices if matrices is None else matrices
+        record: Any = _Record.from_buffer_copy(self._record)
+        record.first_matrix, record.stop_matrix = matrices.start, matrices.stop
+        record.kept = self._kept
+        return functools.partial(_compiled(), ctypes.byref(record))
 
 
 @functools.cache
 def _compiled() -> Callable[..., None]:
     code = Function()
-    record, first_matrix, stop_matrix = code.parameter(), code.parameter(), code.parameter()
-    job = code.record_at(record, _Record)
+    job = code.record_at(code.parameter(), _Record)
     with (
-        code.loop(first_matrix, stop_matrix) as matrix,
+        code.loop(job.first_matrix, job.stop_matrix) as matrix,
         code.loop(0, job.lines_in_matrix, job.block_lines) as first,
     ):
         block = _Block(code, job, matrix, first)
@@ -123,8 +124,9 @@ def _compiled() -> Callable[..., None]:
         with code.loop(0, block.lines) as line:
             block.work_on(line)
         block.copy(job.store, job.targets, job.target_count, job.leaving)
-    signature = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3)
-    return signature(compiler.address_of(code.source()))
+    function: Any = ctypes.CFUNCTYPE(None)(compiler.address_of(code.source()))
+    function.argtypes = None  # the one pointer needs no converting
+    return cast(Callable[..., None], function)
 
 
 class _Block:

@@ -1,26 +1,29 @@
 """A formula made into a kernel, and its arguments handed over at each call."""
 
+import functools
 import inspect
+import struct
 import typing
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 
 from pdrlogse.spectral.kernel import Kernel, listed
 from pdrlogse.spectral.sites import Fields, InFlight, Mode, Output, Site, Stored, value_in
 from pdrlogse.spectral.values import Complex, Parameter
 
+Action = Callable[[], object]
 Formula = Callable[..., None]
 # The names of the fields in flight, each with its number of stages, or None for a single field.
 Manifest = tuple[tuple[str, int | None], ...]
 
-_RELEASED = {kind: np.empty(0, kind) for kind in (np.float64, np.complex128)}
-
 
 class Visit:
-    """A formula on all of a rank's points or modes. It also stands for the fields that it sent."""
+    """A formula on all of a rank's points or modes. It also stands for the fields that it sent.
+
+    On a short line a visit is over in a microsecond, so `run` does as little as it can in Python.
+    """
 
     def __init__(
         self,
@@ -30,65 +33,63 @@ class Visit:
         arguments: Mapping[str, Any],
         weight: float,
     ) -> None:
-        self.actions: list[Callable[[], object]] = []
-        self.arriving = sum(1 if stages is None else stages for _, stages in arrivals)
-        self._site, self._inputs = site, list[Parameter | Stored]()
+        inputs: list[Parameter | Stored] = []
         parameters = inspect.signature(formula).parameters
         traced = _arrived(site, arrivals)
         for name, value in arguments.items():
             annotation = parameters[name].annotation
-            traced[name] = self._traced(value, Output in (annotation, *typing.get_args(annotation)))
+            is_output = Output in (annotation, *typing.get_args(annotation))
+            traced[name] = _traced(site, value, is_output, inputs)
         formula(site, **traced)
 
+        self.actions: list[Action] = []
+        self.arriving = sum(1 if stages is None else stages for _, stages in arrivals)
+        self.leaving = sum(len(listed(fields)) for fields in site.leaving.values())
         self.manifest: Manifest = tuple(
             (name, None if isinstance(fields, Complex) else len(fields))
             for name, fields in site.leaving.items()
         )
-        self.leaving = sum(len(listed(fields)) for fields in site.leaving.values())
         self.stays = site.stays
+        self.cargo = f"{self.manifest} {self.stays}"  # all that the next visit depends on
         self.integrands, self._maxima = tuple(site.integrands), tuple(site.maxima)
-        self.kernel = Kernel(site, self.arriving, weight)
+        self.kernel = Kernel(site, inputs, self.arriving, weight)
         self.sums = self.kernel.reductions.sums
-        self._prepare_binding(arguments)
 
-    @property
-    def maxima(self) -> dict[str, float]:
+        layout = "".join("q" if isinstance(given, Stored) else "d" for given in inputs)
+        self._fill_frame = functools.partial(
+            struct.Struct(layout).pack_into, self.kernel.frame.data, 0
+        )
+        self._address_or_number = site.lines.addresses.get
+        self._is_nested = any(isinstance(value, list) for value in arguments.values())
+
+    def largest(self, name: str) -> float:
         """What `maximise` found on this rank."""
-        return dict(zip(self._maxima, self.kernel.reductions.maxima.tolist(), strict=True))
+        return self.kernel.reductions.maxima.item(self._maxima.index(name))
 
-    def run(self, arguments: Mapping[str, Any]) -> None:
+    def run(self, arguments: Mapping[str, Any], log: list[Action] | None) -> None:
+        """The calls that would do the same again are added to `log`."""
         values = _flattened(arguments.values()) if self._is_nested else arguments.values()
-        for (slot, size), value in zip(self._bindings, values, strict=True):
-            if size is None:
-                self._numbers[slot] = value
-            else:
-                memory = MPI.buffer(value)  # the quickest way to an address; it must be contiguous
-                if len(memory) != size:
-                    raise ValueError("An array is not of the size and type that it first had.")
-                self._addresses[slot] = memory.address
+        inputs = map(self._address_or_number, map(id, values), values)
+        if log is None:
+            self._fill_frame(*inputs)
+        else:
+            fill_frame = functools.partial(self._fill_frame, *inputs)
+            log += [fill_frame, *self.actions]
+            fill_frame()
         for action in self.actions:
             action()
 
-    def _traced(self, value: Any, is_output: bool) -> Any:
-        if isinstance(value, list):
-            return [self._traced(item, is_output) for item in value]
-        if not isinstance(value, np.ndarray):
-            self._inputs.append(number := Parameter(value))
-            return number
-        self._site.lines.check(value)
-        self._inputs.append(stored := Stored(value))
-        return Output(self._site, stored) if is_output else value_in(stored)
 
-    def _prepare_binding(self, arguments: Mapping[str, Any]) -> None:
-        self._is_nested = any(isinstance(value, list) for value in arguments.values())
-        self._addresses = self.kernel.frame.data
-        self._numbers: Any = self.kernel.frame.view(np.float64).data
-        self._bindings: list[tuple[int, int | None]] = []  # a slot, and for an array its bytes
-        for given in self._inputs:
-            size = given.array.nbytes if isinstance(given, Stored) else None
-            self._bindings.append((self.kernel.slot_of(given), size))
-            if isinstance(given, Stored):  # it may be a temporary, which we must not keep alive
-                given.array = _RELEASED[given.array.dtype.type]
+def _traced(site: Site, value: Any, is_output: bool, inputs: list[Parameter | Stored]) -> Any:
+    """What the formula gets for an argument. Its numbers and arrays are added to `inputs`."""
+    if isinstance(value, list):
+        return [_traced(site, item, is_output, inputs) for item in value]
+    if not isinstance(value, np.ndarray):
+        inputs.append(number := Parameter(value))
+        return number
+    site.lines.check(value)
+    inputs.append(stored := Stored(value))
+    return Output(site, stored) if is_output else value_in(stored)
 
 
 def _arrived(site: Site, arrivals: Manifest) -> dict[str, Any]:
@@ -103,9 +104,8 @@ def _arrived(site: Site, arrivals: Manifest) -> dict[str, Any]:
     return fields
 
 
-def _flattened(values: Any) -> Iterator[Any]:
+def _flattened(values: Iterable[Any]) -> list[Any]:
+    flat = []
     for value in values:
-        if isinstance(value, list):
-            yield from _flattened(value)
-        else:
-            yield value
+        flat += _flattened(value) if isinstance(value, list) else [value]
+    return flat

@@ -25,7 +25,8 @@ TURN_SECONDS = 0.03
 
 # Uses the public interface only. Each line that it reads is a case to set up, or a turn to take.
 _WORKER = """
-import json, sys, time, pdrlogse
+import json, os, sys, time, pdrlogse
+os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])  # shared cores differ in speed
 for line in sys.stdin:
     if isinstance(order := json.loads(line), list):
         simulation = None
