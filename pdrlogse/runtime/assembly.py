@@ -163,10 +163,10 @@ class Function:
             arguments = f"{kind} {value}, ptr {pointer}, i32 8, {MASK} {mask}"
             self._body.append(f"call void @llvm.masked.store.v{LANES}f64.p0({arguments})")
 
-    def prefetch(self, address: Integer) -> None:
-        """Fetch a cache line into L2 ahead of its use. An address of nothing does no harm."""
+    def prefetch(self, address: Integer, level: int = 2) -> None:
+        """Fetch a cache line into L1 or L2 ahead of its use. An address of nothing does no harm."""
         pointer = self._pointer(address)
-        self._body.append(f"call void @llvm.prefetch.p0(ptr {pointer}, i32 0, i32 2, i32 1)")
+        self._body.append(f"call void @llvm.prefetch.p0(ptr {pointer}, i32 0, i32 {4 - level}, i32 1)")
 
     def spread(self, kind: str, scalar: object) -> str:
         """A vector with the scalar in every lane."""

@@ -8,6 +8,7 @@ from pdrlogse.runtime import compiler
 from pdrlogse.runtime.assembly import COMPLEX_BYTES, DOUBLES, Function, Integer, integer_fields
 
 SQUARE = 4  # complex numbers in a vector, and so the side of the square that is transposed at once
+LOOK_AHEAD = 16  # points
 _ONE = "<2 x double>"
 
 
@@ -89,6 +90,10 @@ class _Copy:
         in_store = [self._in_store(line, point + i) for i in range(SQUARE)]
         in_block = [self._in_block(line + i, point) for i in range(SQUARE)]
         sources, targets = (in_store, in_block) if self._into_block else (in_block, in_store)
+        for i in range(SQUARE):  # the processor does not foresee such strides
+            code.prefetch(self._in_store(line, point + (LOOK_AHEAD + i)), level=1)
+            if self._into_block:
+                code.prefetch(self._in_block(line + i, point + LOOK_AHEAD), level=1)
         rows = [code.load(DOUBLES, source) for source in sources]
         for _ in range(2):  # each round parts the even numbers of two rows from the odd ones
             rows = [
