@@ -166,7 +166,9 @@ class Function:
     def prefetch(self, address: Integer, level: int = 2) -> None:
         """Fetch a cache line into L1 or L2 ahead of its use. An address of nothing does no harm."""
         pointer = self._pointer(address)
-        self._body.append(f"call void @llvm.prefetch.p0(ptr {pointer}, i32 0, i32 {4 - level}, i32 1)")
+        self._body.append(
+            f"call void @llvm.prefetch.p0(ptr {pointer}, i32 0, i32 {4 - level}, i32 1)"
+        )
 
     def spread(self, kind: str, scalar: object) -> str:
         """A vector with the scalar in every lane."""

@@ -1,8 +1,9 @@
 """Compiled copies between a block of contiguous lines and the pieces that they are stored in."""
 
 import ctypes
+import enum
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pdrlogse.runtime import compiler
 from pdrlogse.runtime.assembly import COMPLEX_BYTES, DOUBLES, Function, Integer, integer_fields
@@ -30,70 +31,81 @@ class CopyArguments(NamedTuple):
     pitch: Integer  # the bytes from one of the block's lines to the next
 
 
+class Direction(enum.Enum):
+    LOAD = enum.auto()  # into the block
+    STORE = enum.auto()
+    # Store, and load the lines that follow, while the block's points are in the first-level cache.
+    REPLACE = enum.auto()
+
+
 @functools.cache
-def copier(transposing: bool, into_block: bool) -> int:
+def copier(transposing: bool, direction: Direction) -> int:
     """A function of `CopyArguments`. It transposes if lines, not points, are neighbours."""
-    copy = _Copy(into_block)
+    copy = _Copy(direction)
     (copy.columns if transposing else copy.rows)()
     return compiler.address_of(copy.code.source())
 
 
 class _Copy:
-    def __init__(self, into_block: bool) -> None:
+    def __init__(self, direction: Direction) -> None:
         self.code = code = Function()
-        self._into_block = into_block
         self._given = given = CopyArguments(*(code.parameter() for _ in CopyArguments._fields))
-        self._segment: Any = code.record_at(given.segment, Segment)
-        segment = self._segment
-        self._stored = (
+        self._segment = segment = code.record_at(given.segment, Segment)
+        self._block: Integer = given.block + segment.start * COMPLEX_BYTES
+        first = (
             segment.address
             + given.field * segment.field_stride
             + given.matrix * segment.matrix_stride
             + given.first_line * segment.line_stride
         )
-        self._block: Integer = given.block + segment.start * COMPLEX_BYTES
+        self._moves = [_Move(first, into_block=direction is Direction.LOAD)]
+        if direction is Direction.REPLACE:
+            self._moves.append(_Move(first + given.lines * segment.line_stride, into_block=True))
 
     def rows(self) -> None:
         code, points = self.code, self._segment.count
         whole = points.rounded_down(SQUARE)
         with code.loop(0, self._given.lines) as line:
             with code.loop(0, whole, SQUARE) as point:
-                self._move(DOUBLES, line, point)
+                self._copy(DOUBLES, line, point)
             with code.loop(whole, points) as point:
-                self._move(_ONE, line, point)
+                self._copy(_ONE, line, point)
 
     def columns(self) -> None:
         code, points, lines = self.code, self._segment.count, self._given.lines
         whole_points, whole_lines = points.rounded_down(SQUARE), lines.rounded_down(SQUARE)
         with code.loop(0, whole_points, SQUARE) as point, code.loop(0, whole_lines, SQUARE) as line:
-            self._transpose(line, point)
+            for move in self._moves:
+                self._transpose(move, line, point)
         with code.loop(0, lines) as line:
             done = code.choose(line.below(whole_lines), whole_points, 0)
             with code.loop(done, points) as point:
-                self._move(_ONE, line, point)
+                self._copy(_ONE, line, point)
 
     def _in_block(self, line: Integer, point: Integer) -> Integer:
         return self._block + line * self._given.pitch + point * COMPLEX_BYTES
 
-    def _in_store(self, line: Integer, point: Integer) -> Integer:
+    def _in_segment(self, move: "_Move", line: Integer, point: Integer) -> Integer:
         segment = self._segment
-        address: Integer = self._stored + line * segment.line_stride + point * segment.point_stride
-        return address
+        offset: Integer = line * segment.line_stride + point * segment.point_stride
+        return move.first_line + offset
 
-    def _move(self, kind: str, line: Integer, point: Integer) -> None:
-        in_store, in_block = self._in_store(line, point), self._in_block(line, point)
-        source, target = (in_store, in_block) if self._into_block else (in_block, in_store)
-        self.code.store(kind, target, self.code.load(kind, source))
+    def _copy(self, kind: str, line: Integer, point: Integer) -> None:
+        for move in self._moves:
+            outside, inside = self._in_segment(move, line, point), self._in_block(line, point)
+            source, target = (outside, inside) if move.into_block else (inside, outside)
+            self.code.store(kind, target, self.code.load(kind, source))
 
-    def _transpose(self, line: Integer, point: Integer) -> None:
+    def _transpose(self, move: "_Move", line: Integer, point: Integer) -> None:
         code = self.code
-        in_store = [self._in_store(line, point + i) for i in range(SQUARE)]
-        in_block = [self._in_block(line + i, point) for i in range(SQUARE)]
-        sources, targets = (in_store, in_block) if self._into_block else (in_block, in_store)
         for i in range(SQUARE):  # the processor does not foresee such strides
-            code.prefetch(self._in_store(line, point + (LOOK_AHEAD + i)), level=1)
-            if self._into_block:
+            code.prefetch(self._in_segment(move, line, point + (LOOK_AHEAD + i)), level=1)
+            if move.into_block:
+                code.prefetch(self._in_segment(move, line, point + (3 * LOOK_AHEAD + i)), level=2)
                 code.prefetch(self._in_block(line + i, point + LOOK_AHEAD), level=1)
+        outside = [self._in_segment(move, line, point + i) for i in range(SQUARE)]
+        inside = [self._in_block(line + i, point) for i in range(SQUARE)]
+        sources, targets = (outside, inside) if move.into_block else (inside, outside)
         rows = [code.load(DOUBLES, source) for source in sources]
         for _ in range(2):  # each round parts the even numbers of two rows from the odd ones
             rows = [
@@ -103,6 +115,11 @@ class _Copy:
             ]
         for target, row in zip(targets, rows, strict=True):
             code.store(DOUBLES, target, row)
+
+
+class _Move(NamedTuple):
+    first_line: Integer  # its address in the segment
+    into_block: bool
 
 
 def _every_other_number(first: int) -> list[int]:

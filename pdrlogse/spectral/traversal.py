@@ -19,12 +19,13 @@ from pdrlogse.runtime.assembly import (
     Integer,
     integer_fields,
 )
-from pdrlogse.spectral.copies import SQUARE, CopyArguments, Segment, copier
+from pdrlogse.spectral.copies import SQUARE, CopyArguments, Direction, Segment, copier
 from pdrlogse.spectral.exchange import Side
 from pdrlogse.spectral.kernel import Kernel, LineArguments
 from pdrlogse.spectral.line_fft import LineFft
 
 BLOCK_LINES = LANES  # so that a line's kernel prefetches its share of the next block of columns
+CACHE_BYTES = 600_000  # what we count on of the second-level cache
 
 
 class Scratch:
@@ -46,13 +47,21 @@ def _block_lines(side: Side) -> int:
     return BLOCK_LINES if side.is_transposed else min(BLOCK_LINES, len(side.segments))
 
 
+def _next_block_fits(side: Side, fields: int) -> bool:
+    """Beside the block and the place that it goes back to. If not, prefetching would evict them."""
+    return (
+        not side.is_transposed
+        or 3 * fields * BLOCK_LINES * _pitch(side) * COMPLEX_BYTES <= CACHE_BYTES
+    )
+
+
 class _Record(ctypes.Structure):
     """A `Traversal` for compiled code. A function's address is 0 if there is no such work."""
 
     _fields_ = integer_fields(
         "first_matrix stop_matrix "
         "kernel frame length lines_in_matrix block_lines arriving leaving work block pitch "
-        "load sources source_count store targets target_count is_transposed "
+        "replace load sources source_count store targets target_count is_transposed looks_ahead "
         "inward inward_plan outward outward_plan"
     )
 
@@ -92,10 +101,13 @@ class Traversal:
             targets=ctypes.addressof(target.segments),
             target_count=len(target.segments),
             is_transposed=source.is_transposed,
+            looks_ahead=_next_block_fits(source, max(arriving, leaving)),
         )
         if not source.is_contiguous:
-            record.load = copier(source.is_transposed, into_block=True)
-            record.store = copier(target.is_transposed, into_block=False)
+            record.load = copier(source.is_transposed, Direction.LOAD)
+            record.store = copier(target.is_transposed, Direction.STORE)
+        if source.is_transposed and source is target:
+            record.replace = copier(source.is_transposed, Direction.REPLACE)
         if inward:
             record.inward, record.inward_plan = inward.function, inward.plan
         if outward:
@@ -115,15 +127,22 @@ class Traversal:
 def _compiled() -> Callable[..., None]:
     code = Function()
     job = code.record_at(code.parameter(), _Record)
+    loaded = code.variable("i64")  # how many fields of the next block are there already
+    code.store("i64", loaded, 0)
     with (
         code.loop(job.first_matrix, job.stop_matrix) as matrix,
         code.loop(0, job.lines_in_matrix, job.block_lines) as first,
     ):
         block = _Block(code, job, matrix, first)
-        block.copy(job.load, job.sources, job.source_count, job.arriving)
+        block.copy(job.load, job.sources, job.source_count, code.integer_at(loaded), job.arriving)
         with code.loop(0, block.lines) as line:
             block.work_on(line)
-        block.copy(job.store, job.targets, job.target_count, job.leaving)
+        next_is_whole = (first + 2 * job.block_lines).below(job.lines_in_matrix + 1)
+        passing = code.choose(job.replace.is_set(), code.least(job.arriving, job.leaving), 0)
+        replaced = code.choose(next_is_whole, passing, 0)
+        block.copy(job.replace, job.targets, job.target_count, 0, replaced)
+        block.copy(job.store, job.targets, job.target_count, replaced, job.leaving)
+        code.store("i64", loaded, replaced)
     function: Any = ctypes.CFUNCTYPE(None)(compiler.address_of(code.source()))
     function.argtypes = None  # the one pointer needs no converting
     return cast(Callable[..., None], function)
@@ -137,11 +156,18 @@ class _Block:
         self.lines = code.least(job.block_lines, job.lines_in_matrix - first)
         self._field_stride = job.block_lines * job.pitch
 
-    def copy(self, function: Integer, segments: Integer, count: Integer, fields: Integer) -> None:
+    def copy(
+        self,
+        function: Integer,
+        segments: Integer,
+        count: Integer,
+        first_field: Integer | int,
+        stop_field: Integer,
+    ) -> None:
         code, job = self._code, self._job
         with (
             code.when(function.is_set()),
-            code.loop(0, fields) as field,
+            code.loop(first_field, stop_field) as field,
             code.loop(0, count) as index,
         ):
             arguments = CopyArguments(
@@ -194,10 +220,11 @@ class _Block:
         # The rows of a segment follow each other, so there any stretch of the right size will do.
         spacing = code.choose(is_transposed, segment.point_stride, job.block_lines * COMPLEX_BYTES)
         start = _line_in(segment, matrix, code.choose(same_matrix, first, 0))
+        step = code.choose(is_transposed, segment.point_stride, LANES * COMPLEX_BYTES)
         return {
             "ahead": start + points * spacing,
             "ahead_stride": segment.field_stride,
-            "ahead_step": code.choose(is_transposed, segment.point_stride, LANES * COMPLEX_BYTES),
+            "ahead_step": step * job.looks_ahead,
         }
 
 
