@@ -3,9 +3,14 @@
 import sys
 from pathlib import Path
 
+import numpy as np
+from mpi4py import MPI
 from support.processes import wait_for
 
 import pdrlogse
+from pdrlogse.spectral.decomposition import Decomposition
+from pdrlogse.spectral.grid import Grid
+from pdrlogse.spectral.space import Space
 
 SERIAL_H5PY = Path(sys.prefix) / "serial-h5py"
 
@@ -41,3 +46,14 @@ def wait_until_stepping(folder):
     wait_for(
         lambda: (path := Path(folder, "diagnostics.csv")).exists() and path.stat().st_size > 2000
     )
+
+
+def line_space(points, fields=1):
+    """A 1-D space on this process alone."""
+    return Space(Decomposition(Grid((points,), ((0.0, 1.0),)), MPI.COMM_SELF), fields)
+
+
+def field_of(space, values):
+    field = space.new_field(np.asarray(values).dtype.type)
+    field[...] = values
+    return field

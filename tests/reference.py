@@ -73,6 +73,54 @@ class Plain:
     def energy(self, u):
         return self.kinetic(u) + self.local_energy(u)
 
+    def conserving(self, v_hat, r_hat, targets):
+        """v + β₁R₁ + β₂R₂ with the given (energy, mass), by a plain 2 × 2 Newton solve."""
+        u, r, u_hat = self.ifft(v_hat), [self.ifft(one) for one in r_hat], v_hat
+        for _ in range(20):
+            kinetic_hat = self.k2 * u_hat / u.size
+            energy = self.cell * np.sum(kinetic_hat.conj() * u_hat).real + self.local_energy(u)
+            residual = np.array([energy, self.mass(u)]) - targets
+            if np.all(abs(residual) <= 2e-15 * abs(targets).sum()):
+                break
+            local = self.f(u) + self.strength * u
+            jacobian = [
+                [np.vdot(kinetic_hat, r_hat[i]) + np.vdot(local, r[i]) for i in range(2)],
+                [np.vdot(u, r[i]) for i in range(2)],
+            ]
+            beta = np.linalg.solve(2 * self.cell * np.real(jacobian), -residual)
+            u = u + beta[0] * r[0] + beta[1] * r[1]
+            u_hat = u_hat + beta[0] * r_hat[0] + beta[1] * r_hat[1]
+        return u
+
+    def etd4(self, u, tau, steps):
+        """Krogstad's method in the turning frame, with the φ as means over a circle."""
+        targets = np.array([self.energy(u), self.mass(u)])
+        mu = targets[0] / targets[1]
+
+        def phis(z):
+            circle = z[..., None] + np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
+            values = [np.exp(circle)]
+            for j in range(3):
+                values.append((values[-1] - 1 / math.factorial(j)) / circle)
+            return [value.mean(-1) for value in values]
+
+        def g(spectrum):
+            return -1j * self.fft(self.f(self.ifft(spectrum)))
+
+        z, back = -1j * tau * (self.k2 - mu), np.exp(-1j * mu * tau)
+        (phi0, phi1, phi2, phi3), (psi0, psi1, psi2, _) = phis(z), phis(z / 2)
+        for _ in range(steps):
+            u_hat = self.fft(u)
+            g1 = g(u_hat)
+            g2 = g(a := psi0 * u_hat + tau / 2 * psi1 * g1)
+            g3 = g(a + tau * psi2 * (g2 - g1))
+            g4 = g(c := phi0 * u_hat + tau * (phi1 * g1 + 2 * phi2 * (g3 - g1)))
+            slope = (phi1 - 3 * phi2 + 4 * phi3) * g1 + (2 * phi2 - 4 * phi3) * (g2 + g3)
+            v_hat = back * (phi0 * u_hat + tau * (slope + (4 * phi3 - phi2) * g4))
+            r1_hat = back * ((self.k2 - mu) * c + 1j * g4) / (1 + tau * self.k2)
+            u = self.conserving(v_hat, [r1_hat, v_hat], targets)
+        return u
+
     def strang(self, u, tau, steps):
         half = np.exp(-0.5j * tau * self.k2)
         for _ in range(steps):
@@ -83,7 +131,7 @@ class Plain:
 
 
 class PlainSvm:
-    """Scheme 3.2 with stored matrices and a plain 2 × 2 Newton solve, in 16 transforms for SVM4."""
+    """Scheme 3.2 with stored matrices, in 16 transforms for SVM4."""
 
     def __init__(self, plain, u, tau, stages=2, sweeps=3):
         self.plain, self.u, self.tau, self.sweeps = plain, u.astype(complex), tau, sweeps
@@ -109,22 +157,7 @@ class PlainSvm:
             f_hat = plain.fft(plain.f(plain.ifft(stages_hat)))
         v_hat = self.propagator * u_hat - 1j * self.tau * (self.w * f_hat).sum(0)
         r_hat = [(self.w * (plain.k2 * stages_hat + f_hat)).sum(0), (self.w * stages_hat).sum(0)]
-        u, r, u_hat = plain.ifft(v_hat), [plain.ifft(one) for one in r_hat], v_hat
-        for _ in range(20):
-            kinetic_hat = plain.k2 * u_hat / u.size
-            energy = plain.cell * np.sum(kinetic_hat.conj() * u_hat).real + plain.local_energy(u)
-            residual = np.array([energy, plain.mass(u)]) - self.targets
-            if np.all(abs(residual) <= 2e-15 * abs(self.targets).sum()):
-                break
-            local = plain.f(u) + plain.strength * u
-            jacobian = [
-                [np.vdot(kinetic_hat, r_hat[i]) + np.vdot(local, r[i]) for i in range(2)],
-                [np.vdot(u, r[i]) for i in range(2)],
-            ]
-            beta = np.linalg.solve(2 * plain.cell * np.real(jacobian), -residual)
-            u = u + beta[0] * r[0] + beta[1] * r[1]
-            u_hat = u_hat + beta[0] * r_hat[0] + beta[1] * r_hat[1]
-        self.u = u
+        self.u = plain.conserving(v_hat, r_hat, self.targets)
 
 
 def gausson(x, t, strength, amplitude, center, wavevector):

@@ -62,10 +62,8 @@ def sample_key(case: Case, key: str, decomposition: Decomposition) -> RealArray:
         read_file(source, name, decomposition, values)
     else:
         _evaluate(Expression(source, len(case.grid.points)), decomposition, values)
-    sampled = decomposition.points.zeros(np.float64)
     with together(decomposition.comm):
-        sampled[...] = checked_real(values, decomposition.grid, decomposition.physical, name)
-    return sampled
+        return checked_real(values, decomposition.grid, decomposition.physical, name)
 
 
 def checked_real(values: Array, grid: Grid, part: Part, name: str) -> RealArray:

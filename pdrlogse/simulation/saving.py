@@ -99,7 +99,7 @@ def restore(
         renamed = getattr(case.equation, key) != getattr(stored.equation, key)
         if f"restart/{key}" not in header.checksums or (renamed and regridded):
             return sample_key(case, key, decomposition)
-        values = decomposition.points.zeros(np.float64)
+        values = np.empty(decomposition.physical.shape)
         read_stored(path, header, f"restart/{key}", decomposition, values)
         if renamed or compare_files:
             _compare(case, key, decomposition, values, must_exist=renamed)

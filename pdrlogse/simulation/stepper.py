@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from types import TracebackType
 from typing import NamedTuple, Self
 
+import numpy as np
 from mpi4py import MPI
 
 from pdrlogse.case.schema import Case
@@ -64,8 +65,14 @@ class Stepper:
         self.comm = MPI.Intracomm(comm.Split(0, comm.rank))
         self.decomposition = decomposition = Decomposition(grid, self.comm)
         self._space: Space | None = None
+
+        def sampled(key: str) -> RealArray:
+            values = decomposition.points.zeros(np.float64)
+            values[...] = sample(case, key, decomposition)
+            return values
+
         with self.closed_on_refusal():
-            equation = Equation(case.equation, lambda key: sample(case, key, decomposition))
+            equation = Equation(case.equation, sampled)
             self._space = Space(decomposition, scheme.fields_in_flight)
         self.problem = Problem(self._space, equation)
         scheme.prepare(self.problem)

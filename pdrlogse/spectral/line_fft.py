@@ -1,4 +1,4 @@
-"""The FFT of one contiguous line, by the FFTW that mpi4py-fft loaded, for compiled code to call.
+"""The FFT of contiguous lines, by the FFTW that mpi4py-fft loaded, for compiled code to call.
 
 Plans are made with FFTW_ESTIMATE. It tries nothing out, so it takes next to no time, and it picks
 the same algorithm in every run, which bit-identical restarts rely on. For powers of two it is about
@@ -27,14 +27,17 @@ LONGEST_SPLIT = 2**14  # beyond it the twiddle factors would come from memory
 
 
 class LineFft:
-    """`function(plan, source, target)` transforms, unnormalised, and may destroy the source."""
+    """`function(plan, source, target)` transforms, unnormalised, and may destroy the source.
 
-    def __init__(self, length: int, sign: int) -> None:
-        whole = _Plan(_Batch(length, 1, 1, 0, 1, 0), sign)
+    It takes `lines` lines at once, which begin `pitch` points apart.
+    """
+
+    def __init__(self, length: int, sign: int, lines: int = 1, pitch: int = 0) -> None:
+        whole = _Plan(_Batch(length, lines, 1, pitch, 1, pitch), sign)
         self.function: int = ctypes.cast(_library().fftw_execute_dft, ctypes.c_void_p).value or 0
         self.plan = whole.address
         self._kept: object = whole
-        if whole.codelets < 3 or length > LONGEST_SPLIT or length % (LANES // 2):
+        if lines > 1 or whole.codelets < 3 or length > LONGEST_SPLIT or length % (LANES // 2):
             return
         splits = [_Split.of(length, radix, sign) for radix in RADICES if length % radix == 0]
         best = min(splits, key=_Split.merit)

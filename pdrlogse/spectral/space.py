@@ -26,7 +26,7 @@ from mpi4py import MPI
 from pdrlogse.runtime.arrays import Array, ComplexArray
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.exchange import Exchange, Side, padded_chunk
-from pdrlogse.spectral.line_fft import BACKWARD, FORWARD, LineFft
+from pdrlogse.spectral.line_fft import BACKWARD, FORWARD
 from pdrlogse.spectral.sites import Mode, Point
 from pdrlogse.spectral.traversal import Scratch, Traversal
 from pdrlogse.spectral.values import Complex
@@ -52,11 +52,6 @@ class Space:
         self._visits: dict[Hashable, Visit] = {}
         self._chains: dict[Hashable, tuple[list[Action], Any] | None] = {}
         self._log: list[Action] | None = None
-        self._ffts = {
-            (length, sign): LineFft(length, sign)
-            for length in set(self.grid.points)
-            for sign in (FORWARD, BACKWARD)
-        }
         self._exchanges = _exchanges(decomposition, fields)
         if self._exchanges:
             self._point_side, self._mode_side = self._exchanges[-1].near, self._exchanges[0].far
@@ -98,6 +93,7 @@ class Space:
         Once a key has recurred, the visits run from a log. On short lines that halves their time.
         """
         result: Result
+        self._log = None  # in case an interrupt kept `finally` from it
         if known := self._chains.get(key):
             log, result = known
             for action in log:
@@ -193,16 +189,15 @@ class Space:
     ) -> Traversal:
         if visit.leaving > self._fields:
             raise ValueError(f"There is room for {self._fields} fields in flight.")
-        length = source.lines.length
         return Traversal(
             visit.kernel,
             self._scratch,
             source=source,
             arriving=visit.arriving,
-            inward=self._ffts[length, inward] if inward else None,
+            inward=inward,
             target=target,
             leaving=visit.leaving,
-            outward=self._ffts[length, outward] if outward else None,
+            outward=outward,
         )
 
 

@@ -6,6 +6,7 @@ a few, and out again. Between its two transforms a line stays in the first-level
 
 import ctypes
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any, cast
@@ -22,45 +23,52 @@ from pdrlogse.runtime.assembly import (
 from pdrlogse.spectral.copies import SQUARE, CopyArguments, Direction, Segment, copier
 from pdrlogse.spectral.exchange import Side
 from pdrlogse.spectral.kernel import Kernel, LineArguments
-from pdrlogse.spectral.line_fft import LineFft
+from pdrlogse.spectral.line_fft import BACKWARD, FORWARD, LineFft
 
 BLOCK_LINES = LANES  # so that a line's kernel prefetches its share of the next block of columns
+SHORT_LINE = 32  # points
 CACHE_BYTES = 600_000  # what we count on of the second-level cache
 
 
+class _Blocking:
+    """How the lines of a side are taken through the scratch space."""
+
+    def __init__(self, side: Side) -> None:
+        # Points from one line to the next there: an odd number of cache lines.
+        self.pitch = SQUARE * (math.ceil(side.lines.length / SQUARE) | 1)
+        is_short = side.lines.length <= SHORT_LINE and len(side.lines.shape) > 1
+        # FFTW is slow on one short line, so it gets a whole block of them, even if some are stale.
+        self.group_lines = BLOCK_LINES if is_short else 1
+        self.is_copied = is_short or not side.is_contiguous
+        self.block_lines = BLOCK_LINES
+        if not (is_short or side.is_transposed):
+            self.block_lines = min(BLOCK_LINES, len(side.segments))
+
+
 class Scratch:
-    """Room for one line of each field, and for a block of each, on any of these sides."""
+    """Room for a group and a block of each field on any of these sides, and FFTs that fit it."""
 
     def __init__(self, sides: list[Side], fields: int) -> None:
-        lines = (_pitch(side) * min(side.lines.count, 1) for side in sides)
-        blocks = (_pitch(side) * _block_lines(side) for side in sides if not side.is_contiguous)
-        self.work = aligned_zeros(fields * max(lines))
+        blockings = [_Blocking(side) for side in sides if side.lines.count]
+        groups = (one.pitch * one.group_lines for one in blockings)
+        blocks = (one.pitch * one.block_lines for one in blockings if one.is_copied)
+        self.work = aligned_zeros(fields * max(groups, default=0))
         self.block = aligned_zeros(fields * max(blocks, default=0))
-
-
-def _pitch(side: Side) -> int:
-    """Points from one line of the scratch space to the next: an odd number of cache lines."""
-    return SQUARE * (math.ceil(side.lines.length / SQUARE) | 1)
-
-
-def _block_lines(side: Side) -> int:
-    return BLOCK_LINES if side.is_transposed else min(BLOCK_LINES, len(side.segments))
-
-
-def _next_block_fits(side: Side, fields: int) -> bool:
-    """Beside the block and the place that it goes back to. If not, prefetching would evict them."""
-    return (
-        not side.is_transposed
-        or 3 * fields * BLOCK_LINES * _pitch(side) * COMPLEX_BYTES <= CACHE_BYTES
-    )
+        self.ffts: dict[tuple[int, int], LineFft] = {}  # by length and sign
+        for side, sign in itertools.product(sides, (FORWARD, BACKWARD)):
+            length, blocking = side.lines.length, _Blocking(side)
+            if (length, sign) not in self.ffts:
+                self.ffts[length, sign] = LineFft(
+                    length, sign, blocking.group_lines, blocking.pitch
+                )
 
 
 class _Record(ctypes.Structure):
     """A `Traversal` for compiled code. A function's address is 0 if there is no such work."""
 
     _fields_ = integer_fields(
-        "first_matrix stop_matrix "
-        "kernel frame length lines_in_matrix block_lines arriving leaving work block pitch "
+        "kernel frame first_matrix stop_matrix lines_in_matrix length arriving leaving "
+        "work block pitch block_lines group_lines "
         "replace load sources source_count store targets target_count is_transposed looks_ahead "
         "inward inward_plan outward outward_plan"
     )
@@ -69,7 +77,7 @@ class _Record(ctypes.Structure):
 class Traversal:
     """Takes `arriving` fields from one side, and leaves `leaving` on another with the same lines.
 
-    `inward` transforms a line before the kernel, and `outward` after it.
+    `inward` is the sign of the transform before the kernel, and `outward` of that after it.
     """
 
     def __init__(
@@ -79,39 +87,46 @@ class Traversal:
         *,
         source: Side,
         arriving: int,
-        inward: LineFft | None,
+        inward: int | None,
         target: Side,
         leaving: int,
-        outward: LineFft | None,
+        outward: int | None,
     ) -> None:
-        self._kept = kernel, scratch, source, target, inward, outward  # the record points at them
+        self._kept = kernel, scratch, source, target  # the record points at them
+        blocking, length = _Blocking(source), source.lines.length
+        # Prefetching a block of columns must not evict this one, nor the place it goes back to.
+        block_bytes = max(arriving, leaving) * BLOCK_LINES * blocking.pitch * COMPLEX_BYTES
+        looks_ahead = not source.is_transposed or 3 * block_bytes <= CACHE_BYTES
         self._record = record = _Record(
             kernel=kernel.address,
             frame=kernel.frame.ctypes.data,
-            length=source.lines.length,
+            length=length,
             lines_in_matrix=source.lines_in_matrix,
-            block_lines=_block_lines(source),
+            block_lines=blocking.block_lines,
+            group_lines=blocking.group_lines,
             arriving=arriving,
             leaving=leaving,
             work=scratch.work.ctypes.data,
             block=scratch.block.ctypes.data,
-            pitch=_pitch(source) * COMPLEX_BYTES,
+            pitch=blocking.pitch * COMPLEX_BYTES,
             sources=ctypes.addressof(source.segments),
             source_count=len(source.segments),
             targets=ctypes.addressof(target.segments),
             target_count=len(target.segments),
             is_transposed=source.is_transposed,
-            looks_ahead=_next_block_fits(source, max(arriving, leaving)),
+            looks_ahead=looks_ahead,
         )
-        if not source.is_contiguous:
+        if blocking.is_copied:
             record.load = copier(source.is_transposed, Direction.LOAD)
             record.store = copier(target.is_transposed, Direction.STORE)
         if source.is_transposed and source is target:
             record.replace = copier(source.is_transposed, Direction.REPLACE)
         if inward:
-            record.inward, record.inward_plan = inward.function, inward.plan
+            fft = scratch.ffts[length, inward]
+            record.inward, record.inward_plan = fft.function, fft.plan
         if outward:
-            record.outward, record.outward_plan = outward.function, outward.plan
+            fft = scratch.ffts[length, outward]
+            record.outward, record.outward_plan = fft.function, fft.plan
         self._matrices = range(source.matrices)
 
     def action(self, matrices: range | None = None) -> Callable[[], None]:
@@ -135,8 +150,8 @@ def _compiled() -> Callable[..., None]:
     ):
         block = _Block(code, job, matrix, first)
         block.copy(job.load, job.sources, job.source_count, code.integer_at(loaded), job.arriving)
-        with code.loop(0, block.lines) as line:
-            block.work_on(line)
+        with code.loop(0, block.lines, job.group_lines) as line:
+            block.work_on_group(line)
         next_is_whole = (first + 2 * job.block_lines).below(job.lines_in_matrix + 1)
         passing = code.choose(job.replace.is_set(), code.least(job.arriving, job.leaving), 0)
         replaced = code.choose(next_is_whole, passing, 0)
@@ -181,30 +196,33 @@ class _Block:
             )
             code.call(function, *arguments)
 
-    def work_on(self, line: Integer) -> None:
+    def work_on_group(self, first: Integer) -> None:
         code, job = self._code, self._job
-        # The line's home is where it is before its first transform, and after its second.
+        # The group's home is where it is before its first transform, and after its second.
         only, is_copied = code.record_at(job.sources, Segment), job.load.is_set()
-        in_place = _line_in(only, self._matrix, self._first + line)
-        home = code.choose(is_copied, job.block + line * job.pitch, in_place)
+        in_place = _line_in(only, self._matrix, self._first + first)
+        home = code.choose(is_copied, job.block + first * job.pitch, in_place)
         home_stride = code.choose(is_copied, self._field_stride, only.field_stride)
+        work_stride = job.group_lines * job.pitch
         inward, outward = job.inward.is_set(), job.outward.is_set()
 
         with code.when(inward), code.loop(0, job.arriving) as field:
-            source, target = home + field * home_stride, job.work + field * job.pitch
+            source, target = home + field * home_stride, job.work + field * work_stride
             code.call(job.inward, job.inward_plan, source, target)
-        arguments = LineArguments(
-            frame=job.frame,
-            line=self._matrix * job.lines_in_matrix + self._first + line,
-            arrived=code.choose(inward, job.work, home),
-            arrived_stride=code.choose(inward, job.pitch, home_stride),
-            leaving=code.choose(outward, job.work, home),
-            leaving_stride=code.choose(outward, job.pitch, home_stride),
-            **self._share_of_next_block(line),
-        )
-        code.call(job.kernel, *arguments)
+        with code.loop(first, code.least(first + job.group_lines, self.lines)) as line:
+            offset = (line - first) * job.pitch
+            arguments = LineArguments(
+                frame=job.frame,
+                line=self._matrix * job.lines_in_matrix + self._first + line,
+                arrived=code.choose(inward, job.work, home) + offset,
+                arrived_stride=code.choose(inward, work_stride, home_stride),
+                leaving=code.choose(outward, job.work, home) + offset,
+                leaving_stride=code.choose(outward, work_stride, home_stride),
+                **self._share_of_next_block(line),
+            )
+            code.call(job.kernel, *arguments)
         with code.when(outward), code.loop(0, job.leaving) as field:
-            source, target = job.work + field * job.pitch, home + field * home_stride
+            source, target = job.work + field * work_stride, home + field * home_stride
             code.call(job.outward, job.outward_plan, source, target)
 
     def _share_of_next_block(self, line: Integer) -> dict[str, Integer]:

@@ -15,13 +15,14 @@ SCHEMES = {
     "svm4 extrapolated": {"name": "svm4", "start": "extrapolated"},
     "svm6 extrapolated, K = 2": {"name": "svm6", "start": "extrapolated", "sweeps": 2},
     "split4": {"name": "split4"},
+    "etd4": {"name": "etd4"},
     "strang": {"name": "strang"},
 }
 
 
 def entrants() -> dict[str, tuple[Contender, int]]:
     """Each with a first guess of its steps."""
-    guesses = dict(zip(SCHEMES, (73, 84, 50, 60, 780), strict=True))
+    guesses = dict(zip(SCHEMES, (73, 84, 50, 60, 48, 780), strict=True))
     found = {
         name: (in_python("pdrlogse", {"scheme": SCHEMES[name]}), guesses[name]) for name in SCHEMES
     }

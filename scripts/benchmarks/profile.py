@@ -1,4 +1,4 @@
-"""Where an SVM4 step spends its time, by timing each compiled call."""
+"""Where an SVM4 step spends its time: in each formula's visits, with their transforms and copies."""
 
 import collections
 import time
@@ -6,42 +6,34 @@ from collections.abc import Callable
 from typing import Any
 
 from benchmarks.timing import simulation
-from pdrlogse.schemes import base, conservation, svm
-from pdrlogse.spectral import transform
+from pdrlogse.spectral.space import Space
 
-KERNELS = {
-    "transposing copies": [(transform, "copy_rows"), (transform, "copy_columns")],
-    "logarithms": [(svm, "nonlinearity"), (base, "nonlinearity"), (conservation, "combine")],
-    "stage solves": [(svm, "solve_stages"), (svm, "_weigh"), (svm, "_plane")],
-    "sums": [(conservation, "add_parseval"), (conservation, "add_moments")],
-}
 spent: dict[str, float] = collections.defaultdict(float)
 
 
-def timed(function: Callable[..., object], name: str) -> Callable[..., None]:
-    def call(*arguments: Any) -> None:
+def timed(visit: Callable[..., object]) -> Callable[..., object]:
+    def call(space: Space, formula: Callable[..., None], *sent: Any, **given: Any) -> object:
         start = time.perf_counter()
-        function(*arguments)
-        spent[name] += time.perf_counter() - start
+        result = visit(space, formula, *sent, **given)
+        spent[formula.__name__.strip("_")] += time.perf_counter() - start
+        return result
 
     return call
 
 
 def main() -> None:
-    for name, places in KERNELS.items():
-        for module, kernel in places:
-            setattr(module, kernel, timed(getattr(module, kernel), name))
-    plan = transform.Transform._plan
-    transform.Transform._plan = lambda *arguments: timed(plan(*arguments), "FFTW")
+    Space.over_points, Space.over_modes = timed(Space.over_points), timed(Space.over_modes)
+    Space.replayed = lambda _space, _key, chain, *arguments: chain(*arguments)
     for n, steps in ((512, 100), (2048, 6)):
         with simulation(n, n) as ours:
+            ours.step()
             ours.step()
             spent.clear()
             start = time.perf_counter()
             for _ in range(steps):
                 ours.step()
             total = time.perf_counter() - start
-        spent["plain copies and Python"] = total - sum(spent.values())
+        spent["the rest"] = total - sum(spent.values())
         print(f"{n}²:", ", ".join(f"{name} {part / total:.0%}" for name, part in spent.items()))
 
 

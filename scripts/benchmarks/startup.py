@@ -2,11 +2,10 @@
 
 import time
 
-from pdrlogse.spectral.transform import plan_lines
 from support.processes import cli
 
 from benchmarks.timing import in_turn
-from pdrlogse.runtime.arrays import aligned_zeros
+from pdrlogse.spectral.line_fft import FORWARD, LineFft
 
 
 def one_step() -> None:
@@ -17,10 +16,9 @@ def main() -> None:
     seconds = in_turn({"--help": lambda: cli("--help"), "run": one_step}, 7)
     print(f"--help: {seconds['--help']:.2f} s")
     print(f"the default case for one step, from launch to exit: {seconds['run']:.2f} s")
-    for lines, length in ((8, 2**16), (8, 100_003), (1, 2**24)):
-        arrays = [aligned_zeros(lines * length).reshape(lines, length) for _ in range(2)]
+    for length in (720, 2**16, 100_003, 2**24):
         start = time.perf_counter()
-        plan_lines(*arrays, -1)
+        LineFft(length, FORWARD)
         print(f"planning lines of {length} points: {time.perf_counter() - start:.3f} s")
 
 

@@ -5,8 +5,6 @@ import math
 import numpy as np
 from mpi4py import MPI
 from mpi4py_fft import PFFT, fftw
-from pdrlogse.driver.recorder import Recorder
-from pdrlogse.equation.moments import add_moments
 
 from benchmarks.timing import in_turn, repeated, simulation
 
@@ -43,25 +41,7 @@ def across_sizes() -> None:
     print(f"128³ / 2048² = {cost['128³'] / cost['2048²']:.2f}")
 
 
-def indicators(*points: int) -> None:
-    """Both sets of moments and their share of a batch's reduction; not the writing of the row."""
-    ours = simulation(*points)
-    solver, steps = ours._solver, max(1, 2**20 // ours.u.size)
-    recorder, state = Recorder(solver), solver.state
-
-    def measure() -> None:
-        for _ in range(steps):
-            add_moments(state.u[None], 0, solver.problem.spectral_weights, state.moments)
-            recorder.record()
-        recorder.take()
-
-    seconds = in_turn({"step": repeated(ours.step, steps), "indicators": measure}, 15)
-    print(f"indicators on {points} points: {seconds['indicators'] / seconds['step']:.1%} of a step")
-
-
 if __name__ == "__main__":
     against_transforms(512, 100)
     against_transforms(2048, 9)
     across_sizes()
-    indicators(512, 512)
-    indicators(1024)

@@ -43,7 +43,7 @@ def test_svm4_is_the_plain_scheme(name, comm):
 @pytest.mark.parametrize(
     "changes",
     [
-        *({"scheme.name": name} for name in ("svm4", "svm8", "ieq4", "strang", "split4")),
+        *({"scheme.name": name} for name in ("svm4", "svm8", "ieq4", "strang", "split4", "etd4")),
         {"scheme.start": "extrapolated"},
         {"equation.potential": "0.1 * x**2 + sin(y)", "equation.regularization": "square"},
     ],
@@ -53,8 +53,9 @@ def test_every_scheme_is_distributed(name, changes, comm):
     assert_as_on_one_rank(pdrlogse.load_case(CASES[name], changes), comm)
 
 
-def test_adaptive_steps_are_distributed(comm):
-    assert_as_on_one_rank(small(time__tolerance=1e-5), comm, 1e-11)
+@pytest.mark.parametrize("scheme", ["svm4", "etd4"])
+def test_adaptive_steps_are_distributed(scheme, comm):
+    assert_as_on_one_rank(small(time__tolerance=1e-5, scheme__name=scheme), comm, 1e-11)
 
 
 @pytest.mark.parametrize("name", CASES)

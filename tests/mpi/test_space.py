@@ -3,11 +3,14 @@ import math
 import numpy as np
 import pytest
 from mpi4py_fft import PFFT
-from pdrlogse.spectral.transform import Transform
 
 from pdrlogse.spectral.decomposition import Decomposition
+from pdrlogse.spectral.elementary import cis
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.resample import resample, source_part
+from pdrlogse.spectral.sites import Output
+from pdrlogse.spectral.space import Space
+from pdrlogse.spectral.values import abs2, real, total
 
 pytestmark = pytest.mark.mpi
 
@@ -20,30 +23,89 @@ def decomposed(points, comm):
     return Decomposition(Grid(points, ((0, 2 * math.pi),) * len(points)), comm)
 
 
+def send(point, fields):
+    point.send(fields=fields)
+
+
+def store_and_send(mode, fields, copies: list[Output]):
+    for field, copy in zip(fields, copies, strict=True):
+        copy.set(field)
+    mode.send(fields=fields)
+
+
+def keep(point, fields):
+    point.keep(fields=fields)
+
+
+def store(_point, fields, copies: list[Output]):
+    for field, copy in zip(fields, copies, strict=True):
+        copy.set(field)
+
+
 @pytest.mark.parametrize(
-    "points", [(12, 13), (13, 12), (64, 64), (1100, 37), (37, 1100), (12, 13, 7), (33, 130, 70)]
+    "points",
+    [
+        *((12, 13), (13, 12), (64, 64), (1100, 37), (37, 1100), (720, 384)),
+        *((12, 13, 7), (33, 130, 70), (48, 40, 64)),
+    ],
 )
 def test_transform_is_that_of_pfft(points, comm):
     fields, decomposition = noise(3, *points), decomposed(points, comm)
-    transform, physical = Transform(decomposition, 3), decomposition.physical
-    local = fields[:, *physical.box].reshape(3, *physical.as_lines)
-    spectra = np.empty((3, *decomposition.spectral.as_lines), complex)
-    back = np.empty_like(local)
+    space, physical = Space(decomposition, 3), decomposition.physical
+    local, back = ([space.new_field() for _ in fields] for _ in range(2))
+    spectra = [space.new_spectrum() for _ in fields]
+    for mine, field in zip(local, fields, strict=True):
+        mine[...] = field[physical.box]
 
-    for block in transform.physical(0, 3):
-        block.result[:] = local[:, block.lines]
-    for block in transform.spectral(3, 3):
-        spectra[:, block.lines] = block.result[:] = transform.scale * block.given
-    for block in transform.physical(3, 0):
-        back[:, block.lines] = block.given
+    sent = space.over_modes(store_and_send, space.over_points(send, fields=local), copies=spectra)
+    space.over_points(store, space.over_points(keep, sent), copies=back)
 
     stock = PFFT(comm, points, dtype=complex, grid=decomposition.process_grid)
     assert stock.local_slice(False) == physical.box
     for field, spectrum in zip(fields, spectra, strict=True):
         expected = stock.forward(field[physical.box].copy())
-        assert abs(spectrum.reshape(decomposition.spectral.shape).T - expected).max() < 1e-15
-    assert abs(back - local).max() < 1e-14
+        assert abs(decomposition.modes.in_grid_order(spectrum) - expected).max() < 1e-15
+    assert abs(np.subtract(back, local)).max() < 1e-14
     stock.destroy()
+    decomposition.close()
+
+
+@pytest.mark.parametrize("points", [(5,), (777,), (19, 300), (12, 13, 45)])
+def test_sites_know_where_they_are(points, comm):
+    """Each axis has a weight of its own, and the lanes past a line's end must not count."""
+
+    def at_point(point, u):
+        x = total((axis + 1) * point.coordinate(axis) for axis in range(len(points)))
+        point.integrate(volume=real(1), moment=x * abs2(u))
+        point.maximise(reach=1 / (abs2(u) + 0.5))
+        point.send(u=u)
+
+    def at_mode(mode, u):
+        k = total((axis + 1) * mode.wavenumber(axis) for axis in range(len(points)))
+        turned = mode.separable(lambda k2: cis(1e-3 * k2))
+        mode.integrate(current=k * abs2(u), turned=turned.imag * abs2(u))
+
+    whole, decomposition = noise(*points), decomposed(points, comm)
+    space, box = Space(decomposition, 1), decomposition.physical.box
+    u = space.new_field()
+    u[...] = whole[box]
+    on_points = space.over_points(at_point, u=u)
+    found = space.integrals(on_points, space.over_modes(at_mode, on_points))
+
+    x = np.meshgrid(*(2 * np.pi * np.arange(n) / n for n in points), indexing="ij")
+    k = np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in points), indexing="ij")
+    weights, volume = np.arange(1, len(points) + 1), (2 * np.pi) ** len(points)
+    power = volume * abs(np.fft.fftn(whole, norm="forward")) ** 2
+    assert found == pytest.approx(
+        {
+            "volume": volume,
+            "moment": volume * np.mean(np.tensordot(weights, x, 1) * abs(whole) ** 2),
+            "current": np.sum(np.tensordot(weights, k, 1) * power),
+            "turned": np.sum(np.sin(1e-3 * np.sum(np.square(k), axis=0)) * power),
+        },
+        rel=1e-12,
+    )
+    assert on_points.largest("reach") == pytest.approx(np.max(1 / (abs(u) ** 2 + 0.5), initial=0))
     decomposition.close()
 
 

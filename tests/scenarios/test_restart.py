@@ -31,9 +31,10 @@ def checkpoints(folder="run"):
 @pytest.mark.parametrize(
     "changes",
     [
-        *({"scheme__name": name} for name in ("svm4", "svm6", "ieq4", "strang", "split4")),
+        *({"scheme__name": name} for name in ("svm4", "svm6", "ieq4", "strang", "split4", "etd4")),
         {"scheme__start": "extrapolated"},
         {"time__tolerance": 1e-6},
+        {"time__tolerance": 1e-6, "scheme__name": "etd4"},
         {"time__tolerance": 1e-6, "scheme__start": "extrapolated"},
     ],
     ids=str,
@@ -147,6 +148,8 @@ def test_finished_run_is_left_alone():
     [
         ({"equation.lambda": -2}, "equation.lambda is -2.0, but the run has -1.0"),
         ({"equation.potential": "x"}, "equation.potential is x, but the run has none"),
+        ({"equation.epsilon": 1e-9}, "equation.epsilon is 1e-09, but the run has 1e-12"),
+        ({"equation.regularization": "square"}, "regularization is square, but the run has shift"),
         ({"grid.bounds": [[-9, 9], [-8, 8]]}, "grid.bounds is"),
         ({"grid.points": [64, 64]}, "with --out NEW"),
         ({"initial.expression": "exp(-x**2)"}, "initial data differ"),

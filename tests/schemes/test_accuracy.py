@@ -62,6 +62,7 @@ def test_table_2():
         ({"name": "ieq4"}, 4, 40),
         ({"name": "strang"}, 2, 40),
         ({"name": "split4"}, 4, 20),
+        ({"name": "etd4"}, 4, 20),
     ],
     ids=str,
 )

@@ -48,13 +48,30 @@ def test_saved_fields_of_the_papers_cases(name, changes):
     assert rows["iterations"].max() <= 2
 
 
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        *((f"{name}-1d", {}) for name in ("accuracy", "resting-pair", "pendulum", "collision")),
+        ("fast-collision-1d", {"time.step": 0.005 / 16}),
+        *((f"{name}-2d", {"time.end": 0.25}) for name in ("accuracy", "pendulum", "drag", "orbit")),
+    ],
+)
+def test_etd4_on_the_papers_cases(name, changes):
+    case = pdrlogse.load_case(name, changes | {"scheme.name": "etd4"})
+    with pdrlogse.Simulation(case) as simulation:
+        plain, first = Plain(case), simulation.gather()
+        for tenth in range(1, 11):
+            simulation.advance(case.time.end * tenth / 10)
+            assert_conserved(plain, first, simulation.u)
+
+
 def test_initial_invariants_of_the_default_case():
     with pdrlogse.Simulation("pendulum-2d") as simulation:
         assert simulation.mass == pytest.approx(3.6098349511712957, rel=1e-15)
         assert simulation.energy == pytest.approx(9.03304650226194, rel=1e-15)
 
 
-@pytest.mark.parametrize("scheme", ["svm4", "split4"])
+@pytest.mark.parametrize("scheme", ["svm4", "split4", "etd4"])
 @pytest.mark.parametrize("step", [0.005, 0.025])
 def test_resting_gausson_with_its_singular_jacobian(scheme, step):
     case = resting(step, **{"scheme.name": scheme})
@@ -73,7 +90,7 @@ def test_drift_is_the_measured_one_where_there_is_no_root():
     assert "conservation" in [warning["kind"] for warning in result.warnings]
 
 
-@pytest.mark.parametrize("scheme", ["svm4", "split4"])
+@pytest.mark.parametrize("scheme", ["svm4", "split4", "etd4"])
 @pytest.mark.parametrize(("k", "b", "strength"), [(2, 0.5, -1), (0, 2, 1), (3, 1.5, 1), (1, 1, 0)])
 def test_plane_wave(scheme, k, b, strength):
     case = small(
@@ -105,6 +122,7 @@ def test_zero_energy(initial, size):
     "changes",
     [
         {"scheme.name": "split4"},
+        {"scheme.name": "etd4"},
         {"scheme.name": "svm2"},
         {"scheme.name": "svm8"},
         {"scheme.start": "extrapolated"},
@@ -149,7 +167,7 @@ def test_sums_keep_their_digits_on_a_long_line():
         assert simulation.mass == pytest.approx(0.32, rel=2e-15)
 
 
-@pytest.mark.parametrize("scheme", ["svm4", "svm6", "split4", "strang", "ieq4"])
+@pytest.mark.parametrize("scheme", ["svm4", "svm6", "split4", "strang", "ieq4", "etd4"])
 def test_a_step_allocates_nothing_of_the_grids_size(scheme):
     with pdrlogse.Simulation(pdrlogse.load_case("pendulum-2d", {"scheme.name": scheme})) as sim:
         sim.step()

@@ -1,6 +1,8 @@
 """The Python interface, adaptive steps and stiff potentials."""
 
+import gc
 import re
+import weakref
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from helpers import evolved, small
 from support.folders import rows_of
 
 import pdrlogse
+from pdrlogse.simulation.observers import EveryInterval, EverySteps, Observer
 
 
 def test_public_names():
@@ -64,7 +67,7 @@ def test_adaptive_steps_get_the_fast_collision_right():
         assert 0.5 < np.linalg.norm(u - fine) / np.linalg.norm(fine) / tolerance < 3
 
 
-@pytest.mark.parametrize("scheme", ["svm4", "split4", "strang", "ieq4"])
+@pytest.mark.parametrize("scheme", ["svm4", "split4", "strang", "ieq4", "etd4"])
 def test_adaptive_run_lands_on_output_times_from_a_wild_guess(scheme):
     changes = {"time.tolerance": 1e-5, "time.step": 50, "output.snapshot_every": 0.3}
     case = pdrlogse.load_case("accuracy-1d", changes | {"scheme.name": scheme})
@@ -73,8 +76,43 @@ def test_adaptive_run_lands_on_output_times_from_a_wild_guess(scheme):
     assert rows_of("run")["step_size"][1:].sum() == pytest.approx(1)
 
 
-def test_stiff_potential_is_named_with_a_step_that_does():
-    changes = {"equation.potential": "4 * x**2", "scheme.sweeps": 3}
+def test_observers_follow_their_schedules():
+    seen = []
+    schedules = {"steps": EverySteps(8), "times": EveryInterval(0.075)}
+    observers = [
+        Observer(lambda simulation, name=name: seen.append((name, simulation.time)), schedule)
+        for name, schedule in schedules.items()
+    ]
+    with pdrlogse.Simulation(small()) as simulation:
+        simulation.advance(0.1, observers=observers)
+        simulation.advance(observers=observers)
+    assert seen == [("steps", 0.08), ("times", 0.08), ("times", 0.15), ("steps", 0.16)]
+
+
+def test_simulation_has_the_warnings_of_a_run():
+    case = pdrlogse.load_case("fast-collision-1d")
+    with pdrlogse.Simulation(case) as simulation:
+        assert [warning["kind"] for warning in simulation.warnings] == ["step"]
+        simulation.advance()
+    assert [warning["kind"] for warning in simulation.warnings] == ["step", "boundary"]
+    assert simulation.warnings == pdrlogse.run(case, "run", quiet=True).warnings
+
+
+def test_closed_simulation_frees_its_arrays_without_the_collector():
+    gc.disable()
+    try:
+        with pdrlogse.Simulation(small(equation__potential="x")) as simulation:
+            simulation.advance()
+        memory = weakref.ref(simulation.u.base)
+        del simulation
+        assert memory() is None
+    finally:
+        gc.enable()
+
+
+@pytest.mark.parametrize("scheme", ["svm4", "etd4"])
+def test_stiff_potential_is_named_with_a_step_that_does(scheme):
+    changes = {"equation.potential": "4 * x**2", "scheme": {"name": scheme}}
     with pytest.raises(pdrlogse.InputError, match=r"potential is too stiff.*1024") as refusal:
         pdrlogse.Simulation(pdrlogse.load_case("accuracy-1d", changes))
     step = float(re.search(r"Set time.step = ([\d.e-]+),", str(refusal.value))[1])

@@ -1,0 +1,79 @@
+"""Compiling, in processes of their own: the cache, other processors, and a new term."""
+
+import platform
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import SMALL
+from support.folders import contents, final_field, rows_of
+from support.processes import ROOT, cli, finish, sets, started
+
+
+def test_compiling_is_announced_once_and_a_damaged_cache_is_mended(tmp_path):
+    def notices(out):
+        cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return cli("run", "--out", out, *sets(SMALL), env=cache).count("Compiling")
+
+    assert (notices("cold"), notices("warm")) == (1, 0)
+    sound = contents("cache")
+    for path, length in zip(sound, (0, 20, -1), strict=False):
+        path.write_bytes(path.read_bytes()[:length])
+    assert notices("mended") == 1
+    assert contents("cache") == sound
+    assert np.array_equal(final_field("mended"), final_field("cold"))
+
+
+def has_avx2():
+    return platform.machine() == "x86_64" and " avx2 " in Path("/proc/cpuinfo").read_text()
+
+
+@pytest.mark.skipif(not has_avx2(), reason="this processor cannot run AVX2")
+def test_kernels_pass_on_a_processor_with_only_avx2(tmp_path):
+    haswell = {
+        "NUMBA_CPU_NAME": "haswell",
+        "NUMBA_CPU_FEATURES": "+avx2,+fma,-avx512f",
+        "NUMBA_CACHE_DIR": str(tmp_path / "cache"),
+    }
+    tests = [ROOT / "tests" / name for name in ("spectral", "equation", "mpi", "schemes")]
+    chosen = (
+        "spectral or equation or test_space or plain or table_1 or plane_wave or resting_gausson"
+    )
+    words = [sys.executable, "-m", "pytest", "-q", "--with-mpi", "-p", "no:cacheprovider"]
+    with started([*words, "-k", chosen, *tests], haswell) as process:
+        finish(process, timeout=280)
+    registers = set()
+    for kernel in (tmp_path / "cache").rglob("*.kernel"):
+        Path("kernel.o").write_bytes(kernel.read_bytes()[32:])
+        listing = subprocess.check_output(["objdump", "-d", "kernel.o"], text=True)
+        registers |= set(re.findall(r"%([yz]mm)", listing))
+    assert registers == {"ymm"}
+
+
+def test_term_is_added_as_the_manual_shows():
+    """With λ = 0 and the cubic term −2|u|²u, the soliton e^{it} sech x is exact."""
+    page = (ROOT / "docs/architecture.md").read_text()
+    shutil.copytree(ROOT / "pdrlogse", "pdrlogse")
+    key, term = re.findall(r"```py\n(.*?)```", page.partition("## Adding a term")[2], re.DOTALL)[:2]
+    Path("pdrlogse/equation/terms/cubic.py").write_text(term)
+    schema, header = Path("pdrlogse/case/schema.py"), "class EquationSection(Section):\n"
+    schema.write_text(schema.read_text().replace(header, f"{header}    {key}"))
+
+    soliton = {
+        "equation.lambda": 0,
+        "equation.cubic": -2,
+        "grid.bounds": [-24, 24],
+        "initial.expression": "sech(x)",
+        "time.step": 0.002,
+    }
+    exact = np.exp(1j) / np.cosh(np.linspace(-24, 24, 512, endpoint=False))
+    for name in ("svm4", "split4", "etd4", "ieq4"):
+        cli("run", "accuracy-1d", "--out", name, *sets(soliton | {"scheme.name": name}))
+        assert abs(final_field(name) - exact).max() < 1e-8
+        assert name == "ieq4" or abs(rows_of(name)["energy_drift"]).max() < 2e-14
+    refusal = cli("restart", "svm4", "--set", "equation.cubic=1", status=2)
+    assert "equation.cubic is 1.0, but the run has -2.0" in refusal
