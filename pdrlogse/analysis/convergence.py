@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 from pdrlogse.analysis.exact import exact_solution
 from pdrlogse.case.loading import load_case
+from pdrlogse.case.registry import SCHEMES
 from pdrlogse.case.schema import Case
 from pdrlogse.errors import InputError, RunError
 from pdrlogse.runtime.arrays import Array
@@ -124,7 +125,7 @@ class Study:
         """In h and ε it shares the scheme and the step, whose errors then cancel."""
         last = self.values[-1]
         if self.vary == "step":
-            high = any(name in ("svm6", "svm8") for name in self._cases)
+            high = any(SCHEMES[name].stages > 2 for name in self._cases)
             scheme = "svm8" if high else "svm4"
         finer = {"step": last / FINE_STEP, "points": 2 * last, "epsilon": min(last / 1e3, 1e-15)}
         return self._case(scheme, finer[self.vary])
@@ -138,7 +139,7 @@ class Study:
         try:
             with _solved(case, comm) as stepper:
                 distance2 = self._distance2(stepper, fine, self._exact)
-                weight = 1.0 if self.norm == "l2" else 1 / stepper.grid.cell
+                weight = 1.0 if self.norm == "l2" else 1 / stepper.grid.cell_volume
         except RunError as error:
             self.last_failure = str(error)
             return math.nan
@@ -152,8 +153,8 @@ class Study:
         u, host = _local(stepper), fine or stepper
         if host.grid != stepper.grid:
             u = resample(host.decomposition, u, stepper.grid.points)
-        truth = exact(*host.grid.mesh(host.decomposition.physical.box)) if exact else _local(host)
-        return host.grid.cell * float(np.sum(np.abs(u - truth) ** 2))
+        truth = exact(*host.grid.mesh(host.decomposition.point_part.box)) if exact else _local(host)
+        return host.grid.cell_volume * float(np.sum(np.abs(u - truth) ** 2))
 
 
 def _local(stepper: Stepper) -> Array:

@@ -43,7 +43,8 @@ def check_before_queueing(case: Case, ranks: int, folder: RunFolder) -> None:
     elif grid.size <= MOST_POINTS:
         _check_initial(formula_of(case.initial, len(grid.points)), grid)
     equation = Equation(case.equation, functools.partial(_extremes, case, grid))
-    StepLimit(case, scheme_for(case.scheme), [equation.stiffness()]).check()
+    highest_mode = equation.dispersion.highest_frequency(grid)
+    StepLimit(case, scheme_for(case.scheme), [equation.stiffness()], highest_mode).check()
 
 
 def _sampled(formula: Callable[..., Any], grid: Grid) -> Iterator[tuple[Part, Array]]:

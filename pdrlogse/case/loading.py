@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from pdrlogse.case import DEFAULT_CASE
 from pdrlogse.case.registry import DEFAULT_SCHEME
-from pdrlogse.case.schema import Case, KeyProblem, completed
+from pdrlogse.case.schema import Case, EquationSection, KeyProblem, completed
 from pdrlogse.case.text import decode, line_of, parse_toml, parse_value
 from pdrlogse.case.values import split_array_name
 from pdrlogse.errors import InputError, did_you_mean
@@ -144,7 +144,8 @@ def _lowered(value: Any, prefix: str) -> Any:
 
 def _anchor_paths(tables: dict[str, Any], folder: Path) -> None:
     """Make paths absolute, so that the case means the same wherever it is saved."""
-    for section, key in (("initial", "file"), ("equation", "potential")):
+    sources = [("equation", key) for key in EquationSection.source_keys()]
+    for section, key in (("initial", "file"), *sources):
         table = tables.get(section)
         if isinstance(table, dict) and isinstance(text := table.get(key), str) and text.strip():
             found = split_array_name(text.strip())

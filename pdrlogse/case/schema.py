@@ -1,7 +1,7 @@
 """The sections and keys of a case, their defaults, and the rules between them."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -44,10 +44,21 @@ class EquationSection(Section):
     potential: Formula | None = None
     regularization: Annotated[Literal["shift", "square"], Word] = "shift"
 
+    @classmethod
+    def source_keys(cls) -> list[str]:
+        """The keys that hold a formula in the coordinates, or name an array file."""
+        return [
+            key for key, field in cls.model_fields.items() if Formula in get_args(field.annotation)
+        ]
+
+    @property
+    def sources(self) -> dict[str, str]:
+        """Those of them that are set."""
+        return {key: text for key in self.source_keys() if (text := getattr(self, key)) is not None}
+
     @property
     def file_keys(self) -> list[str]:
-        """The keys whose values name array files."""
-        return [key for key, value in self if isinstance(value, str) and split_array_name(value)]
+        return [key for key, text in self.sources.items() if split_array_name(text)]
 
     @property
     def potential_is_file(self) -> bool:
@@ -161,8 +172,9 @@ def _check_equation(equation: EquationSection, dimensions: int) -> None:
     low, high = EPSILON_RANGE[equation.regularization]
     if not low <= equation.epsilon <= high:
         raise KeyProblem("equation.epsilon", f"it must be between {low:g} and {high:g}")
-    if equation.potential is not None and not equation.potential_is_file:
-        _check_formula("equation.potential", equation.potential, dimensions)
+    for key, text in equation.sources.items():
+        if key not in equation.file_keys:
+            _check_formula(f"equation.{key}", text, dimensions)
 
 
 def _check_formula(key: str, text: str, dimensions: int) -> None:

@@ -106,11 +106,12 @@ def _small_case(ranks: int) -> dict[str, dict[str, object]]:
 def _kernels() -> tuple[str, str]:
     import llvmlite
 
-    from pdrlogse.runtime.compiler import cache_folder, processor
+    from pdrlogse.runtime.cache import cache_folder
+    from pdrlogse.runtime.compiler import processor
 
     if folder := cache_folder():
         return "ok", f"llvmlite {llvmlite.__version__} for {processor().name}, cached in {folder}"
-    return "note", "They are compiled at every start. Set NUMBA_CACHE_DIR to a writable folder."
+    return "note", "They are compiled at every start. Set PDRLOGSE_CACHE_DIR to a writable folder."
 
 
 def _write() -> tuple[str, str]:

@@ -35,6 +35,8 @@ def deadline_of(walltime: float | None, started: float) -> float:
 
 
 class Control:
+    """Polls the deadline, the signals, the STOP file and the checkpoint's wall-time interval."""
+
     def __init__(
         self, comm: MPI.Intracomm, stop_file: Path, deadline: float, checkpoint_interval: float
     ) -> None:

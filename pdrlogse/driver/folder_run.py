@@ -9,7 +9,7 @@ from pdrlogse.case.durations import parse_duration
 from pdrlogse.driver import messages
 from pdrlogse.driver.control import Control
 from pdrlogse.driver.job import Job
-from pdrlogse.driver.output import Output
+from pdrlogse.driver.writer import RunWriter
 from pdrlogse.errors import RunError, StepFailed
 from pdrlogse.runtime.parallel import on_root
 from pdrlogse.simulation.diagnostics import Diagnostics
@@ -41,7 +41,7 @@ class FolderRun:
         # A new run times its first checkpoint; a resumed one goes by the last job's.
         if earlier := on_root(job.comm, job.folder.status):
             self._control.write_seconds = earlier.checkpoint_seconds
-        self._output = Output(job, stepper, self._diagnostics, self._control)
+        self._writer = RunWriter(job, stepper, self._diagnostics, self._control)
         self._status = Status(
             end=stepper.case.time.end,
             ranks=job.comm.size,
@@ -54,7 +54,7 @@ class FolderRun:
     def run(self, resumed: bool) -> Status:
         """`resumed` says that the folder already has the output of the present step."""
         try:
-            with self._diagnostics.reporting_to(self._output.append, self._output.warn):
+            with self._diagnostics.reporting_to(self._writer.append, self._writer.warn):
                 self._begin(resumed)
                 reason = self._advance()
             self._end("finished" if reason == "end" else "stopped", reason)
@@ -74,16 +74,16 @@ class FolderRun:
         job.reporter.log_to(folder.log_file)
         job.reporter.say(messages.introduction(stepper, job))
         if resumed:
-            self._output.count_as_written()
-        self._output.everything()
+            self._writer.count_as_written()
+        self._writer.write_all()
         stepper.warm_up()
         self._began = time.monotonic()
         self._status.seconds["setup"] = self._began - job.started
 
     def _advance(self) -> str:
         """Step until there is a reason not to, write the last output, and return the reason."""
-        output = self._output
-        observers = [Observer(self._time_step), *output.observers(), Observer(self._listen)]
+        writer = self._writer
+        observers = [Observer(self._time_step), *writer.observers(), Observer(self._listen)]
         self._job.reporter.begin_progress(self._status)
         try:
             # A job that is warned of its end while starting up still takes a step, and so goes on.
@@ -92,15 +92,15 @@ class FolderRun:
             self._step_began = time.monotonic()
             simulation_of(self._stepper, self._diagnostics).advance(observers=observers)
         except _Stop as stop:
-            output.checkpoint()
+            writer.checkpoint()
             return stop.reason
         except StepFailed as error:
-            output.everything()
+            writer.write_all()
             command = f"pdrlogse restart {shlex.quote(str(self._folder.path))} --set ..."
             raise RunError(
                 f"{error} The last good state is saved: `{command}` goes on from it."
             ) from None
-        output.everything()
+        writer.write_all()
         return "end"
 
     def _time_step(self, _simulation: Simulation) -> None:
@@ -114,7 +114,7 @@ class FolderRun:
             return
         verdict = self._control.poll()
         if verdict.checkpoint:
-            self._output.checkpoint()
+            self._writer.checkpoint()
         if verdict.report:
             self._diagnostics.flush()
             self._update_status()

@@ -10,7 +10,9 @@ from pdrlogse.storage.status import Status
 
 def introduction(stepper: Stepper, job: Job) -> str:
     case, clock, ranks = stepper.case, stepper.now.clock, job.comm.size
-    step = f"tolerance {case.time.tolerance:g}" if stepper.control else f"step {case.time.step:g}"
+    step = (
+        f"tolerance {case.time.tolerance:g}" if stepper.step_control else f"step {case.time.step:g}"
+    )
     process_grid = stepper.decomposition.process_grid
     workers = " × ".join(map(str, process_grid)) if process_grid and ranks > 1 else ranks
     text = (
@@ -21,8 +23,9 @@ def introduction(stepper: Stepper, job: Job) -> str:
     if ranks > 1 and not process_grid:
         text += "\nA 1-D grid runs on one rank: the others wait."
     every = case.output.snapshot_every or case.time.end
-    steps = (every / case.time.step, (clock.origin.time % every) / case.time.step)
-    if not stepper.control and steps[0] > 1 and any(abs(n - round(n)) > 1e-6 for n in steps):
+    between, offset = every / case.time.step, (clock.origin.time % every) / case.time.step
+    is_uneven = any(abs(steps - round(steps)) > 1e-6 for steps in (between, offset))
+    if not stepper.step_control and between > 1 and is_uneven:
         text += f"\nMultiples of {every:g} fall between steps: each snapshot is of the step after."
     return text
 

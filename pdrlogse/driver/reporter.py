@@ -4,7 +4,7 @@ import contextlib
 import math
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from pdrlogse.case.durations import describe_duration
 from pdrlogse.runtime import launcher
@@ -17,6 +17,11 @@ SHORTEST_GAP = 5.0  # seconds between progress lines, which come at every tenth 
 LONGEST_GAP = 600.0
 
 
+class _Mark(NamedTuple):
+    wall_time: float
+    time: float
+
+
 class Reporter:
     """Silent on all ranks but 0. A failure to print or to log never ends a run."""
 
@@ -25,7 +30,7 @@ class Reporter:
         self._log: Path | None = None
         self._unlogged: list[str] = []
         self._bar: Progress | None = None
-        self._start = self._last_line = (0.0, 0.0)  # (wall time, simulation time)
+        self._start = self._last_line = _Mark(0.0, 0.0)
 
     def log_to(self, path: Path | None) -> None:
         self._log = path
@@ -51,7 +56,7 @@ class Reporter:
             self._unlogged.clear()
 
     def begin_progress(self, status: Status) -> None:
-        self._start = self._last_line = (time.monotonic(), status.time)
+        self._start = self._last_line = _Mark(time.monotonic(), status.time)
         if self._speaks and not self._quiet and launcher.output_is_terminal():
             from rich.console import Console
             from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
@@ -69,8 +74,10 @@ class Reporter:
 
     def progress(self, status: Status) -> None:
         now = time.monotonic()
-        done = status.time - self._start[1]
-        left = (status.end - status.time) * (now - self._start[0]) / done if done else math.inf
+        done = status.time - self._start.time
+        left = (
+            (status.end - status.time) * (now - self._start.wall_time) / done if done else math.inf
+        )
         text = (
             f"t = {status.time:.5g}, {describe_duration(left)} left, "
             f"drift M {status.mass_drift:.0e} E {status.energy_drift:.0e}"
@@ -79,9 +86,9 @@ class Reporter:
             with contextlib.suppress(OSError):
                 task = self._bar.task_ids[0]
                 self._bar.update(task, completed=status.time, description=text, refresh=True)
-        gap, advance = now - self._last_line[0], status.time - self._last_line[1]
+        gap, advance = now - self._last_line.wall_time, status.time - self._last_line.time
         if gap > LONGEST_GAP or (gap > SHORTEST_GAP and advance >= status.end / 10):
-            self._last_line = (now, status.time)
+            self._last_line = _Mark(now, status.time)
             line = f"{status.time / status.end:4.0%}  step {status.step}, {text}"
             (self.log if self._bar else self.say)(line)
 

@@ -15,7 +15,7 @@ from pdrlogse.driver.job import Job
 from pdrlogse.errors import InputError
 from pdrlogse.runtime.parallel import on_root
 from pdrlogse.simulation.diagnostics import Diagnostics
-from pdrlogse.simulation.saving import Restored, restore
+from pdrlogse.simulation.restoring import Restored, restore
 from pdrlogse.simulation.stepper import Stepper
 from pdrlogse.storage.header import UNKNOWN, DamagedFile, Header, read_header
 from pdrlogse.storage.status import Status
@@ -45,6 +45,7 @@ def restore_newest(
     job: Job,
     files: list[Path],
     case_from: Callable[[Case], Case],
+    *,
     may_regrid: bool,
     compare_files: bool,
 ) -> Resumption:

@@ -57,7 +57,7 @@ def run_case(
         return _continue(job, case, compare_files=True)
     if out is not None:
         on_root(job.comm, lambda: _check_free(RunFolder(out), case, overwrite))
-    with _started(job, case) as stepper:
+    with Stepper.started(case, job.comm) as stepper:
         _claim(job, out, name_for(source), case, overwrite)
         return FolderRun(job, stepper).run(resumed=False)
 
@@ -77,22 +77,26 @@ def restart(job: Job, source: Path, overrides: Overrides, out: Path | None) -> S
     if home and in_place:
         job.hold(home.path)
         if not is_file and latest:
-            return _continue(job, on_root(job.comm, lambda: case_from(latest)), False)
+            return _continue(job, on_root(job.comm, lambda: case_from(latest)), compare_files=False)
     files = [source] if is_file or not home else on_root(job.comm, home.checkpoints)
-    found = restore_newest(job, files, case_from, not in_place, False)
+    found = restore_newest(job, files, case_from, may_regrid=not in_place, compare_files=False)
     last = on_root(job.comm, home.checkpoints)[-1:] if home else []
     is_last = [path.name for path in last] == [found.path.name]
     with found.stepper as stepper:
         if in_place:
             return resume_in_place(job, found, rewind=not is_last)
-        return branch(job, found, lambda: _claim(job, out, "restart", stepper.case, False))
+        return branch(
+            job, found, lambda: _claim(job, out, "restart", stepper.case, overwrite=False)
+        )
 
 
 def _continue(job: Job, case: Case, compare_files: bool) -> Status:
     """Go on with the run in the job's folder."""
     folder = job.folder
     if files := on_root(job.comm, folder.checkpoints):
-        found = restore_newest(job, files, lambda _: case, False, compare_files)
+        found = restore_newest(
+            job, files, lambda _: case, may_regrid=False, compare_files=compare_files
+        )
         with found.stepper:
             return resume_in_place(job, found)
     status = on_root(job.comm, folder.status)
@@ -101,17 +105,9 @@ def _continue(job: Job, case: Case, compare_files: bool) -> Status:
             f"{folder.path} has no checkpoint. Restart from a file in its snapshots/, "
             "or start again with --overwrite."
         )
-    with _started(job, case) as stepper:  # it was killed before its first checkpoint
+    with Stepper.started(case, job.comm) as stepper:  # it was killed before its first checkpoint
         job.write(lambda: folder.set_aside_after(-1, []))
         return FolderRun(job, stepper).run(resumed=False)
-
-
-def _started(job: Job, case: Case) -> Stepper:
-    stepper = Stepper(case, job.comm)
-    with stepper.closed_on_refusal():
-        stepper.limit.check()
-        stepper.start()
-    return stepper
 
 
 def _home_of(file: Path) -> RunFolder | None:
@@ -144,7 +140,7 @@ def _check_free(folder: RunFolder, case: Case, overwrite: bool) -> None:
             "give --resume to continue it or --overwrite to replace it."
         )
     for source in filter(
-        None, (case.initial.file if case.initial else None, case.equation.potential)
+        None, (case.initial.file if case.initial else None, *case.equation.sources.values())
     ):
         file = locate(source)[0].resolve()
         if file.is_relative_to(folder.path.resolve()) and file.name.startswith("step-"):

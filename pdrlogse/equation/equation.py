@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pdrlogse.case.schema import EquationSection
 from pdrlogse.equation import terms
 from pdrlogse.equation.dispersion import Dispersion
-from pdrlogse.equation.term import Invariant, Local, LocalTerm, Sampler, Stiffness
+from pdrlogse.equation.term import Conserved, Local, LocalTerm, Sampler, Stiffness
 from pdrlogse.runtime.arrays import RealArray
 from pdrlogse.spectral.sites import Point
 from pdrlogse.spectral.values import Complex, Real, abs2, real, total
@@ -18,11 +18,11 @@ class LocalEnergy(NamedTuple):
 
     value: Real
     scale: Real
-    by_density: Real  # ∂value/∂ρ
+    d_by_density: Real  # ∂value/∂ρ
 
 
 class Equation:
-    """`sampled` has the arrays that its terms asked for, by their keys in [equation]."""
+    """The terms of a case. `sampled` has the arrays that they asked for, by their keys."""
 
     def __init__(self, section: EquationSection, sample: Sampler) -> None:
         self.dispersion = Dispersion()
@@ -36,13 +36,18 @@ class Equation:
             module = importlib.import_module(f"{terms.__name__}.{name}")
             self.terms += module.from_case(section, sample_and_keep)
 
-        self.invariants = Invariant.MASS | Invariant.ENERGY
+        self.invariants = Conserved.MASS | Conserved.ENERGY
         for term in self.terms:
             self.invariants &= ~term.breaks
+        # With a constant energy it cannot depend on time, and `Local` sees to that.
+        self.is_autonomous = Conserved.ENERGY in self.invariants
+
+    def local(self, point: Point, u: Complex, time: Real) -> Local:
+        return Local(point, abs2(u), None if self.is_autonomous else time)
 
     def frequency(self, point: Point, u: Complex, time: Real) -> Real:
         """f(u)/u."""
-        here = Local(point, abs2(u), time)
+        here = self.local(point, u, time)
         return total(term.frequency(here) for term in self.terms)
 
     def force(self, point: Point, u: Complex, time: Real) -> Complex:
@@ -50,13 +55,13 @@ class Equation:
         return self.frequency(point, u, time) * u
 
     def local_energy(self, point: Point, u: Complex, time: Real) -> LocalEnergy:
-        here = Local(point, abs2(u), time)
+        here = self.local(point, u, time)
         parts = [term.energy(here) for term in self.terms]
-        offset = total(real(term.energy_offset) for term in self.terms)
+        offset = total(real(term.frequency_offset) for term in self.terms)
         return LocalEnergy(
             value=total(parts),
             scale=total(map(abs, parts)) + abs(offset) * here.density,
-            by_density=self.frequency(point, u, time) + offset,
+            d_by_density=self.frequency(point, u, time) + offset,
         )
 
     def stiffness(self) -> Stiffness:

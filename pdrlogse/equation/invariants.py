@@ -16,7 +16,7 @@ class Invariants(NamedTuple):
 
     @property
     def mean_frequency(self) -> float:
-        """μ = E/M, the rate at which a stationary state turns but for a constant."""
+        """μ = E/M. With the logarithm alone, a stationary state turns as e^{−iμt}."""
         return self.energy / self.mass
 
     def mass_drift(self, mass: Values) -> Values:

@@ -29,9 +29,10 @@ class Measurement(NamedTuple):
         return cls(invariants, integrals, points.largest("density"))
 
 
-def energy_of(integrals: dict[str, float], kinetic: float) -> tuple[float, float]:
-    """The energy and its scale."""
-    return kinetic + integrals["local_energy"], abs(kinetic) + integrals["local_energy_scale"]
+def invariants_of(integrals: dict[str, float], kinetic: float) -> Invariants:
+    energy = kinetic + integrals["local_energy"]
+    energy_scale = abs(kinetic) + integrals["local_energy_scale"]
+    return Invariants(integrals["mass"], energy, energy_scale)
 
 
 def measure_point(point: Point, equation: Equation, u: Complex, time: Real) -> LocalEnergy:

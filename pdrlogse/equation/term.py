@@ -13,25 +13,32 @@ from pdrlogse.spectral.values import Real
 Sampler = Callable[[str], RealArray]
 
 
-class Invariant(enum.Flag):
+class Conserved(enum.Flag):
+    """A set of the invariants."""
+
     NONE = 0
     MASS = enum.auto()
     ENERGY = enum.auto()
 
 
-class Local(NamedTuple):
+class Local:
     """All that a term may depend on."""
 
-    point: Point
-    density: Real
-    time: Real
+    def __init__(self, point: Point, density: Real, time: Real | None) -> None:
+        self.point, self.density, self._time = point, density, time
+
+    @property
+    def time(self) -> Real:
+        if self._time is None:
+            raise TypeError("A term that depends on time must set `breaks = Conserved.ENERGY`.")
+        return self._time
 
 
 class Stiffness(NamedTuple):
     """Bounds on a term's frequency, which limit the step of the schemes that treat it explicitly.
 
-    `lowest` and `highest` hold however large the field is. `in_tails` is the size of what is added
-    only where the field is next to nothing, so that round-off growing there curbs itself.
+    `lowest` and `highest` hold however large the field is. `in_tails` is the size of the frequency
+    that is added only where u ≈ 0, such as 2λ ln ε. It only lowers the step that is advised.
     """
 
     lowest: float = 0.0
@@ -42,9 +49,11 @@ class Stiffness(NamedTuple):
 class LocalTerm(ABC):
     """Adds `frequency · u` to f(u), and `energy` to the energy's density."""
 
-    breaks = Invariant.NONE
+    breaks = Conserved.NONE
     # ∂energy/∂ρ − frequency. A constant there only adds a multiple of the mass to the energy.
-    energy_offset: Real | float = 0.0
+    frequency_offset: Real | float = 0.0
+
+    level_spacing = 0.0  # of the well that it makes around a ground state, for the preconditioner
 
     @abstractmethod
     def frequency(self, here: Local) -> Real: ...

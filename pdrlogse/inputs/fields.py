@@ -44,7 +44,7 @@ def fill_initial(
     else:
         _evaluate(formula_of(initial, len(case.grid.points)), decomposition, u)
     with together(decomposition.comm):
-        check_finite(u, decomposition.grid, decomposition.physical, name)
+        check_finite(u, decomposition.grid, decomposition.point_part, name)
 
 
 def formula_of(initial: InitialSection, dimensions: int) -> Callable[..., Any]:
@@ -57,13 +57,13 @@ def formula_of(initial: InitialSection, dimensions: int) -> Callable[..., Any]:
 def sample_key(case: Case, key: str, decomposition: Decomposition) -> RealArray:
     """The values of a key of [equation] that holds a formula or names a file."""
     source, name = getattr(case.equation, key), f"equation.{key}"
-    values = np.empty(decomposition.physical.shape, np.complex128)
+    values = np.empty(decomposition.point_part.shape, np.complex128)
     if key in case.equation.file_keys:
         read_file(source, name, decomposition, values)
     else:
         _evaluate(Expression(source, len(case.grid.points)), decomposition, values)
     with together(decomposition.comm):
-        return checked_real(values, decomposition.grid, decomposition.physical, name)
+        return checked_real(values, decomposition.grid, decomposition.point_part, name)
 
 
 def checked_real(values: Array, grid: Grid, part: Part, name: str) -> RealArray:
@@ -84,7 +84,7 @@ def _gaussian(gaussian: Gaussian, mesh: tuple[RealArray, ...]) -> Any:
 def _evaluate(
     formula: Callable[..., Any], decomposition: Decomposition, into: ComplexArray
 ) -> None:
-    part = decomposition.physical
+    part = decomposition.point_part
     with together(decomposition.comm), np.errstate(all="ignore"):
         for here, box in part.pieces():
             into.reshape(part.shape)[here] = formula(*decomposition.grid.mesh(box))
@@ -92,7 +92,7 @@ def _evaluate(
 
 def _copy(array: Array, decomposition: Decomposition, into: ComplexArray) -> None:
     """From the whole field, or from this rank's part of it."""
-    part, mismatch, name = decomposition.physical, 0.0, "The initial array"
+    part, mismatch, name = decomposition.point_part, 0.0, "The initial array"
     with together(decomposition.comm):
         if array.dtype.kind not in "biufc":
             raise InputError(f"{name} must hold numbers, not {array.dtype}.")

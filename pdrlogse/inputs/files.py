@@ -44,7 +44,7 @@ def inspect_file(source: str, key: str, grid: Grid) -> Header | None:
 
 
 def read_file(source: str, key: str, decomposition: Decomposition, into: Array) -> None:
-    comm, part = decomposition.comm, decomposition.physical
+    comm, part = decomposition.comm, decomposition.point_part
     path, name = locate(source)
     if header := on_root(comm, lambda: inspect_file(source, key, decomposition.grid)):
         try:
@@ -77,7 +77,7 @@ def read_stored(
     values = into if same else np.empty(part.shape, into.dtype)
     read_field(comm, path, header, name, part, values)
     if not same:
-        into.reshape(decomposition.physical.shape)[...] = resample(decomposition, values, points)
+        into.reshape(decomposition.point_part.shape)[...] = resample(decomposition, values, points)
     return float(comm.allreduce(np.vdot(values, values).real) / np.prod(points))
 
 
@@ -89,7 +89,7 @@ def copy_part(values: Stored, part: Part, into: Array) -> float:
         for axis, n in enumerate(part.whole):
             if values.shape[axis] > n and box[axis].start == 0:
                 first, last = (
-                    values[(*box[:axis], slice(at, at + 1), *box[axis + 1 :])] for at in (0, n)
+                    values[(*box[:axis], slice(end, end + 1), *box[axis + 1 :])] for end in (0, n)
                 )
                 mismatch = max(mismatch, float(np.abs(first - last).max()))
     return mismatch

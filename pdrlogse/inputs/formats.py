@@ -164,7 +164,7 @@ def _choose(arrays: Mapping[str, Stored], path: Path, name: str | None, key: str
             )
         return name
     fields = [label for label in fields if not _axis_of(label)]
-    usual = [label for label in fields if label.lower() in _USUAL_NAMES[key]]
+    usual = [label for label in fields if label.lower() in _USUAL_NAMES.get(key, ())]
     if len(usual or fields) == 1:
         return (usual or fields)[0]
     if not fields:

@@ -56,12 +56,12 @@ class Part:
             for axis in range(len(self.shape))
         ]
         cuts = [
-            [slice(at, min(at + step, n)) for at in range(0, n, step)]
+            [slice(low, min(low + step, n)) for low in range(0, n, step)]
             for n, step in zip(self.shape, steps, strict=True)
         ]
         for local in itertools.product(*cuts):
             moved = zip(local, self.start, strict=True)
-            yield local, tuple(slice(cut.start + at, cut.stop + at) for cut, at in moved)
+            yield local, tuple(slice(cut.start + shift, cut.stop + shift) for cut, shift in moved)
 
 
 def shares(points: int, ranks: int) -> NDArray[np.int64]:

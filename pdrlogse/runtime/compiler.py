@@ -1,28 +1,24 @@
-"""LLVM IR to machine code, through a cache on disk that many ranks can share.
-
-A cached file is named by the digest of all that went into it: the IR, the processor and the
-compiler. So nothing can be stale, and no lock is needed, as whoever writes a file writes the same.
-"""
+"""LLVM IR to machine code in this process, by way of the cache."""
 
 import contextlib
 import functools
-import hashlib
+import inspect
 import os
-import stat
 import sys
-import tempfile
+import threading
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import llvmlite
 import llvmlite.binding as llvm
 
-from pdrlogse.runtime import launcher
+from pdrlogse.runtime import cache, launcher, signals
 
 ENTRY = "entry"  # the name of the one function in each piece of IR
-NOTICE = "Compiling kernels for this processor. They are kept for later runs."
-_DIGEST_BYTES = hashlib.sha256().digest_size
+
+_lock = threading.Lock()
+_addresses: dict[str, int] = {}
+_engines: list[Any] = []  # each owns the memory of its code
 
 
 class Processor(NamedTuple):
@@ -42,24 +38,34 @@ def processor() -> Processor:
 
 def address_of(source: str) -> int:
     """Where the compiled function is, for as long as the process lives."""
-    return int(_loaded(source).get_function_address(ENTRY))
+    if source not in _addresses:
+        # An interrupt inside llvmlite can make it free memory twice.
+        with signals.postponed(), _lock:
+            if source not in _addresses:
+                _addresses[source] = _load(source)
+    return _addresses[source]
 
 
-@functools.cache
-def _loaded(source: str) -> Any:
-    recipe = f"{llvmlite.__version__} {llvm.get_process_triple()} {processor()} {source}"
-    name, folder = hashlib.sha256(recipe.encode()).hexdigest()[:32], cache_folder()
-    path = folder / f"{name}.kernel" if folder else None
-    code = _read(path) if path else None
+def _load(source: str) -> int:
+    path = cache.path_for(f"{_toolchain()} {source}")
+    code = cache.read(path) if path else None
     if code is None:
         _notice.give()
         code = machine_code(source, _target_machine())
         if path:
-            _write(path, code)
+            cache.write(path, code)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    return engine
+    _engines.append(engine)
+    return int(engine.get_function_address(ENTRY))
+
+
+@functools.cache
+def _toolchain() -> str:
+    """All that the machine code depends on beside the IR. The options are in this file."""
+    own_source = inspect.getsource(sys.modules[__name__])
+    return f"{llvmlite.__version__} {llvm.get_process_triple()} {processor()} {own_source}"
 
 
 def machine_code(source: str, machine: Any) -> bytes:
@@ -85,50 +91,6 @@ def _target_machine() -> Any:
     )
 
 
-def _read(path: Path) -> bytes | None:
-    """None if the file is missing, cut short or otherwise not as it was written."""
-    try:
-        data = path.read_bytes()
-    except OSError:
-        return None
-    digest, code = data[:_DIGEST_BYTES], data[_DIGEST_BYTES:]
-    return code if hashlib.sha256(code).digest() == digest else None
-
-
-def _write(path: Path, code: bytes) -> None:
-    """A cache that is full only costs the next run a compilation."""
-    temporary = path.with_suffix(f".{os.urandom(8).hex()}")
-    try:
-        temporary.write_bytes(hashlib.sha256(code).digest() + code)
-        temporary.replace(path)
-    except OSError:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
-
-
-@functools.cache
-def cache_folder() -> Path | None:
-    """The first cache folder that can be written; None means compiling at each start."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    preferred = Path(os.environ.get("NUMBA_CACHE_DIR") or home) / "pdrlogse"
-    for temporary in (False, True):
-        with contextlib.suppress(OSError):
-            folder = (_private_temporary_folder() if temporary else preferred) / "kernels"
-            folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                return folder
-    return None
-
-
-def _private_temporary_folder() -> Path:
-    folder = Path(tempfile.gettempdir()) / f"pdrlogse-{os.getuid()}"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    found = folder.lstat()
-    if found.st_uid != os.getuid() or found.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
-        raise PermissionError(f"others could put code in {folder}")
-    return folder
-
-
 class _Notice:
     """Tells the user, once in a process, why the start takes longer."""
 
@@ -139,7 +101,8 @@ class _Notice:
     def give(self) -> None:
         if not self.given:
             self.given = True
-            self.say(NOTICE if cache_folder() else NOTICE.partition(" They")[0])
+            kept = " They are kept for later runs." if cache.cache_folder() else ""
+            self.say(f"Compiling kernels for this processor.{kept}")
 
     @staticmethod
     def _to_standard_error(text: str) -> None:

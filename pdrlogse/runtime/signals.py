@@ -3,7 +3,8 @@
 import contextlib
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from types import FrameType
 
 STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 
@@ -41,3 +42,33 @@ def caught() -> Iterator[None]:
         for number, handler in before.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
         received.clear()
+
+
+@contextlib.contextmanager
+def postponed() -> Iterator[None]:
+    """Hold back the handlers that may raise, such as Ctrl-C's, and run them after the block."""
+    handlers: dict[int, Callable[[int, FrameType | None], object]] = {}
+    pending: list[int] = []
+    if threading.current_thread() is threading.main_thread():
+        found = {number: signal.getsignal(number) for number in signal.valid_signals()}
+        handlers = {n: one for n, one in found.items() if callable(one) and one is not _note}
+    is_postponing = False
+
+    def handle(number: int, frame: FrameType | None) -> None:
+        # It passes a signal on outside the block, in case an interrupt keeps it from being removed.
+        if is_postponing:
+            pending.append(number)
+        else:
+            handlers[number](number, frame)
+
+    try:
+        for number in handlers:
+            signal.signal(number, handle)
+        is_postponing = True
+        yield
+    finally:
+        is_postponing = False
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for number in pending:
+            signal.raise_signal(number)

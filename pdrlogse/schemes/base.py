@@ -9,8 +9,9 @@ import numpy as np
 
 from pdrlogse.equation.invariants import Invariants
 from pdrlogse.equation.measurement import Measurement
-from pdrlogse.equation.term import Invariant
+from pdrlogse.equation.term import Conserved
 from pdrlogse.runtime.arrays import Array, ComplexArray, RealArray
+from pdrlogse.schemes import gauss
 from pdrlogse.schemes.problem import Problem
 from pdrlogse.spectral.visit import Visit
 
@@ -36,7 +37,7 @@ class State(NamedTuple):
 
     fields: Fields
     measured: Measurement
-    last_step: float | None = None  # None if the carried fields were made from u alone
+    last_tau: float | None = None  # None if the carried fields were made from u alone
     iterations: int = 0
     correction: float = 0.0  # how far keeping the invariants moved u, relative to its norm
     solved: bool = True  # whether the step's implicit equations were met to round-off
@@ -55,10 +56,10 @@ class Step(NamedTuple):
 
 
 class Scheme(ABC):
-    """Its attributes are known before any array exists; `prepare` then binds it to a problem."""
+    """A way to take a step. Its attributes are known before `prepare` binds it to a problem."""
 
     order: int
-    can_keep = Invariant.MASS | Invariant.ENERGY
+    can_keep: Conserved
     fields_in_flight: int
     work_fields = 0  # the complex arrays that `prepare` allocates, for the estimate of memory
     # The names of what `Fields.carried` holds, and so of what a checkpoint holds beside u.
@@ -68,8 +69,8 @@ class Scheme(ABC):
     def prepare(self, problem: Problem) -> None:
         self.problem, self.space, self.equation = problem, problem.space, problem.equation
         self.keeps = self.can_keep & problem.equation.invariants
-        # An equation that depends on time has no constant energy.
-        self._is_autonomous = Invariant.ENERGY in problem.equation.invariants
+        if Conserved.MASS not in self.keeps:  # the search for the energy goes along the mass
+            self.keeps = Conserved.NONE
 
     def new_fields(self) -> Fields:
         spectra = {name: self.space.new_spectrum() for name in self.carried_spectra}
@@ -87,15 +88,21 @@ class Scheme(ABC):
     def replayed(
         self, chain: Callable[..., Result], now: State, new: Fields, step: Step, *sent: Visit
     ) -> Result:
-        """Run the part of a step that makes visits without looking at what they find."""
-        time = None if self._is_autonomous else step.time
-        key = chain, id(now.fields), now.last_step, id(new), time, step.tau, step.targets, sent
+        """Run a part of a step that only makes visits, and never looks at what they find.
+
+        Steps of the same length repeat such a chain, so `Space.replayed` can spare its Python.
+        """
+        time = None if self.equation.is_autonomous else step.time
+        key = chain, id(now.fields), now.last_tau, id(new), time, step.tau, step.targets, sent
         return self.space.replayed(key, chain, now, new, step, *sent)
 
-    @abstractmethod
     def longest_accurate_step(self, frequency: RealArray, duration: float) -> RealArray:
         """The step above which a wave of this frequency is wrong after `duration`."""
+        return gauss.longest_accurate_step(self.order, frequency, duration)
 
-    def longest_stable_step(self, potential: float, duration: float) -> float:
-        """The step above which round-off grows out of hand where V has this value."""
+    def longest_stable_step(self, potential: float, duration: float, highest_mode: float) -> float:
+        """The step above which round-off grows out of hand where V has this value.
+
+        `highest_mode` is the frequency of the grid's shortest wave.
+        """
         return math.inf

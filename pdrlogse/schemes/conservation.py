@@ -1,8 +1,9 @@
 """The conservation solve: from a scheme's result v, the field v + β₁R₁ + β₂R₂ that conserves.
 
-Mass and kinetic energy are quadratics in β, known from Parseval sums. Only the local energy needs
-a pass over the grid for each trial of the search. If the best trial misses by little more than
-round-off, a second search along the smoothed gradient closes the gap; a wider miss is reported.
+All such fields are called the plane. On it, mass and kinetic energy are quadratics in β, known from
+Parseval sums. Only the local energy needs a pass over the grid for each trial of the search. If the
+best trial misses by little more than round-off, a second search along the smoothed gradient closes
+the gap; a wider miss is reported.
 
 Schemes pass R₁ − μR₂ for R₁, with μ = E₀/M₀. It spans the same plane, and as μ is the frequency
 of a stationary state, the part of R₁ that matters does not drown in the round-off of the sums.
@@ -12,14 +13,15 @@ import dataclasses
 import functools
 import math
 import operator
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any
 
 from pdrlogse.equation.invariants import Invariants
-from pdrlogse.equation.measurement import Measurement, energy_of, measure_mode, measure_point
-from pdrlogse.equation.term import Invariant
+from pdrlogse.equation.measurement import Measurement, invariants_of, measure_mode, measure_point
+from pdrlogse.equation.term import Conserved
 from pdrlogse.runtime.arrays import ComplexArray
-from pdrlogse.schemes.base import Fields, State, Step
+from pdrlogse.schemes.base import Fields, Scheme, State, Step
 from pdrlogse.schemes.problem import MeasuringVisits, Problem
 from pdrlogse.schemes.search import ROUND_OFF, Quadratic, Search, Trial
 from pdrlogse.spectral.sites import Mode, Output, Point
@@ -30,20 +32,41 @@ NEAR_MISS = 1e-13
 
 # The inner products that make up a `Quadratic`, and those that stand for them if R₂ is v.
 _PAIRS = [field.name for field in dataclasses.fields(Quadratic)]
-_PAIRS_IF_R2_IS_V = ["v_v", "v_r1", "v_v", "r1_r1", "v_r1", "v_v"]
+_IF_R2_IS_V = {"v_r2": "v_v", "r1_r2": "v_r1", "r2_r2": "v_v"}
+
+
+class ConservingScheme(Scheme):
+    """A scheme whose steps end with the conservation solve."""
+
+    can_keep = Conserved.MASS | Conserved.ENERGY
+    r2: ComplexArray | None = None  # where the scheme keeps R̂₂, unless R₂ = v
+
+    def prepare(self, problem: Problem) -> None:
+        super().prepare(problem)
+        self.conservation = Conservation(problem, self.keeps)
+
+    @abstractmethod
+    def candidate(self, now: State, new: Fields, step: Step) -> Visit:
+        """Make the visits of a step, of which the last calls `conservation.send_plane`."""
+
+    def step(self, now: State, new: Fields, step: Step) -> State:
+        plane = self.replayed(self._plane, now, new, step)
+        return self.conservation.solve(plane, new, step, self.r2)
+
+    def _plane(self, now: State, new: Fields, step: Step) -> MeasuringVisits:
+        return self.conservation.receive_plane(self.candidate(now, new, step), step)
 
 
 class Conservation:
-    """Keeps those invariants that the equation has.
+    """The solve for one scheme, which meets the invariants in `keeps`.
 
-    `r1` holds R̂₁ from `send_plane` until `solve` returns, and is the scheme's to use otherwise. A
-    scheme with an R₂ of its own passes the array that has R̂₂; for the others R₂ = v.
+    `r1` holds R̂₁ from `send_plane` until `solve` returns, and is the scheme's to use otherwise.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, keeps: Conserved) -> None:
         self._problem, self._space, self._equation = problem, problem.space, problem.equation
-        self._keeps_mass = Invariant.MASS in problem.equation.invariants
-        self._keeps_energy = Invariant.ENERGY in problem.equation.invariants
+        self._keeps_mass = Conserved.MASS in keeps
+        self._keeps_energy = Conserved.ENERGY in keeps
         self.r1 = problem.space.new_spectrum()
 
     def send_plane(
@@ -67,7 +90,7 @@ class Conservation:
         return MeasuringVisits(self._space.over_points(self._keep_plane, sent, time=step.end), sent)
 
     def solve(
-        self, plane: MeasuringVisits, new: Fields, step: Step, r2: ComplexArray | None = None
+        self, plane: MeasuringVisits, new: Fields, step: Step, r2: ComplexArray | None
     ) -> State:
         """Set u and û in `new` to the best field of the plane that was received. Collective."""
         first, miss = self._solve_in(plane, new, step, r2)
@@ -120,10 +143,10 @@ class Conservation:
         measured = Measurement.of(
             Invariants(best.mass, best.energy, best.energy_scale), integrals, points
         )
-        correction = math.sqrt(abs(mass_form.of_change(beta1, beta2)) / targets.mass)
+        correction = math.sqrt(abs(mass_form.norm2_of_correction(beta1, beta2)) / targets.mass)
         miss = search.miss(best) / (best.energy_scale or targets.mass)
-        solved = miss <= 4 * ROUND_OFF
-        return State(new, measured, step.tau, search.trials, correction, solved), miss
+        iterations, solved = search.trials, miss <= 4 * ROUND_OFF
+        return State(new, measured, step.tau, iterations, correction, solved), miss
 
     def _keep_plane(self, point: Point, time: Real, **plane: Complex) -> None:
         v = plane["v"]
@@ -140,7 +163,7 @@ class Conservation:
         u.set(value)
 
     def _measure(self, point: Point, u: Complex, r1: Complex, r2: Complex, time: Real) -> None:
-        slope = 2 * measure_point(point, self._equation, u, time).by_density
+        slope = 2 * measure_point(point, self._equation, u, time).d_by_density
         point.integrate(local_by_beta1=slope * dot(u, r1), local_by_beta2=slope * dot(u, r2))
 
     def _gradient_plane(
@@ -155,15 +178,15 @@ class Conservation:
 @functools.cache
 def _products(form: str, has_r2: bool) -> Callable[[dict[str, float]], Any]:
     """Picks the inner products of the mass or of the kinetic energy from the integrals."""
-    pairs = _PAIRS if has_r2 else _PAIRS_IF_R2_IS_V
+    pairs = _PAIRS if has_r2 else [_IF_R2_IS_V.get(pair, pair) for pair in _PAIRS]
     return operator.itemgetter(*(f"{form}_{pair}" for pair in pairs))
 
 
 def _trial(beta1: float, beta2: float, integrals: dict[str, float], kinetic: Quadratic) -> Trial:
-    energy, energy_scale = energy_of(integrals, kinetic.u_u(beta1, beta2))
-    by_beta1 = integrals["local_by_beta1"] + 2 * kinetic.u_r1(beta1, beta2)
-    by_beta2 = integrals["local_by_beta2"] + 2 * kinetic.u_r2(beta1, beta2)
-    return Trial(beta1, beta2, integrals["mass"], energy, energy_scale, by_beta1, by_beta2)
+    mass, energy, energy_scale = invariants_of(integrals, kinetic.u_u(beta1, beta2))
+    d_by_beta1 = integrals["local_by_beta1"] + 2 * kinetic.u_r1(beta1, beta2)
+    d_by_beta2 = integrals["local_by_beta2"] + 2 * kinetic.u_r2(beta1, beta2)
+    return Trial(beta1, beta2, mass, energy, energy_scale, d_by_beta1, d_by_beta2)
 
 
 def _take_v(_point: Point, u: Output, **plane: Complex) -> None:

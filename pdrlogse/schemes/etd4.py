@@ -18,20 +18,20 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from pdrlogse.case.schema import SchemeSection
-from pdrlogse.runtime.arrays import ComplexArray, RealArray
-from pdrlogse.schemes import gauss, stability
+from pdrlogse.runtime.arrays import ComplexArray
+from pdrlogse.schemes import stability
 from pdrlogse.schemes.base import Fields, Scheme, State, Step
-from pdrlogse.schemes.conservation import Conservation
-from pdrlogse.schemes.problem import MeasuringVisits, Problem
+from pdrlogse.schemes.conservation import ConservingScheme
 from pdrlogse.spectral.elementary import cis
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.values import Complex, Real, polynomial, where
+from pdrlogse.spectral.visit import Visit
 
 SERIES_BELOW = 1.0  # in |z|; there the recurrence would cancel
 SERIES_TERMS = 17  # of φ₃, the next of which is below round-off
 
-# Values of τ(|k|² − μ). Modes grow most near the multiples of 2π, and less at each further one.
-_SAMPLED_PHASES = np.linspace(-30, 30, 600)
+# Values of τ(|k|² − μ). Modes just past 2π resonate and grow most; further ones grow less.
+_SAMPLED_PHASES = np.linspace(-10, 30, 400)
 
 Number = TypeVar("Number", Complex, ComplexArray)
 
@@ -71,23 +71,18 @@ class Phi(Generic[Number]):
         return (4 * self.phi3 - self.phi2) * g4
 
 
-class Krogstad(Scheme):
-    """Between the stages, R̂₁'s array holds g₁ and then ĉ; the new û holds g₂ and then most of v̂."""
+class Krogstad(ConservingScheme):
+    """It borrows two arrays, so as to need none of its own.
+
+    R̂₁'s holds g₁ and then ĉ; the new û's holds g₂ and then the known part of v̂.
+    """
 
     order = 4
     fields_in_flight = 2
     work_fields = 1
 
-    def prepare(self, problem: Problem) -> None:
-        super().prepare(problem)
-        self._conservation = Conservation(problem)
-
-    def step(self, now: State, new: Fields, step: Step) -> State:
-        plane = self.replayed(self._plane, now, new, step)
-        return self._conservation.solve(plane, new, step)
-
-    def _plane(self, now: State, new: Fields, step: Step) -> MeasuringVisits:
-        space, spare, middle = self.space, self._conservation.r1, step.time + step.tau / 2
+    def candidate(self, now: State, new: Fields, step: Step) -> Visit:
+        space, spare, middle = self.space, self.conservation.r1, step.time + step.tau / 2
         u, frame = now.fields.spectrum, {"tau": step.tau, "mu": step.targets.mean_frequency}
         sent = self.problem.send_force(now.fields.u, step.time)
         sent = space.over_modes(self._first_stage, sent, u=u, g1=spare, **frame)
@@ -98,8 +93,7 @@ class Krogstad(Scheme):
             self._third_stage, sent, u=u, g1_then_c=spare, g2_then_v=new.spectrum, **frame
         )
         sent = space.over_points(self._force, sent, time=step.end)
-        sent = space.over_modes(self._result, sent, c=spare, v=new.spectrum, **frame)
-        return self._conservation.receive_plane(sent, step)
+        return space.over_modes(self._result, sent, c=spare, v=new.spectrum, **frame)
 
     def _force(self, point: Point, stage: Complex, time: Real) -> None:
         point.send(force=self.equation.force(point, stage, time))
@@ -126,12 +120,8 @@ class Krogstad(Scheme):
         tau: Real,
         mu: Real,
     ) -> None:
-        phi, g1, g2, g3 = (
-            self._phi(mode, tau, mu),
-            g1_then_c.old,
-            g2_then_v.old,
-            _increment(tau, force),
-        )
+        phi = self._phi(mode, tau, mu)
+        g1, g2, g3 = g1_then_c.old, g2_then_v.old, _increment(tau, force)
         g1_then_c.set(c := phi.third_stage(u, g1, g3))
         g2_then_v.set(phi.known_part(u, g1, g2, g3))
         mode.send(stage=c)
@@ -142,7 +132,7 @@ class Krogstad(Scheme):
         frequency, turn_back = self.equation.dispersion.frequency(mode), cis(-tau * mu)
         result = v.old + self._phi(mode, tau, mu).last_part(_increment(tau, force))
         gradient = ((frequency - mu) * c + force) / (1 + tau * frequency)
-        self._conservation.send_plane(mode, v, turn_back * result, r1=turn_back * gradient)
+        self.conservation.send_plane(mode, v, turn_back * result, r1=turn_back * gradient)
 
     def _phi(self, mode: Mode, duration: Real, mu: Real) -> Phi[Complex]:
         """At z = iθ, with θ = duration · (μ − |k|²)."""
@@ -162,12 +152,11 @@ class Krogstad(Scheme):
             where(is_small, phi3, recurred.phi3),
         )
 
-    def longest_accurate_step(self, frequency: RealArray, duration: float) -> RealArray:
-        # A free wave is exact, but the force on it is integrated no better than by Gauss.
-        return gauss.longest_accurate_step(self.order, frequency, duration)
+    def longest_stable_step(self, potential: float, duration: float, highest_mode: float) -> float:
+        def growth(y: float) -> float:
+            return _growth(y, highest_phase=highest_mode * y / potential)
 
-    def longest_stable_step(self, potential: float, duration: float) -> float:
-        return stability.longest_stable_step(_growth, potential, duration)
+        return stability.longest_stable_step(growth, potential, duration)
 
 
 def _increment(tau: Real, force: Complex) -> Complex:
@@ -181,9 +170,12 @@ def _by_recurrence(exponential: Number, inverse_z: Number) -> Phi[Number]:
     return Phi(exponential, phi1, phi2, (phi2 - 0.5) * inverse_z)
 
 
-def _growth(y: float) -> float:
+def _growth(y: float, highest_phase: float) -> float:
     """With y = τV constant, g(a) = −iy â, and a step multiplies each mode by a number."""
-    z: Any = -1j * _SAMPLED_PHASES
+    # A mode's phase is τ|k|² − τμ, and μ is taken to lie between 0 and V.
+    lowest, highest = min(-y, 0) - 0.1, highest_phase + max(-y, 0) + 0.1
+    on_grid = np.clip(_SAMPLED_PHASES, lowest, highest) == _SAMPLED_PHASES
+    z: Any = -1j * _SAMPLED_PHASES[on_grid]
     phi, psi = _by_recurrence(np.exp(z), 1 / z), _by_recurrence(np.exp(z / 2), 2 / z)
     u = np.ones_like(z)
     g1 = -1j * y * u

@@ -15,7 +15,7 @@ import numpy as np
 from pdrlogse.runtime.arrays import RealArray
 from pdrlogse.spectral.values import Complex, Real, Value, polynomial, total
 
-PHASE_ERROR = 0.01
+PHASE_ERROR = 0.01  # radians, over a whole run
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Invariant energy quadratization with the two-stage Gauss method: the paper's IEQ4.
+"""Conserved energy quadratization with the two-stage Gauss method: the paper's IEQ4.
 
 With the logarithm's F(ρ) = G(ρ) − ρ, q = √(F + C₀) and W = L(ρ)/√(F + C₀), the equation becomes
 
@@ -17,9 +17,8 @@ import math
 import numpy as np
 
 from pdrlogse.case.schema import SchemeSection
-from pdrlogse.equation.term import Invariant, Local
+from pdrlogse.equation.term import Conserved
 from pdrlogse.equation.terms.logarithm import Logarithm
-from pdrlogse.runtime.arrays import RealArray
 from pdrlogse.schemes import gauss
 from pdrlogse.schemes.base import Fields, Scheme, State, Step
 from pdrlogse.schemes.gauss import combined
@@ -41,7 +40,7 @@ def from_case(_section: SchemeSection) -> Scheme:
 
 class Ieq(Scheme):
     order = 4
-    can_keep = Invariant.MASS
+    can_keep = Conserved.MASS
     fields_in_flight = 2
     work_fields = 3
     carried_spectra = ()
@@ -52,6 +51,7 @@ class Ieq(Scheme):
         self._spectrum = self.space.new_spectrum()
         self._earlier_stages = [self.space.new_field() for _ in _TABLEAU.c]
         terms = self.equation.terms
+        # The method is defined for one logarithm.
         (self._logarithm,) = (term for term in terms if isinstance(term, Logarithm))
         self._other_terms = [term for term in terms if term is not self._logarithm]
         epsilon = self._logarithm.epsilon.value
@@ -71,7 +71,7 @@ class Ieq(Scheme):
             if not change > CONVERGED or before / 2 < change < NOISE:
                 break
         measured = self.problem.measure(new.u, step.end)
-        return State(new, measured, last_step=step.tau, iterations=sweeps, solved=change < NOISE)
+        return State(new, measured, last_tau=step.tau, iterations=sweeps, solved=change < NOISE)
 
     def _send_first_forces(self, now: State, _new: Fields, step: Step) -> Visit:
         u, q = now.fields.u, now.fields.carried["q"]
@@ -128,7 +128,7 @@ class Ieq(Scheme):
     ) -> None:
         forces = []
         for stage, q, c, array in zip(stages, qs, _TABLEAU.c, self._earlier_stages, strict=True):
-            here = Local(point, abs2(stage), time + tau * c)
+            here = self.equation.local(point, stage, time + tau * c)
             logarithm = self._logarithm.strength * q * self._weight(here.density)
             others = (term.frequency(here) for term in self._other_terms)
             forces.append(total([logarithm, *others]) * stage)
@@ -143,9 +143,6 @@ class Ieq(Scheme):
         """W."""
         return self._logarithm.logarithm(density) / self._root(density)
 
-    def longest_accurate_step(self, frequency: RealArray, duration: float) -> RealArray:
-        return gauss.longest_accurate_step(self.order, frequency, duration)
-
-    def longest_stable_step(self, potential: float, duration: float) -> float:
+    def longest_stable_step(self, potential: float, duration: float, highest_mode: float) -> float:
         # A sweep shrinks the error by up to τ|V|/3; beyond 0.7, 100 sweeps are not enough.
         return 2 / abs(potential) if potential else math.inf

@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 from pdrlogse.equation.equation import Equation
-from pdrlogse.equation.invariants import Invariants
-from pdrlogse.equation.measurement import Measurement, energy_of, measure_mode, measure_point
+from pdrlogse.equation.measurement import Measurement, invariants_of, measure_mode, measure_point
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.space import Space
@@ -20,7 +19,7 @@ class MeasuringVisits(NamedTuple):
 
 
 class Problem:
-    """Its methods are collective."""
+    """A space and an equation on it. Its methods are collective."""
 
     def __init__(self, space: Space, equation: Equation) -> None:
         self.space, self.equation = space, equation
@@ -41,7 +40,7 @@ class Problem:
 
     def measurement(self, visits: MeasuringVisits) -> Measurement:
         integrals = self.space.integrals(*visits)
-        invariants = Invariants(integrals["mass"], *energy_of(integrals, integrals["kinetic"]))
+        invariants = invariants_of(integrals, integrals["kinetic"])
         return Measurement.of(invariants, integrals, visits.points)
 
     def _send_force(self, point: Point, u: Complex, time: Real) -> None:

@@ -2,9 +2,9 @@
 
 The 2 × 2 Jacobian is singular wherever δE/δū is parallel to u, as for one resting Gausson or a
 plane wave. So the two equations are not solved alike. The mass, a quadratic in β, is met exactly
-by β₂(β₁). That leaves one equation for the energy along this curve, which Newton steps attack
+by β₂(β₁). That leaves one equation for the energy along this curve, and Newton steps are taken
 only while its residual is above round-off, and only as long as they shrink it. Where it has no
-root, the search ends at the bottom of the valley.
+root, the search ends at the minimum of the residual.
 """
 
 import math
@@ -36,9 +36,9 @@ class Quadratic:
 
     def u_u(self, beta1: float, beta2: float) -> float:
         linear = 2 * (beta1 * self.v_r1 + beta2 * self.v_r2)
-        return self.v_v + (linear + self.of_change(beta1, beta2))
+        return self.v_v + (linear + self.norm2_of_correction(beta1, beta2))
 
-    def of_change(self, beta1: float, beta2: float) -> float:
+    def norm2_of_correction(self, beta1: float, beta2: float) -> float:
         """⟨u − v, u − v⟩."""
         return beta1 * (beta1 * self.r1_r1 + 2 * beta2 * self.r1_r2) + beta2 * beta2 * self.r2_r2
 
@@ -52,12 +52,12 @@ class Trial:
     mass: float
     energy: float
     energy_scale: float
-    by_beta1: float  # ∂E/∂β₁
-    by_beta2: float
+    d_by_beta1: float  # ∂E/∂β₁
+    d_by_beta2: float
 
 
 @dataclass(slots=True)
-class _Rates:
+class _Tangent:
     """Along the curve of right mass."""
 
     slope: float  # dE/dβ₁
@@ -65,7 +65,7 @@ class _Rates:
 
 
 class Search:
-    """`origin` is the trial of v itself. With no `energy`, only the mass is met.
+    """One search, from the trial of v itself. With no `energy`, only the mass is met.
 
     Each call of `measure(β₁, β₂)` costs a pass over the grid, and `trials` counts them.
     """
@@ -80,29 +80,35 @@ class Search:
     ) -> None:
         self._origin, self._form, self._measure = origin, mass_form, measure
         self._mass, self._energy = mass, energy
-        self._enough = ROUND_OFF * origin.energy_scale
+        self._tolerance = ROUND_OFF * origin.energy_scale
         self.trials = 0
 
     def run(self) -> Trial:
         """The best field found. It is the last one measured, or else the origin."""
         origin = self._origin
         has_mass = not abs(origin.mass - self._mass) > ROUND_OFF * self._mass
-        if has_mass and not self.miss(origin) > self._enough:
+        if has_mass and not self.miss(origin) > self._tolerance:
             return origin
         # On the curve at β₁ = 0. Its energy is predicted, as that saves a pass over the grid.
         beta2 = self._beta2(0.0)
-        energy = origin.energy + beta2 * origin.by_beta2
+        energy = origin.energy + beta2 * origin.d_by_beta2
         best = Trial(
-            0.0, beta2, self._mass, energy, origin.energy_scale, origin.by_beta1, origin.by_beta2
+            0.0,
+            beta2,
+            self._mass,
+            energy,
+            origin.energy_scale,
+            origin.d_by_beta1,
+            origin.d_by_beta2,
         )
         best_miss, overshot, last = self.miss(best), None, origin
         while self.trials < MOST_TRIALS:
-            is_near = best_miss <= self._enough
+            is_near = best_miss <= self._tolerance
             beta1 = best.beta1 if is_near else self._next_beta1(best, overshot)
             if beta1 == best.beta1 and self.trials:
                 break
             last = self._try(beta1)
-            if (miss := self.miss(last)) <= self._enough:
+            if (miss := self.miss(last)) <= self._tolerance:
                 return last
             if miss < best_miss or beta1 == best.beta1:
                 best, best_miss, overshot = last, miss, None
@@ -118,7 +124,7 @@ class Search:
         return self._measure(beta1, self._beta2(beta1))
 
     def _next_beta1(self, best: Trial, overshot: Trial | None) -> float:
-        """Newton's step from the best trial; after a failed one, to the valley between them."""
+        """Newton's step from the best trial; after a failed one, to the minimum between them."""
         assert self._energy is not None, "without one, no trial misses"
         rates, residual = self._along_curve(best), best.energy - self._energy
         slope, speed_squared = rates.slope, rates.speed_squared
@@ -128,17 +134,20 @@ class Search:
             # Even at a double root, a residual r is mended by a relative change of about √r.
             reach = 10 * math.sqrt(abs(residual) / best.energy_scale * best.mass / speed_squared)
             return best.beta1 - max(-reach, min(reach, residual / slope))
-        turn = slope - self._along_curve(overshot).slope
-        share = slope / turn if slope * turn > 0 else 0.5
+        slope_change = slope - self._along_curve(overshot).slope
+        share = slope / slope_change if slope * slope_change > 0 else 0.5
         step = min(share, 0.5) * (overshot.beta1 - best.beta1)
-        return best.beta1 + step if abs(step * slope) > self._enough / 4 else best.beta1
+        return best.beta1 + step if abs(step * slope) > self._tolerance / 4 else best.beta1
 
-    def _along_curve(self, trial: Trial) -> _Rates:
+    def _along_curve(self, trial: Trial) -> _Tangent:
         mass_by_beta2 = self._form.u_r2(trial.beta1, trial.beta2)
         if not mass_by_beta2 or not trial.energy_scale:
-            return _Rates(0.0, 0.0)
+            return _Tangent(0.0, 0.0)
         tangent = -self._form.u_r1(trial.beta1, trial.beta2) / mass_by_beta2  # dβ₂/dβ₁
-        return _Rates(trial.by_beta1 + tangent * trial.by_beta2, self._form.of_change(1.0, tangent))
+        return _Tangent(
+            trial.d_by_beta1 + tangent * trial.d_by_beta2,
+            self._form.norm2_of_correction(1.0, tangent),
+        )
 
     def _beta2(self, beta1: float) -> float:
         """The smaller root of M(β₁, β₂) = the wanted mass, or the nearest miss."""

@@ -7,11 +7,11 @@ R₁ = S(−Δw + f(w)), which is δE/δū to first order in τ, and R₂ = v.
 
 from pdrlogse.case.schema import SchemeSection
 from pdrlogse.schemes.base import Fields, Scheme, State, Step
-from pdrlogse.schemes.conservation import Conservation
-from pdrlogse.schemes.problem import MeasuringVisits, Problem
+from pdrlogse.schemes.conservation import ConservingScheme
 from pdrlogse.schemes.splitting import Splitting, turned
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.values import Complex, Real
+from pdrlogse.spectral.visit import Visit
 
 _A = (0.0792036964311957, 0.353172906049774, -0.0420650803577195)
 _B = (0.209515106613362, -0.143851773179818)
@@ -21,30 +21,21 @@ def from_case(_section: SchemeSection) -> Scheme:
     return BlanesMoan()
 
 
-class BlanesMoan(Splitting):
+class BlanesMoan(Splitting, ConservingScheme):
     order = 4
     fields_in_flight = 2
     work_fields = 1
     linear = (*_A, 1 - 2 * sum(_A), *_A[::-1])
     nonlinear = (*_B, 0.5 - sum(_B), 0.5 - sum(_B), *_B[::-1])
 
-    def prepare(self, problem: Problem) -> None:
-        super().prepare(problem)
-        self._conservation = Conservation(problem)
-
-    def step(self, now: State, new: Fields, step: Step) -> State:
-        plane = self.replayed(self._plane, now, new, step)
-        return self._conservation.solve(plane, new, step)
-
-    def _plane(self, now: State, new: Fields, step: Step) -> MeasuringVisits:
-        sent = self.space.over_modes(
+    def candidate(self, now: State, new: Fields, step: Step) -> Visit:
+        return self.space.over_modes(
             self._last_flow,
             self.all_but_the_last_flow(now, step, self._nonlinear_flow_and_force),
             duration=self.linear[-1] * step.tau,
             mu=step.targets.mean_frequency,
             spectrum=new.spectrum,
         )
-        return self._conservation.receive_plane(sent, step)
 
     def _nonlinear_flow_and_force(
         self, point: Point, w: Complex, time: Real, duration: Real
@@ -57,8 +48,6 @@ class BlanesMoan(Splitting):
         self, mode: Mode, w: Complex, force: Complex, duration: Real, mu: Real, spectrum: Output
     ) -> None:
         dispersion = self.equation.dispersion
-        flow, gradient = (
-            dispersion.flow(mode, duration),
-            (dispersion.frequency(mode) - mu) * w + force,
-        )
-        self._conservation.send_plane(mode, spectrum, v=flow * w, r1=flow * gradient)
+        flow = dispersion.flow(mode, duration)
+        gradient = (dispersion.frequency(mode) - mu) * w + force
+        self.conservation.send_plane(mode, spectrum, v=flow * w, r1=flow * gradient)

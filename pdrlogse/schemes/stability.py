@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 ALLOWED_GROWTH = 1e6  # of round-off, over a whole run
+NOISE = 1e-13  # of a computed amplification
 
 
 def longest_stable_step(
@@ -21,7 +22,7 @@ def longest_stable_step(
     phases = np.geomspace(1e-3, 8, 300)
     for stable, phase in itertools.pairwise(phases):
         steps = max(duration * abs(potential) / phase, 1)
-        rate = math.log(growth(math.copysign(phase, potential))) - 1e-13
+        rate = math.log(growth(math.copysign(phase, potential))) - NOISE
         if rate * steps > math.log(ALLOWED_GROWTH):
             return float(stable / abs(potential))
     return float(phases[-1] / abs(potential))

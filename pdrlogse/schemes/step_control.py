@@ -11,14 +11,14 @@ from pdrlogse.schemes.doubling import Doubled
 SAFETY = 0.85
 MOST_GROWTH = 2.0
 MOST_SHRINKING = 0.2
-ROUND_OFF = 4e-15  # a smaller distance says nothing about the step
+SMALLEST_DISTANCE = 4e-15  # a smaller distance says nothing about the step
 MOST_REJECTIONS = 30
 
 
 class Accepted(NamedTuple):
     state: State
     tau: float
-    next_step: float  # the one to try next
+    next_tau: float  # the one to try next
 
 
 class StepControl(NamedTuple):
@@ -51,7 +51,7 @@ class StepControl(NamedTuple):
         """The estimated error over the allowed one."""
         if not math.isfinite(doubled.distance):
             return math.inf
-        allowed = max((2**self.order - 1) * self.tolerance * tau, ROUND_OFF)
+        allowed = max((2**self.order - 1) * self.tolerance * tau, SMALLEST_DISTANCE)
         # A step too long for the invariants to be met counts as too long.
         newly_unsolved = now.solved and not doubled.halves.solved
         return max(doubled.distance / allowed, 2.0 if newly_unsolved else 0.0)

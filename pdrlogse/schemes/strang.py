@@ -2,7 +2,7 @@
 
 from pdrlogse.case.schema import SchemeSection
 from pdrlogse.equation.measurement import measure_mode, measure_point
-from pdrlogse.equation.term import Invariant
+from pdrlogse.equation.term import Conserved
 from pdrlogse.schemes.base import Fields, Scheme, State, Step
 from pdrlogse.schemes.problem import MeasuringVisits
 from pdrlogse.schemes.splitting import Splitting
@@ -16,13 +16,13 @@ def from_case(_section: SchemeSection) -> Scheme:
 
 class Strang(Splitting):
     order = 2
-    can_keep = Invariant.MASS
+    can_keep = Conserved.MASS
     fields_in_flight = 1
     linear, nonlinear = (0.5, 0.5), (1.0,)
 
     def step(self, now: State, new: Fields, step: Step) -> State:
         visits = self.replayed(self._flows, now, new, step)
-        return State(new, self.problem.measurement(visits), last_step=step.tau)
+        return State(new, self.problem.measurement(visits), last_tau=step.tau)
 
     def _flows(self, now: State, new: Fields, step: Step) -> MeasuringVisits:
         sent = self.all_but_the_last_flow(now, step, self.nonlinear_flow)

@@ -6,24 +6,24 @@ With a Gauss tableau (A, b) of s stages, z = τ|k|² and wᵀ = bᵀ(I + izA)⁻
     correction   v̂ = (1 − iz wᵀ1) û − iτ wᵀ f̂(U),   R̂₁ = wᵀ(|k|² Û + f̂(U)),   R̂₂ = wᵀ Û
                  u_next = v + β₁R₁ + β₂R₂,  with β such that mass and energy are those of t = 0
 
-Its order is min(2s, K + 1). The extrapolated start, which is not in the paper, takes the first
-f̂(U) from the polynomial through those of the step before, for the order min(2s, K + s).
+For R₁ we take R₁ − μR₂, as the conservation solve explains. The order is min(2s, K + 1). The
+extrapolated start, which is not in the paper, takes the first f̂(U) from the polynomial through
+those of the step before, for the order min(2s, K + s).
 """
 
-from collections.abc import Sequence
-from typing import Any
+import functools
 
 import numpy as np
 
 from pdrlogse.case.schema import SchemeSection
-from pdrlogse.runtime.arrays import RealArray
+from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes import gauss, stability
 from pdrlogse.schemes.base import SPECTRUM, Fields, Scheme, State, Step
-from pdrlogse.schemes.conservation import Conservation
-from pdrlogse.schemes.problem import MeasuringVisits, Problem
+from pdrlogse.schemes.conservation import ConservingScheme
+from pdrlogse.schemes.problem import Problem
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.values import Complex, Real
-from pdrlogse.spectral.visit import Formula, Visit
+from pdrlogse.spectral.visit import Visit
 
 FARTHEST_EXTRAPOLATION = 4  # in units of the last step
 
@@ -35,7 +35,7 @@ def from_case(section: SchemeSection) -> Scheme:
     return Svm(section.stages, section.sweeps, extrapolated=section.start == "extrapolated")
 
 
-class Svm(Scheme):
+class Svm(ConservingScheme):
     work_fields = 2
 
     def __init__(self, stages: int, sweeps: int, extrapolated: bool) -> None:
@@ -43,53 +43,45 @@ class Svm(Scheme):
         self._sweeps, self._extrapolated = sweeps, extrapolated
         self.order = min(2 * stages, sweeps + (stages if extrapolated else 1))
         self.fields_in_flight = max(stages, 3)
-        # The last step's f̂(U). Checkpoints have it times the number of modes, so we do too.
-        self._slopes = [f"slope_{i + 1}_of_{stages}" for i in range(stages) if extrapolated]
-        self.carried_spectra = (SPECTRUM, *self._slopes)
+        # The last step's f̂(U), by the names and in the scale of format 1: not normalised.
+        self._last_forces = [f"slope_{i + 1}_of_{stages}" for i in range(stages) if extrapolated]
+        self.carried_spectra = (SPECTRUM, *self._last_forces)
 
     def prepare(self, problem: Problem) -> None:
         super().prepare(problem)
-        self._conservation = Conservation(problem)
-        self._r2 = problem.space.new_spectrum()
+        self.r2: ComplexArray = problem.space.new_spectrum()
 
-    def step(self, now: State, new: Fields, step: Step) -> State:
-        plane = self.replayed(self._plane, now, new, step)
-        return self._conservation.solve(plane, new, step, r2=self._r2)
-
-    def _plane(self, now: State, new: Fields, step: Step) -> MeasuringVisits:
-        slopes = {"slopes": [new.carried[name] for name in self._slopes]} if self._slopes else {}
-        sent = self.space.over_modes(
+    def candidate(self, now: State, new: Fields, step: Step) -> Visit:
+        return self.space.over_modes(
             self._correction,
             self._predict(now, step),
             u=now.fields.spectrum,
             tau=step.tau,
             mu=step.targets.mean_frequency,
             new_u=new.spectrum,
-            **slopes,
+            kept_forces=[new.carried[name] for name in self._last_forces],
         )
-        return self._conservation.receive_plane(sent, step)
 
     def _predict(self, now: State, step: Step) -> Visit:
-        """Send f(U), and keep R̂₂."""
-        space, tau = self.space, step.tau
-        sent: Visit | None = None
-        formula: Formula
-        given: dict[str, Any] = {}
-        if self._extrapolated and now.last_step and tau <= FARTHEST_EXTRAPOLATION * now.last_step:
-            formula, sweeps = self._extrapolated_sweep, self._sweeps
-            given["slopes"] = [now.fields.carried[name] for name in self._slopes]
-            given["extrapolation"] = self._tableau.extrapolation(tau / now.last_step).tolist()
+        """Send f(U) of the last sweep, and keep R̂₂."""
+        space, u, tau = self.space, now.fields.spectrum, step.tau
+        if self._extrapolated and now.last_tau and tau <= FARTHEST_EXTRAPOLATION * now.last_tau:
+            sweeps = self._sweeps
+            sweep = functools.partial(
+                space.over_modes,
+                self._extrapolated_sweep,
+                last_forces=[now.fields.carried[name] for name in self._last_forces],
+                extrapolation=self._tableau.extrapolation(tau / now.last_tau).tolist(),
+            )
         else:
-            formula, sweeps = self._first_sweep, max(self._sweeps, self.order - 1)
-            sent = self.problem.send_force(now.fields.u, step.time)
-        for sweep in range(1, sweeps + 1):
-            if sweep == sweeps:
-                given["r2"] = self._r2
-            stages = space.over_modes(formula, sent, u=now.fields.spectrum, tau=tau, **given)
-            sent = space.over_points(self._forces, stages, time=step.time, tau=tau)
-            formula, given = self._sweep, {}
-        assert sent
-        return sent
+            sweeps = max(self._sweeps, self.order - 1)
+            force = self.problem.send_force(now.fields.u, step.time)
+            sweep = functools.partial(space.over_modes, self._first_sweep, force)
+        for _ in range(sweeps - 1):
+            forces = space.over_points(self._forces, sweep(u=u, tau=tau), time=step.time, tau=tau)
+            sweep = functools.partial(space.over_modes, self._sweep, forces)
+        stages = sweep(u=u, tau=tau, r2=self.r2)
+        return space.over_points(self._forces, stages, time=step.time, tau=tau)
 
     def _sweep(
         self, mode: Mode, forces: list[Complex], u: Complex, tau: Real, r2: Output | None = None
@@ -108,13 +100,13 @@ class Svm(Scheme):
     def _extrapolated_sweep(
         self,
         mode: Mode,
-        slopes: list[Complex],
+        last_forces: list[Complex],
         extrapolation: list[list[Real]],
         u: Complex,
         tau: Real,
         r2: Output | None = None,
     ) -> None:
-        forces = [gauss.combined(row, slopes) / mode.count for row in extrapolation]
+        forces = [gauss.combined(row, last_forces) / mode.grid_size for row in extrapolation]
         self._sweep(mode, forces, u, tau, r2)
 
     def _forces(self, point: Point, stages: list[Complex], time: Real, tau: Real) -> None:
@@ -129,19 +121,16 @@ class Svm(Scheme):
         tau: Real,
         mu: Real,
         new_u: Output,
-        slopes: Sequence[Output] = (),
+        kept_forces: list[Output],
     ) -> None:
         frequency = self.equation.dispersion.frequency(mode)
-        force, r2 = self._tableau.weighted(tau * frequency, forces), mode.read(self._r2)
+        force, r2 = self._tableau.weighted(tau * frequency, forces), mode.read(self.r2)
         v = self._tableau.free_step(tau * frequency) * u - 1j * (tau * force)
-        self._conservation.send_plane(mode, new_u, v, r1=(frequency - mu) * r2 + force, r2=r2)
-        for slope, stage_force in zip(slopes, forces, strict=False):
-            slope.set(stage_force * mode.count)
+        self.conservation.send_plane(mode, new_u, v, r1=(frequency - mu) * r2 + force, r2=r2)
+        for kept, stage_force in zip(kept_forces, forces, strict=False):
+            kept.set(stage_force * mode.grid_size)
 
-    def longest_accurate_step(self, frequency: RealArray, duration: float) -> RealArray:
-        return gauss.longest_accurate_step(self.order, frequency, duration)
-
-    def longest_stable_step(self, potential: float, duration: float) -> float:
+    def longest_stable_step(self, potential: float, duration: float, highest_mode: float) -> float:
         return stability.longest_stable_step(self._growth, potential, duration)
 
     def _growth(self, y: float) -> float:

@@ -14,14 +14,17 @@ import numpy as np
 from pdrlogse.case.expressions import AXES
 from pdrlogse.runtime.arrays import RealArray
 from pdrlogse.simulation.stepper import Moment, Stepper
-from pdrlogse.simulation.trust import Columns, RunWarning, new_warnings
+from pdrlogse.simulation.warnings import Columns, RunWarning, new_warnings
 
 BATCH = 1024
 LOCALISED = 1e-6  # the most mass near the edge of an axis along which a field counts as localised
 
 
 class Diagnostics:
-    """`localised` names the axes whose edges the field started clear of; by default, those now."""
+    """The rows and warnings of one run.
+
+    `localised` names the axes whose edges the field started clear of; by default, those now.
+    """
 
     def __init__(
         self, stepper: Stepper, localised: str | None = None, warnings: Iterable[RunWarning] = ()
@@ -84,7 +87,7 @@ class Diagnostics:
 
         mass, power = integral("mass"), integral("power")
         energy = np.array([one.invariants.energy for one in measured])
-        tau = np.array([moment.step_size for moment in moments])
+        tau = np.array([moment.tau for moment in moments])
         frequency = np.maximum(np.sqrt(integral("frequency_squared") / power), abs(energy / mass))
         edges = [np.zeros_like(mass), *(integral(f"edge_{axis}") for axis in self.localised)]
         return {

@@ -25,9 +25,9 @@ def bytes_per_point(case: Case, scheme: Scheme, process_grid: tuple[int, ...]) -
         copies, tables = len(process_grid) + max(away) if max(away) else 1, 0
     else:
         copies, tables = 2, 80  # the scratch line and the tables are as long as the grid
-    potential = 8 * bool(case.equation.potential)
+    sampled = 8 * len(case.equation.sources)
     fields = scheme.work_fields + copies * scheme.fields_in_flight
-    return float(states * state + 16 * fields + tables + potential)
+    return float(states * state + 16 * fields + tables + sampled)
 
 
 def check_memory(case: Case, scheme: Scheme, grid: Grid, comm: MPI.Intracomm) -> None:

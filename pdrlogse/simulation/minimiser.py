@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdrlogse.equation.terms.logarithm import Logarithm
 from pdrlogse.runtime.arrays import ComplexArray, RealArray
 from pdrlogse.schemes.problem import Problem
 from pdrlogse.spectral.sites import Mode, Output, Point
@@ -45,19 +44,19 @@ def minimise(
 ) -> Minimum:
     """Descend from |start|, which has no more energy than `start`. Collective."""
     sphere = _Sphere(problem, mass)
-    current = sphere.iterate(np.abs(start))
-    direction = smoothed = np.zeros_like(current.u)
-    progress, length, iterations = math.inf, 1.0, 0
+    current = sphere.evaluate(np.abs(start))
+    direction = preconditioned = np.zeros_like(current.u)
+    alignment, length, iterations = math.inf, 1.0, 0
     while (residual := sphere.norm(current.residual)) > tolerance and iterations < limit:
-        earlier, smoothed = smoothed, sphere.preconditioned(current)
-        polak_ribiere = sphere.inner(current.residual, smoothed - earlier) / progress
-        progress = sphere.inner(current.residual, smoothed)
-        direction = max(polak_ribiere, 0.0) * direction - smoothed
+        earlier, preconditioned = preconditioned, sphere.preconditioned(current)
+        polak_ribiere = sphere.inner(current.residual, preconditioned - earlier) / alignment
+        alignment = sphere.inner(current.residual, preconditioned)
+        direction = max(polak_ribiere, 0.0) * direction - preconditioned
         if sphere.inner(direction, current.residual) >= 0:
-            direction = -smoothed
+            direction = -preconditioned
         direction -= sphere.inner(direction, current.u) * current.u
         size = sphere.norm(direction)
-        if not size > 0 or not progress > 0:
+        if not size > 0 or not alignment > 0:
             break
         current, angle = sphere.search(current, direction / size, length * size)
         length = angle / size
@@ -70,13 +69,10 @@ class _Sphere:
 
     def __init__(self, problem: Problem, mass: float) -> None:
         self._space, self._equation = problem.space, problem.equation
-        self._weight = problem.space.grid.cell / mass
+        self._weight = problem.space.grid.cell_volume / mass
         self._work: RealArray = problem.space.new_field(np.float64)
-        # The least α: the box's lowest mode, and the level spacing that the logarithm gives.
-        logarithms = (term for term in self._equation.terms if isinstance(term, Logarithm))
-        self._least_alpha = (2 * math.pi / max(problem.space.grid.lengths)) ** 2 + sum(
-            2 * abs(term.strength.value) for term in logarithms
-        )
+        lowest_mode = (2 * math.pi / max(problem.space.grid.lengths)) ** 2
+        self._least_alpha = lowest_mode + sum(term.level_spacing for term in self._equation.terms)
 
     def inner(self, a: RealArray, b: RealArray) -> float:
         return self._weight * float(self._space.decomposition.comm.allreduce(np.sum(a * b)))
@@ -84,16 +80,16 @@ class _Sphere:
     def norm(self, a: RealArray) -> float:
         return math.sqrt(self.inner(a, a))
 
-    def iterate(self, u: RealArray, minus_laplacian: RealArray | None = None) -> _Iterate:
+    def evaluate(self, u: RealArray, minus_laplacian: RealArray | None = None) -> _Iterate:
         if minus_laplacian is None:
             u = u / self.norm(u)
             minus_laplacian = self._filtered(u, self._minus_laplacian)
         self._work[...] = u
         self._space.over_points(self._frequency, u=self._work, result=self._work)
         frequency = self._work.copy()
-        image = minus_laplacian + frequency * u
-        mu = self.inner(u, image)
-        return _Iterate(u, minus_laplacian, frequency, mu, image - mu * u)
+        hu = minus_laplacian + frequency * u
+        mu = self.inner(u, hu)
+        return _Iterate(u, minus_laplacian, frequency, mu, hu - mu * u)
 
     def preconditioned(self, current: _Iterate) -> RealArray:
         alpha = self.inner(current.u, current.minus_laplacian) + self._least_alpha
@@ -104,14 +100,16 @@ class _Sphere:
         self, current: _Iterate, direction: RealArray, guess: float
     ) -> tuple[_Iterate, float]:
         """Turn towards `direction` until the energy has nearly stopped falling."""
-        bent = self._filtered(direction, self._minus_laplacian)
+        minus_laplacian_of_direction = self._filtered(direction, self._minus_laplacian)
         first_slope = self.inner(current.residual, direction)
         low, low_slope, high, high_slope = 0.0, first_slope, math.inf, 0.0
         angle = min(guess, LONGEST_TURN)
         for _ in range(LINE_SEARCH_STEPS):
             cos, sin = math.cos(angle), math.sin(angle)
             u = cos * current.u + sin * direction
-            trial = self.iterate(u, cos * current.minus_laplacian + sin * bent)
+            trial = self.evaluate(
+                u, cos * current.minus_laplacian + sin * minus_laplacian_of_direction
+            )
             slope = self.inner(trial.residual, cos * direction - sin * current.u)
             if abs(slope) <= 0.1 * abs(first_slope) or (slope < 0 and angle == LONGEST_TURN):
                 break
@@ -124,7 +122,7 @@ class _Sphere:
             else:
                 share = low_slope / (low_slope - high_slope)
                 angle = low + (high - low) * min(max(share, 0.1), 0.9)
-        return self.iterate(u), angle
+        return self.evaluate(u), angle
 
     def _filtered(self, field: RealArray, formula: Formula, **given: float) -> RealArray:
         space, work = self._space, self._work

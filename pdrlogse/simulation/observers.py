@@ -11,9 +11,9 @@ if TYPE_CHECKING:
 
 
 class Schedule:
-    """After every step. A schedule goes by the clock alone, so all ranks and restarts agree."""
+    """When an observer is due: here, after every step. It goes by the clock, so all ranks agree."""
 
-    landing = math.inf  # the next time that an adaptive step must not pass
+    next_exact_time = math.inf  # the next time that an adaptive step must not pass
 
     def begin(self, clock: Clock) -> None:
         """Called before stepping starts, or starts again."""
@@ -39,7 +39,7 @@ class EveryInterval(Schedule):
 
     def begin(self, clock: Clock) -> None:
         self._next = clock.next_multiple(self._interval)
-        self.landing = self._next if self._exactly else math.inf
+        self.next_exact_time = self._next if self._exactly else math.inf
 
     def is_due(self, clock: Clock) -> bool:
         if due := clock.reached(self._next):

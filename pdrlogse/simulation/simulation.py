@@ -16,7 +16,7 @@ from pdrlogse.runtime.parallel import world
 from pdrlogse.simulation.diagnostics import Diagnostics
 from pdrlogse.simulation.observers import EverySteps, Observer
 from pdrlogse.simulation.stepper import Stepper
-from pdrlogse.simulation.trust import RunWarning
+from pdrlogse.simulation.warnings import RunWarning
 
 
 class Simulation:
@@ -32,10 +32,7 @@ class Simulation:
     def __init__(
         self, case: Source, *, comm: MPI.Intracomm | None = None, initial: Initial | None = None
     ) -> None:
-        stepper = Stepper(load_case(case), world(comm))
-        with stepper.closed_on_refusal():
-            stepper.limit.check()
-            stepper.start(initial)
+        stepper = Stepper.started(load_case(case), world(comm), initial)
         self._adopt(stepper, Diagnostics(stepper))
 
     def _adopt(self, stepper: Stepper, diagnostics: Diagnostics) -> None:
@@ -75,7 +72,7 @@ class Simulation:
     @property
     def slices(self) -> tuple[slice, ...]:
         """Where `u` lies in the whole field."""
-        return self._stepper.decomposition.physical.box
+        return self._stepper.decomposition.point_part.box
 
     @property
     def coordinates(self) -> tuple[RealArray, ...]:
@@ -89,13 +86,13 @@ class Simulation:
 
     def step(self) -> None:
         """Take one step. Raises RunError, and keeps the state, if the step fails."""
-        self._march(math.inf, (), last_step=self.steps + 1)
+        self._loop(math.inf, (), stop_at_step=self.steps + 1)
 
     def advance(self, time: float | None = None, *, observers: Sequence[Observer] = ()) -> None:
         """Step to `time`, by default the case's end. The last step is shortened to land there.
 
         After any exception, such as Ctrl-C, the simulation is at a whole step, and calling this
-        again goes on as if nothing had happened.
+        again gives the field of an unbroken run. `observers` is internal.
         """
         clock = self._open_stepper().now.clock
         until = self.case.time.end if time is None else float(time)
@@ -103,17 +100,19 @@ class Simulation:
             raise InputError(
                 f"advance needs a finite time from t = {self.time:g} on, not {until:g}."
             )
-        self._march(until, observers, last_step=math.inf)
+        self._loop(until, observers, stop_at_step=math.inf)
 
-    def _march(self, until: float, observers: Sequence[Observer], last_step: float) -> None:
+    def _loop(self, until: float, observers: Sequence[Observer], stop_at_step: float) -> None:
         """The one loop. After each step comes its row of diagnostics, then each due observer."""
         stepper = self._open_stepper()
         clock = stepper.now.clock
+        if self._diagnostics.last_row < clock.step and self._rows.is_due(clock):
+            self._diagnostics.record()  # an interrupt came between the step and its row
         for observer in observers:
             observer.schedule.begin(clock)
-        while clock.step < last_step and not clock.reached(until):
-            if stepper.control:
-                stepper.step(min([until, *(one.schedule.landing for one in observers)]))
+        while clock.step < stop_at_step and not clock.reached(until):
+            if stepper.step_control:
+                stepper.step(min([until, *(one.schedule.next_exact_time for one in observers)]))
             else:
                 stepper.step(until)
             clock = stepper.now.clock

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import sys
+import weakref
 from collections.abc import Callable, Iterator
 from types import TracebackType
 from typing import NamedTuple, Self
@@ -13,7 +14,7 @@ from mpi4py import MPI
 from pdrlogse.case.schema import Case
 from pdrlogse.equation.equation import Equation
 from pdrlogse.equation.invariants import Invariants
-from pdrlogse.equation.term import Invariant
+from pdrlogse.equation.term import Conserved
 from pdrlogse.errors import InputError, RunError, StepFailed
 from pdrlogse.inputs.fields import ZERO_FIELD, Initial, fill_initial, sample_key
 from pdrlogse.runtime.arrays import RealArray
@@ -37,12 +38,12 @@ class Moment(NamedTuple):
 
     state: State
     clock: Clock
-    step_size: float  # of the step that led here
-    next_step: float  # the one to try next, if steps are adaptive
+    tau: float  # of the step that led here
+    next_tau: float  # the one to try next, if steps are adaptive
 
 
 class Stepper:
-    """It has no field until `start` or a restart gives it one. Its methods are collective.
+    """Takes the steps of a case, once `start` or a restart has given it a field. Collective.
 
     A step writes only to arrays that `now` does not use, and takes effect by the one assignment to
     `now`. So whenever an exception comes, be it Ctrl-C, `now` is a whole step to go on from.
@@ -64,7 +65,7 @@ class Stepper:
         # Our messages must not meet the caller's. Dup would keep a topology that Subcomm refuses.
         self.comm = MPI.Intracomm(comm.Split(0, comm.rank))
         self.decomposition = decomposition = Decomposition(grid, self.comm)
-        self._space: Space | None = None
+        self._release_space: Callable[[], object] = lambda: None
 
         def sampled(key: str) -> RealArray:
             values = decomposition.points.zeros(np.float64)
@@ -73,19 +74,30 @@ class Stepper:
 
         with self.closed_on_refusal():
             equation = Equation(case.equation, sampled)
-            self._space = Space(decomposition, scheme.fields_in_flight)
-        self.problem = Problem(self._space, equation)
+            space = Space(decomposition, scheme.fields_in_flight)
+        self._release_space = weakref.finalize(self, space.close)  # also if it is never closed
+        self.problem = Problem(space, equation)
         scheme.prepare(self.problem)
-        self.limit = StepLimit(case, scheme, self.comm.allgather(equation.stiffness()))
+        stiffness = self.comm.allgather(equation.stiffness())
+        self.limit = StepLimit(case, scheme, stiffness, equation.dispersion.highest_frequency(grid))
         self._mass_limit, self._energy_limit = (
             LARGEST_DRIFT if invariant in scheme.keeps else sys.float_info.max
-            for invariant in (Invariant.MASS, Invariant.ENERGY)
+            for invariant in (Conserved.MASS, Conserved.ENERGY)
         )
-        self.control = None
+        self.step_control = None
         if tolerance := case.time.tolerance:
-            self.control = StepControl(scheme.order, tolerance, self.limit.stable_step)
-        self._fields = [scheme.new_fields() for _ in range(3 if self.control else 2)]
-        self.first_fields = self._fields[0]  # for whoever gives the first field to fill
+            self.step_control = StepControl(scheme.order, tolerance, self.limit.stable_step)
+        self._fields = [scheme.new_fields() for _ in range(3 if self.step_control else 2)]
+        self.first_fields = self._fields[0]  # `start` and restarts put the first u here
+
+    @classmethod
+    def started(cls, case: Case, comm: MPI.Intracomm, initial: Initial | None = None) -> Self:
+        """At t = 0, unless the potential is too stiff."""
+        stepper = cls(case, comm)
+        with stepper.closed_on_refusal():
+            stepper.limit.check()
+            stepper.start(initial)
+        return stepper
 
     def start(self, initial: Initial | None = None) -> None:
         fill_initial(self.case, initial, self.decomposition, self.first_fields.u)
@@ -112,28 +124,29 @@ class Stepper:
         now, clock, free = self.now, self.now.clock, self._free_fields()
         remaining = until - clock.time
 
-        if self.control:
+        if self.step_control:
 
             def attempt(tau: float) -> Doubled:
                 new, spare = free
                 step = Step(clock.time, tau, self.targets)
                 return doubled_step(self.scheme, now.state, new, spare, step)
 
-            state, tau, next_step = self.control.step(attempt, now.state, now.next_step, remaining)
+            state, tau, next_tau = self.step_control.step(
+                attempt, now.state, now.next_tau, remaining
+            )
         else:
-            tau, next_step = clock.step_towards(until), clock.tau
+            tau, next_tau = clock.step_towards(until), clock.tau
             state = self.scheme.step(now.state, free[0], Step(clock.time, tau, self.targets))
         self._check(state.measured.invariants, tau)
-        if self.control or tau != clock.tau:
+        if self.step_control or tau != clock.tau:
             later = clock.jumped_to(until if tau == remaining else clock.time + tau)
         else:
             later = clock.ticked()
-        self.now = Moment(state, later, tau, next_step)
+        self.now = Moment(state, later, tau, next_tau)
 
     def close(self) -> None:
         """Free the communicators, of which MPI has a limited number."""
-        if self._space:
-            self._space.close()
+        self._release_space()
         if self.comm != MPI.COMM_NULL:
             self.decomposition.close()
             self.comm.Free()

@@ -5,14 +5,16 @@ from pdrlogse.equation.term import Stiffness
 from pdrlogse.errors import InputError
 from pdrlogse.schemes.base import Scheme
 
-SUDDEN = 30  # steps; a potential that blows round-off up within so few is refused, not warned of
+REFUSE_WITHIN_STEPS = 30  # a potential that blows round-off up so soon is refused, not warned of
 
 
 class StepLimit:
-    """From the stiffness of each part of the grid. `stable_step` holds for the whole run."""
+    """The longest stable step of a whole run, from the stiffness of each part of the grid."""
 
-    def __init__(self, case: Case, scheme: Scheme, parts: list[Stiffness]) -> None:
-        self._time, self._scheme = case.time, scheme
+    def __init__(
+        self, case: Case, scheme: Scheme, parts: list[Stiffness], highest_mode: float
+    ) -> None:
+        self._time, self._scheme, self._highest_mode = case.time, scheme, highest_mode
         self._extremes = min(part.lowest for part in parts), max(part.highest for part in parts)
         self._in_tails = max(part.in_tails for part in parts)
         self.stable_step = self._stable_for(case.time.end)
@@ -20,7 +22,7 @@ class StepLimit:
     def check(self) -> None:
         time = self._time
         if not time.tolerance and time.step > max(
-            self.stable_step, self._stable_for(SUDDEN * time.step)
+            self.stable_step, self._stable_for(REFUSE_WITHIN_STEPS * time.step)
         ):
             raise InputError(self.advice())
 
@@ -34,4 +36,7 @@ class StepLimit:
         )
 
     def _stable_for(self, duration: float) -> float:
-        return min(self._scheme.longest_stable_step(value, duration) for value in self._extremes)
+        return min(
+            self._scheme.longest_stable_step(value, duration, self._highest_mode)
+            for value in self._extremes
+        )

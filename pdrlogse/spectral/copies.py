@@ -17,14 +17,14 @@ class Segment(ctypes.Structure):
     """Where the points from `start` to `start + count` of every line are. Strides count bytes."""
 
     _fields_ = integer_fields(
-        "address start count field_stride matrix_stride line_stride point_stride"
+        "address start count field_stride slab_stride line_stride point_stride"
     )
 
 
 class CopyArguments(NamedTuple):
     segment: Integer  # the address of a `Segment`
     field: Integer
-    matrix: Integer
+    slab: Integer
     first_line: Integer
     lines: Integer
     block: Integer  # where the first of these lines is in the block
@@ -55,7 +55,7 @@ class _Copy:
         first = (
             segment.address
             + given.field * segment.field_stride
-            + given.matrix * segment.matrix_stride
+            + given.slab * segment.slab_stride
             + given.first_line * segment.line_stride
         )
         self._moves = [_Move(first, into_block=direction is Direction.LOAD)]

@@ -82,7 +82,7 @@ class Decomposition:
                 parts.insert(0, Part(grid.points, pencil.substart, pencil.subshape))
         self.pencils = [Lines(part, axis) for axis, part in enumerate(parts)]
         self.points, self.modes = self.pencils[-1], self.pencils[0]
-        self.physical = self.points.part
+        self.point_part = self.points.part
 
     def close(self) -> None:
         for subcomm in self.subcomms:
@@ -92,7 +92,7 @@ class Decomposition:
     def gather(self, local: Array, root: int) -> Array | None:
         """The whole field on `root`, and None elsewhere."""
         whole = np.empty(self.grid.points, local.dtype) if self.comm.rank == root else None
-        for box, piece in stream_to_root(self.comm, self.physical, local, root):
+        for box, piece in stream_to_root(self.comm, self.point_part, local, root):
             if whole is not None:
                 whole[box] = piece
         return whole

@@ -17,24 +17,24 @@ from pdrlogse.spectral.copies import SQUARE, Segment
 from pdrlogse.spectral.decomposition import Lines
 
 
-class Side:
+class LineLayout:
     """A pencil's lines as compiled code finds them: each cut into one segment for each chunk.
 
-    Lines are grouped into matrices, by the first of the axes across them if there are two.
+    Lines are grouped into slabs: in 3-D by the first axis across them, and otherwise all in one.
     """
 
     def __init__(self, lines: Lines, chunks: list[ComplexArray]) -> None:
         self.lines, self._chunks = lines, chunks
         self.is_transposed = lines.axis < len(lines.shape) - 1
-        self.matrices = lines.shape[0] if len(lines.shape) == 3 else 1
-        self.lines_in_matrix = lines.count // self.matrices
+        self.slabs = lines.shape[0] if len(lines.shape) == 3 else 1
+        self.lines_in_slab = lines.count // self.slabs
         self.segments = (Segment * len(chunks))()
         start = 0
         for segment, chunk in zip(self.segments, chunks, strict=True):
             view = np.moveaxis(chunk, 1 + lines.axis, -1)
             view = np.expand_dims(view, tuple(range(1, 1 + 4 - view.ndim)))
             segment.address, segment.start, segment.count = view.ctypes.data, start, view.shape[-1]
-            segment.field_stride, segment.matrix_stride, segment.line_stride, _ = view.strides
+            segment.field_stride, segment.slab_stride, segment.line_stride, _ = view.strides
             segment.point_stride = view.strides[-1] if self.is_transposed else COMPLEX_BYTES
             start += segment.count
 
@@ -116,7 +116,7 @@ class _Chunks:
             shape[lines.axis] = width
             theirs = self.buffer[start : start + fields * size]
             chunks.append(own if peer == comm.rank else theirs.reshape(fields, *shape))
-        self.side = Side(lines, chunks)
+        self.side = LineLayout(lines, chunks)
         self.messages: list[Any] = [
             [self.buffer, ((count * sizes).tolist(), starts.tolist()), MPI.C_DOUBLE_COMPLEX]
             for count in range(fields + 1)

@@ -13,7 +13,7 @@ from pdrlogse.spectral.basis import Fourier
 
 @dataclass(frozen=True)
 class Grid:
-    """The points x_j = x_L + j h, j = 0 … N−1, along each axis."""
+    """The number of points and the bounds of each axis."""
 
     points: tuple[int, ...]
     bounds: tuple[tuple[float, float], ...]
@@ -31,7 +31,7 @@ class Grid:
         return math.prod(self.lengths)
 
     @cached_property
-    def cell(self) -> float:
+    def cell_volume(self) -> float:
         return self.volume / self.size
 
     @cached_property

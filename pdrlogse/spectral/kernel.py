@@ -13,13 +13,14 @@ from pdrlogse.runtime.assembly import (
     COMPLEX_BYTES,
     DOUBLES,
     LANES,
+    MASK,
     VECTOR_BYTES,
     WORDS,
     Function,
     Integer,
 )
 from pdrlogse.spectral.reductions import RUN, ReductionCode, Reductions
-from pdrlogse.spectral.sites import Element, Extent, Fields, InFlight, Site, Stored
+from pdrlogse.spectral.sites import Element, Extent, InFlight, KernelArray, Sendable, Site
 from pdrlogse.spectral.values import Complex, Constant, Node, Parameter, Real
 
 MOST_INPUTS = 256
@@ -34,24 +35,27 @@ class LineArguments(NamedTuple):
     arrived_stride: Integer
     leaving: Integer  # and that of the first leaving one; they may be the same
     leaving_stride: Integer
-    ahead: Integer  # two cache lines to prefetch for each field, with the first vector of sites
+    # With its n-th vector of sites, the kernel prefetches two cache lines for each field, at
+    # ahead + field · ahead_stride + n · ahead_step.
+    ahead: Integer
     ahead_stride: Integer
-    ahead_step: Integer  # and how far on the two for each further vector are
+    ahead_step: Integer
 
 
-def listed(fields: Fields) -> list[Complex]:
+def listed(fields: Sendable) -> list[Complex]:
     return [fields] if isinstance(fields, Complex) else list(fields)
 
 
 class Kernel:
-    """The lines must come in order, as the first starts the reductions and the last ends them.
+    """The compiled loop of one formula along one line.
 
+    The lines must come in order, as the first starts the reductions and the last ends them.
     `frame` holds the numbers and the addresses of the arrays. It begins with the `inputs`, which
     the caller fills in. So of the grid, the code knows only whether its lines are whole vectors.
     """
 
     def __init__(
-        self, site: Site, inputs: list[Parameter | Stored], arriving: int, weight: float
+        self, site: Site, inputs: list[Parameter | KernelArray], arriving: int, weight: float
     ) -> None:
         self.frame = np.zeros(MOST_INPUTS, np.int64)
         self._slots = {given: slot for slot, given in enumerate(inputs)}
@@ -60,9 +64,9 @@ class Kernel:
         self.source = _Writer(self, site, arriving, Parameter(weight)).source()
         self.address = compiler.address_of(self.source)
 
-    def slot_of(self, given: Parameter | Stored) -> int:
+    def slot_of(self, given: Parameter | KernelArray) -> int:
         if given not in self._slots:
-            if isinstance(given, Stored):
+            if isinstance(given, KernelArray):
                 self._slots[given] = self.new_slot(given.array.ctypes.data)
             else:
                 self._slots[given] = self.new_slot(int(np.float64(given.value).view(np.int64)))
@@ -90,13 +94,13 @@ class _Writer:
         self._length = self._integer(site.lines.length)
         leaving = [field for fields in site.leaving.values() for field in listed(fields)]
         self._in_flight = max(arriving, len(leaving))
-        self._writes: dict[Stored | InFlight, Real | Complex] = {
+        self._writes: dict[KernelArray | InFlight, Real | Complex] = {
             InFlight(index): field for index, field in enumerate(leaving)
         }
         self._writes.update(site.writes.items())
         self._reduced = [*site.integrands.values(), *site.maxima.values()]
         self._per_line: dict[Node, str] = {}
-        self._line_starts: dict[Stored, Integer] = {}
+        self._line_starts: dict[KernelArray, Integer] = {}
 
     def source(self) -> str:
         code, site, line = self._code, self._site, self._given.line
@@ -147,8 +151,8 @@ class _Writer:
             else:
                 pending += node.operands
 
-    def _locate(self, place: Stored | InFlight) -> None:
-        if isinstance(place, Stored) and place not in self._line_starts:
+    def _locate(self, place: KernelArray | InFlight) -> None:
+        if isinstance(place, KernelArray) and place not in self._line_starts:
             start = self._code.integer_at(self._slot_address(place))
             if place.extent is not Extent.PLACE_IN_LINE:
                 entries = self._length if place.extent is Extent.SITE else 1
@@ -162,7 +166,7 @@ class _Writer:
                 name = node.instruction
             elif isinstance(node, Parameter):
                 name = code.spread("double", code.load("double", self._slot_address(node)))
-            elif isinstance(node, Element) and isinstance(node.place, Stored):
+            elif isinstance(node, Element) and isinstance(node.place, KernelArray):
                 self._locate(node.place)
                 name = code.spread("double", code.load("double", self._line_starts[node.place]))
             else:
@@ -239,7 +243,7 @@ class _Writer:
             mask = vector.mask
             if mask:
                 lanes = [site for site in _sites_of(half) for _ in range(2)]
-                mask = self._code.shuffle(mask, mask, lanes, f"<{LANES} x i1>")
+                mask = self._code.shuffle(mask, mask, lanes, MASK)
             halves.append((line_start + COMPLEX_BYTES * vector.start + half * VECTOR_BYTES, mask))
         return halves
 
@@ -248,7 +252,7 @@ class _Writer:
         left = self._code.spread("i64", self._length - start)
         return self._code.value(f"icmp slt {WORDS} <{lanes}>, {left}")
 
-    def _slot_address(self, given: Parameter | Stored) -> Integer:
+    def _slot_address(self, given: Parameter | KernelArray) -> Integer:
         return self._given.frame + 8 * self._kernel.slot_of(given)
 
     def _integer(self, value: int) -> Integer:

@@ -18,7 +18,14 @@ from mpi4py_fft import fftw
 from pdrlogse.errors import InputError
 from pdrlogse.runtime import compiler
 from pdrlogse.runtime.arrays import ComplexArray, aligned_zeros
-from pdrlogse.runtime.assembly import COMPLEX_BYTES, DOUBLES, LANES, Function, integer_fields
+from pdrlogse.runtime.assembly import (
+    COMPLEX_BYTES,
+    DOUBLES,
+    LANES,
+    VECTOR_BYTES,
+    Function,
+    integer_fields,
+)
 from pdrlogse.runtime.libraries import INSTALL_FFTW
 
 FORWARD, BACKWARD = -1, 1
@@ -55,7 +62,7 @@ class LineFft:
 
 
 class _Batch(NamedTuple):
-    """Transforms of one length. A stride parts their points, and a distance the transforms."""
+    """Transforms of one length. Strides lead from point to point, distances between transforms."""
 
     length: int
     transforms: int
@@ -138,7 +145,7 @@ def _split_function() -> int:
     record, source, target = code.parameter(), code.parameter(), code.parameter()
     split = code.record_at(record, _SplitRecord)
     code.call(split.execute, split.first, source, target)
-    with code.loop(0, split.length * COMPLEX_BYTES, 8 * LANES) as offset:
+    with code.loop(0, split.length * COMPLEX_BYTES, VECTOR_BYTES) as offset:
         value, twiddle = (code.load(DOUBLES, start + offset) for start in (target, split.twiddles))
         cosine = code.shuffle(twiddle, twiddle, [lane & ~1 for lane in range(LANES)])
         sine = code.shuffle(twiddle, twiddle, [lane | 1 for lane in range(LANES)])

@@ -12,7 +12,7 @@ from pdrlogse.spectral.decomposition import Decomposition
 def source_part(decomposition: Decomposition, points: tuple[int, ...]) -> Part:
     """What this rank must hold of a field on `points`. On a small grid it may be nothing."""
     if not decomposition.subcomms:
-        return Part(points, (0,), points if decomposition.physical.size else (0,))
+        return Part(points, (0,), points if decomposition.point_part.size else (0,))
     cuts = [
         shares(n, comm.size)[comm.rank : comm.rank + 2].tolist()
         for n, comm in zip(points, decomposition.subcomms, strict=False)
@@ -24,7 +24,7 @@ def source_part(decomposition: Decomposition, points: tuple[int, ...]) -> Part:
 def resample(decomposition: Decomposition, field: Array, points: tuple[int, ...]) -> Array:
     """From this rank's `source_part` on `points` to its part of the grid. Collective."""
     wanted, last = decomposition.grid.points, len(points) - 1
-    if not decomposition.physical.size:
+    if not decomposition.point_part.size:
         return field
     field = _along(field, last, wanted[last])
     for axis, comm in enumerate(decomposition.subcomms):

@@ -13,7 +13,7 @@ from pdrlogse.spectral.decomposition import Lines
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.values import Complex, Parameter, Real, real, total
 
-Fields = Complex | Sequence[Complex]  # one field, or one for each stage
+Sendable = Complex | Sequence[Complex]  # one field, or one for each stage
 
 
 class Extent(enum.Enum):
@@ -25,7 +25,7 @@ class Extent(enum.Enum):
 
 
 @dataclass(eq=False)
-class Stored:
+class KernelArray:
     """An array that a kernel reads or writes."""
 
     array: Array
@@ -47,13 +47,13 @@ class InFlight:
 class Element(Real):
     """The real or the imaginary part of what a place holds at this site."""
 
-    def __init__(self, place: Stored | InFlight, imaginary: bool = False) -> None:
+    def __init__(self, place: KernelArray | InFlight, imaginary: bool = False) -> None:
         super().__init__("")
         self.place, self.imaginary = place, imaginary
         self.varies_along_line = isinstance(place, InFlight) or place.extent is not Extent.LINE
 
 
-def value_in(place: Stored | InFlight) -> Real | Complex:
+def value_in(place: KernelArray | InFlight) -> Real | Complex:
     if place.is_complex:
         return Complex(Element(place), Element(place, imaginary=True))
     return Element(place)
@@ -62,7 +62,7 @@ def value_in(place: Stored | InFlight) -> Real | Complex:
 class Output:
     """An array argument that the formula changes. The annotation is what marks it so."""
 
-    def __init__(self, site: "Site", stored: Stored) -> None:
+    def __init__(self, site: "Site", stored: KernelArray) -> None:
         self._site, self._stored = site, stored
 
     @property
@@ -79,15 +79,15 @@ class Site:
 
     def __init__(self, grid: Grid, lines: Lines) -> None:
         self.grid, self.lines = grid, lines
-        self.writes: dict[Stored, Real | Complex] = {}
-        self.tables: dict[Stored, Real | Complex] = {}  # written before the first line
-        self.leaving: dict[str, Fields] = {}
+        self.writes: dict[KernelArray, Real | Complex] = {}
+        self.tables: dict[KernelArray, Real | Complex] = {}  # written before the first line
+        self.leaving: dict[str, Sendable] = {}
         self.stays = False  # whether what leaves is kept here instead of being transformed
         self.integrands: dict[str, Real] = {}
         self.maxima: dict[str, Real] = {}
-        self._stored: dict[int, Stored] = {}
+        self._stored: dict[int, KernelArray] = {}
 
-    def send(self, **fields: Fields) -> None:
+    def send(self, **fields: Sendable) -> None:
         """Transform fields, for the next visit's formula to get as arguments of these names."""
         self.leaving |= fields
 
@@ -113,26 +113,28 @@ class Site:
     def along_axis(self, axis: int, values: RealArray) -> Real:
         """From a table with a value for each index of a whole axis."""
         if axis == self.lines.axis:
-            return Element(Stored(self.lines.shared_table(values), Extent.PLACE_IN_LINE))
-        return Element(Stored(self.lines.for_each_line(axis, values), Extent.LINE))
+            return Element(KernelArray(self.lines.shared_table(values), Extent.PLACE_IN_LINE))
+        return Element(KernelArray(self.lines.for_each_line(axis, values), Extent.LINE))
 
-    def _fixed(self, array: Array) -> Stored:
+    def _fixed(self, array: Array) -> KernelArray:
         self.lines.check(array)
-        return self._stored.setdefault(id(array), Stored(array))
+        return self._stored.setdefault(id(array), KernelArray(array))
 
 
 class Point(Site):
+    """A point of the grid."""
+
     def coordinate(self, axis: int) -> Real:
         return self.along_axis(axis, self.grid.coordinates(axis))
 
-    def keep(self, **fields: Fields) -> None:
+    def keep(self, **fields: Sendable) -> None:
         """Like `send` with no transform: later visits to points get them, until any is sent."""
         self.leaving |= fields
         self.stays = True
 
 
 class Mode(Site):
-    """Spectra are normalised: u = Σ û e^{ik·x}."""
+    """A Fourier mode. Spectra are normalised: u = Σ û e^{ik·x}."""
 
     def wavenumber(self, axis: int) -> Real:
         return self._wavenumbers[axis]
@@ -143,7 +145,7 @@ class Mode(Site):
         return self._k2_across + self._k2_along
 
     @functools.cached_property
-    def count(self) -> Real:
+    def grid_size(self) -> Real:
         """How many modes the grid has."""
         return Parameter(self.grid.size)
 
@@ -151,7 +153,7 @@ class Mode(Site):
         """factor(|k|²), for a costly function with factor(a + b) = factor(a) factor(b)."""
         if len(self.grid.points) == 1:
             return factor(self.k2)
-        table = Stored(np.zeros(self.lines.length, np.complex128), Extent.PLACE_IN_LINE)
+        table = KernelArray(np.zeros(self.lines.length, np.complex128), Extent.PLACE_IN_LINE)
         self.tables[table] = factor(self._k2_along)
         return factor(self._k2_across) * cast(Complex, value_in(table))
 

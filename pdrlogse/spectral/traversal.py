@@ -21,7 +21,7 @@ from pdrlogse.runtime.assembly import (
     integer_fields,
 )
 from pdrlogse.spectral.copies import SQUARE, CopyArguments, Direction, Segment, copier
-from pdrlogse.spectral.exchange import Side
+from pdrlogse.spectral.exchange import LineLayout
 from pdrlogse.spectral.kernel import Kernel, LineArguments
 from pdrlogse.spectral.line_fft import BACKWARD, FORWARD, LineFft
 
@@ -33,11 +33,12 @@ CACHE_BYTES = 600_000  # what we count on of the second-level cache
 class _Blocking:
     """How the lines of a side are taken through the scratch space."""
 
-    def __init__(self, side: Side) -> None:
+    def __init__(self, side: LineLayout) -> None:
         # Points from one line to the next there: an odd number of cache lines.
         self.pitch = SQUARE * (math.ceil(side.lines.length / SQUARE) | 1)
         is_short = side.lines.length <= SHORT_LINE and len(side.lines.shape) > 1
-        # FFTW is slow on one short line, so it gets a whole block of them, even if some are stale.
+        # FFTW is slow on one short line, so it gets a whole block. Of a block that is not full,
+        # the other lines hold old data and are ignored.
         self.group_lines = BLOCK_LINES if is_short else 1
         self.is_copied = is_short or not side.is_contiguous
         self.block_lines = BLOCK_LINES
@@ -48,7 +49,7 @@ class _Blocking:
 class Scratch:
     """Room for a group and a block of each field on any of these sides, and FFTs that fit it."""
 
-    def __init__(self, sides: list[Side], fields: int) -> None:
+    def __init__(self, sides: list[LineLayout], fields: int) -> None:
         blockings = [_Blocking(side) for side in sides if side.lines.count]
         groups = (one.pitch * one.group_lines for one in blockings)
         blocks = (one.pitch * one.block_lines for one in blockings if one.is_copied)
@@ -67,17 +68,17 @@ class _Record(ctypes.Structure):
     """A `Traversal` for compiled code. A function's address is 0 if there is no such work."""
 
     _fields_ = integer_fields(
-        "kernel frame first_matrix stop_matrix lines_in_matrix length arriving leaving "
+        "kernel frame first_slab stop_slab lines_in_slab length arriving leaving "
         "work block pitch block_lines group_lines "
         "replace load sources source_count store targets target_count is_transposed looks_ahead "
-        "inward inward_plan outward outward_plan"
+        "fft_before fft_before_plan fft_after fft_after_plan"
     )
 
 
 class Traversal:
     """Takes `arriving` fields from one side, and leaves `leaving` on another with the same lines.
 
-    `inward` is the sign of the transform before the kernel, and `outward` of that after it.
+    `fft_before` is the sign of the transform before the kernel, and `fft_after` of that after it.
     """
 
     def __init__(
@@ -85,12 +86,12 @@ class Traversal:
         kernel: Kernel,
         scratch: Scratch,
         *,
-        source: Side,
+        source: LineLayout,
         arriving: int,
-        inward: int | None,
-        target: Side,
+        fft_before: int | None,
+        target: LineLayout,
         leaving: int,
-        outward: int | None,
+        fft_after: int | None,
     ) -> None:
         self._kept = kernel, scratch, source, target  # the record points at them
         blocking, length = _Blocking(source), source.lines.length
@@ -101,7 +102,7 @@ class Traversal:
             kernel=kernel.address,
             frame=kernel.frame.ctypes.data,
             length=length,
-            lines_in_matrix=source.lines_in_matrix,
+            lines_in_slab=source.lines_in_slab,
             block_lines=blocking.block_lines,
             group_lines=blocking.group_lines,
             arriving=arriving,
@@ -121,19 +122,19 @@ class Traversal:
             record.store = copier(target.is_transposed, Direction.STORE)
         if source.is_transposed and source is target:
             record.replace = copier(source.is_transposed, Direction.REPLACE)
-        if inward:
-            fft = scratch.ffts[length, inward]
-            record.inward, record.inward_plan = fft.function, fft.plan
-        if outward:
-            fft = scratch.ffts[length, outward]
-            record.outward, record.outward_plan = fft.function, fft.plan
-        self._matrices = range(source.matrices)
+        if fft_before:
+            fft = scratch.ffts[length, fft_before]
+            record.fft_before, record.fft_before_plan = fft.function, fft.plan
+        if fft_after:
+            fft = scratch.ffts[length, fft_after]
+            record.fft_after, record.fft_after_plan = fft.function, fft.plan
+        self._slabs = range(source.slabs)
 
-    def action(self, matrices: range | None = None) -> Callable[[], None]:
-        """The call that goes through these matrices, by default all."""
-        matrices = self._matrices if matrices is None else matrices
+    def action(self, slabs: range | None = None) -> Callable[[], None]:
+        """The call that goes through these slabs, by default all."""
+        slabs = self._slabs if slabs is None else slabs
         record: Any = _Record.from_buffer_copy(self._record)
-        record.first_matrix, record.stop_matrix = matrices.start, matrices.stop
+        record.first_slab, record.stop_slab = slabs.start, slabs.stop
         record.kept = self._kept
         return functools.partial(_compiled(), ctypes.byref(record))
 
@@ -141,22 +142,24 @@ class Traversal:
 @functools.cache
 def _compiled() -> Callable[..., None]:
     code = Function()
-    job = code.record_at(code.parameter(), _Record)
+    task = code.record_at(code.parameter(), _Record)
     loaded = code.variable("i64")  # how many fields of the next block are there already
     code.store("i64", loaded, 0)
     with (
-        code.loop(job.first_matrix, job.stop_matrix) as matrix,
-        code.loop(0, job.lines_in_matrix, job.block_lines) as first,
+        code.loop(task.first_slab, task.stop_slab) as slab,
+        code.loop(0, task.lines_in_slab, task.block_lines) as first,
     ):
-        block = _Block(code, job, matrix, first)
-        block.copy(job.load, job.sources, job.source_count, code.integer_at(loaded), job.arriving)
-        with code.loop(0, block.lines, job.group_lines) as line:
+        block = _Block(code, task, slab, first)
+        block.copy(
+            task.load, task.sources, task.source_count, code.integer_at(loaded), task.arriving
+        )
+        with code.loop(0, block.lines, task.group_lines) as line:
             block.work_on_group(line)
-        next_is_whole = (first + 2 * job.block_lines).below(job.lines_in_matrix + 1)
-        passing = code.choose(job.replace.is_set(), code.least(job.arriving, job.leaving), 0)
+        next_is_whole = (first + 2 * task.block_lines).below(task.lines_in_slab + 1)
+        passing = code.choose(task.replace.is_set(), code.least(task.arriving, task.leaving), 0)
         replaced = code.choose(next_is_whole, passing, 0)
-        block.copy(job.replace, job.targets, job.target_count, 0, replaced)
-        block.copy(job.store, job.targets, job.target_count, replaced, job.leaving)
+        block.copy(task.replace, task.targets, task.target_count, 0, replaced)
+        block.copy(task.store, task.targets, task.target_count, replaced, task.leaving)
         code.store("i64", loaded, replaced)
     function: Any = ctypes.CFUNCTYPE(None)(compiler.address_of(code.source()))
     function.argtypes = None  # the one pointer needs no converting
@@ -164,12 +167,12 @@ def _compiled() -> Callable[..., None]:
 
 
 class _Block:
-    """Writes the code for the lines of a matrix from `first` on."""
+    """Writes the code for the lines of a slab from `first` on."""
 
-    def __init__(self, code: Function, job: Any, matrix: Integer, first: Integer) -> None:
-        self._code, self._job, self._matrix, self._first = code, job, matrix, first
-        self.lines = code.least(job.block_lines, job.lines_in_matrix - first)
-        self._field_stride = job.block_lines * job.pitch
+    def __init__(self, code: Function, task: Any, slab: Integer, first: Integer) -> None:
+        self._code, self._task, self._slab, self._first = code, task, slab, first
+        self.lines = code.least(task.block_lines, task.lines_in_slab - first)
+        self._field_stride = task.block_lines * task.pitch
 
     def copy(
         self,
@@ -179,7 +182,7 @@ class _Block:
         first_field: Integer | int,
         stop_field: Integer,
     ) -> None:
-        code, job = self._code, self._job
+        code, task = self._code, self._task
         with (
             code.when(function.is_set()),
             code.loop(first_field, stop_field) as field,
@@ -188,64 +191,64 @@ class _Block:
             arguments = CopyArguments(
                 segment=segments + index * ctypes.sizeof(Segment),
                 field=field,
-                matrix=self._matrix,
+                slab=self._slab,
                 first_line=self._first,
                 lines=self.lines,
-                block=job.block + field * self._field_stride,
-                pitch=job.pitch,
+                block=task.block + field * self._field_stride,
+                pitch=task.pitch,
             )
             code.call(function, *arguments)
 
     def work_on_group(self, first: Integer) -> None:
-        code, job = self._code, self._job
+        code, task = self._code, self._task
         # The group's home is where it is before its first transform, and after its second.
-        only, is_copied = code.record_at(job.sources, Segment), job.load.is_set()
-        in_place = _line_in(only, self._matrix, self._first + first)
-        home = code.choose(is_copied, job.block + first * job.pitch, in_place)
+        only, is_copied = code.record_at(task.sources, Segment), task.load.is_set()
+        in_place = _line_in(only, self._slab, self._first + first)
+        home = code.choose(is_copied, task.block + first * task.pitch, in_place)
         home_stride = code.choose(is_copied, self._field_stride, only.field_stride)
-        work_stride = job.group_lines * job.pitch
-        inward, outward = job.inward.is_set(), job.outward.is_set()
+        work_stride = task.group_lines * task.pitch
+        fft_before, fft_after = task.fft_before.is_set(), task.fft_after.is_set()
 
-        with code.when(inward), code.loop(0, job.arriving) as field:
-            source, target = home + field * home_stride, job.work + field * work_stride
-            code.call(job.inward, job.inward_plan, source, target)
-        with code.loop(first, code.least(first + job.group_lines, self.lines)) as line:
-            offset = (line - first) * job.pitch
+        with code.when(fft_before), code.loop(0, task.arriving) as field:
+            source, target = home + field * home_stride, task.work + field * work_stride
+            code.call(task.fft_before, task.fft_before_plan, source, target)
+        with code.loop(first, code.least(first + task.group_lines, self.lines)) as line:
+            offset = (line - first) * task.pitch
             arguments = LineArguments(
-                frame=job.frame,
-                line=self._matrix * job.lines_in_matrix + self._first + line,
-                arrived=code.choose(inward, job.work, home) + offset,
-                arrived_stride=code.choose(inward, work_stride, home_stride),
-                leaving=code.choose(outward, job.work, home) + offset,
-                leaving_stride=code.choose(outward, work_stride, home_stride),
+                frame=task.frame,
+                line=self._slab * task.lines_in_slab + self._first + line,
+                arrived=code.choose(fft_before, task.work, home) + offset,
+                arrived_stride=code.choose(fft_before, work_stride, home_stride),
+                leaving=code.choose(fft_after, task.work, home) + offset,
+                leaving_stride=code.choose(fft_after, work_stride, home_stride),
                 **self._share_of_next_block(line),
             )
-            code.call(job.kernel, *arguments)
-        with code.when(outward), code.loop(0, job.leaving) as field:
-            source, target = job.work + field * work_stride, home + field * home_stride
-            code.call(job.outward, job.outward_plan, source, target)
+            code.call(task.kernel, *arguments)
+        with code.when(fft_after), code.loop(0, task.leaving) as field:
+            source, target = task.work + field * work_stride, home + field * home_stride
+            code.call(task.fft_after, task.fft_after_plan, source, target)
 
     def _share_of_next_block(self, line: Integer) -> dict[str, Integer]:
         """The n-th line prefetches the n-th stretch of points, on all lines of the next block."""
-        code, job = self._code, self._job
-        first = self._first + job.block_lines
-        same_matrix = first.below(job.lines_in_matrix)
-        matrix = code.choose(same_matrix, self._matrix, self._matrix + 1)
-        index = line * job.source_count // job.block_lines
-        segment = code.record_at(job.sources + index * ctypes.sizeof(Segment), Segment)
-        points = line * job.length // job.block_lines - segment.start
-        is_transposed = job.is_transposed.is_set()
+        code, task = self._code, self._task
+        first = self._first + task.block_lines
+        same_slab = first.below(task.lines_in_slab)
+        slab = code.choose(same_slab, self._slab, self._slab + 1)
+        index = line * task.source_count // task.block_lines
+        segment = code.record_at(task.sources + index * ctypes.sizeof(Segment), Segment)
+        points = line * task.length // task.block_lines - segment.start
+        is_transposed = task.is_transposed.is_set()
         # The rows of a segment follow each other, so there any stretch of the right size will do.
-        spacing = code.choose(is_transposed, segment.point_stride, job.block_lines * COMPLEX_BYTES)
-        start = _line_in(segment, matrix, code.choose(same_matrix, first, 0))
+        spacing = code.choose(is_transposed, segment.point_stride, task.block_lines * COMPLEX_BYTES)
+        start = _line_in(segment, slab, code.choose(same_slab, first, 0))
         step = code.choose(is_transposed, segment.point_stride, LANES * COMPLEX_BYTES)
         return {
             "ahead": start + points * spacing,
             "ahead_stride": segment.field_stride,
-            "ahead_step": step * job.looks_ahead,
+            "ahead_step": step * task.looks_ahead,
         }
 
 
-def _line_in(segment: Any, matrix: Integer, line: Integer) -> Integer:
-    address: Integer = segment.address + matrix * segment.matrix_stride + line * segment.line_stride
+def _line_in(segment: Any, slab: Integer, line: Integer) -> Integer:
+    address: Integer = segment.address + slab * segment.slab_stride + line * segment.line_stride
     return address

@@ -33,6 +33,8 @@ class Truth(Node):
 
 
 class Real(Node):
+    """A real value at one site."""
+
     def __add__(self, other: "Real | float") -> "Real":
         if not isinstance(other, Real | float | int):
             return NotImplemented
@@ -121,6 +123,8 @@ def _arithmetic(operation: str, a: Real, b: Real) -> Real:
 
 
 class Complex:
+    """A complex value at one site."""
+
     __array_ufunc__ = None
 
     def __init__(self, real_part: Real | float, imaginary_part: Real | float = 0.0) -> None:

@@ -5,18 +5,27 @@ import inspect
 import struct
 import typing
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdrlogse.spectral.kernel import Kernel, listed
-from pdrlogse.spectral.sites import Fields, InFlight, Mode, Output, Site, Stored, value_in
+from pdrlogse.spectral.sites import InFlight, KernelArray, Mode, Output, Sendable, Site, value_in
 from pdrlogse.spectral.values import Complex, Parameter
 
 Action = Callable[[], object]
 Formula = Callable[..., None]
-# The names of the fields in flight, each with its number of stages, or None for a single field.
-Manifest = tuple[tuple[str, int | None], ...]
+
+
+class Shipment(NamedTuple):
+    """What is in flight under one name: a list of fields, or a single one."""
+
+    name: str
+    fields: int
+    is_list: bool
+
+
+Manifest = tuple[Shipment, ...]
 
 
 class Visit:
@@ -33,7 +42,7 @@ class Visit:
         arguments: Mapping[str, Any],
         weight: float,
     ) -> None:
-        inputs: list[Parameter | Stored] = []
+        inputs: list[Parameter | KernelArray] = []
         parameters = inspect.signature(formula).parameters
         traced = _arrived(site, arrivals)
         for name, value in arguments.items():
@@ -43,19 +52,19 @@ class Visit:
         formula(site, **traced)
 
         self.actions: list[Action] = []
-        self.arriving = sum(1 if stages is None else stages for _, stages in arrivals)
-        self.leaving = sum(len(listed(fields)) for fields in site.leaving.values())
-        self.manifest: Manifest = tuple(
-            (name, None if isinstance(fields, Complex) else len(fields))
+        self.manifest = tuple(
+            Shipment(name, len(listed(fields)), is_list=not isinstance(fields, Complex))
             for name, fields in site.leaving.items()
         )
-        self.stays = site.stays
-        self.cargo = f"{self.manifest} {self.stays}"  # all that the next visit depends on
+        self.arriving = sum(shipment.fields for shipment in arrivals)
+        self.leaving = sum(shipment.fields for shipment in self.manifest)
+        self.stays = site.stays  # whether the fields that leave were kept, not transformed
+        self.cache_key = f"{self.manifest} {self.stays}"  # all that the next visit depends on
         self.integrands, self._maxima = tuple(site.integrands), tuple(site.maxima)
         self.kernel = Kernel(site, inputs, self.arriving, weight)
-        self.sums = self.kernel.reductions.sums
+        self.sums = self.kernel.reductions.sums  # this rank's, in the order of `integrands`
 
-        layout = "".join("q" if isinstance(given, Stored) else "d" for given in inputs)
+        layout = "".join("q" if isinstance(given, KernelArray) else "d" for given in inputs)
         self._fill_frame = functools.partial(
             struct.Struct(layout).pack_into, self.kernel.frame.data, 0
         )
@@ -80,7 +89,7 @@ class Visit:
             action()
 
 
-def _traced(site: Site, value: Any, is_output: bool, inputs: list[Parameter | Stored]) -> Any:
+def _traced(site: Site, value: Any, is_output: bool, inputs: list[Parameter | KernelArray]) -> Any:
     """What the formula gets for an argument. Its numbers and arrays are added to `inputs`."""
     if isinstance(value, list):
         return [_traced(site, item, is_output, inputs) for item in value]
@@ -88,18 +97,18 @@ def _traced(site: Site, value: Any, is_output: bool, inputs: list[Parameter | St
         inputs.append(number := Parameter(value))
         return number
     site.lines.check(value)
-    inputs.append(stored := Stored(value))
+    inputs.append(stored := KernelArray(value))
     return Output(site, stored) if is_output else value_in(stored)
 
 
 def _arrived(site: Site, arrivals: Manifest) -> dict[str, Any]:
     scale = Parameter(1 / site.grid.size) if isinstance(site, Mode) else 1.0
-    fields: dict[str, Fields] = {}
+    fields: dict[str, Sendable] = {}
     count = 0
-    for name, stages in arrivals:
-        places = [InFlight(count + stage) for stage in range(1 if stages is None else stages)]
+    for shipment in arrivals:
+        places = [InFlight(count + index) for index in range(shipment.fields)]
         values = [typing.cast(Complex, value_in(place)) * scale for place in places]
-        fields[name] = values[0] if stages is None else values
+        fields[shipment.name] = values if shipment.is_list else values[0]
         count += len(places)
     return fields
 

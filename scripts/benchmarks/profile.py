@@ -1,4 +1,4 @@
-"""Where an SVM4 step spends its time: in each formula's visits, with their transforms and copies."""
+"""Where an SVM4 step spends its time: in each formula's visits, with their FFTs and copies."""
 
 import collections
 import time

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from helpers import evolved, field_of, line_space, small
 from reference import Plain
+from support.folders import rows_of
 
 import pdrlogse
 from pdrlogse.case.registry import SCHEMES
 from pdrlogse.equation import terms
 from pdrlogse.equation.equation import Equation
-from pdrlogse.equation.term import Invariant, Local, LocalTerm
+from pdrlogse.equation.term import Conserved, Local, LocalTerm
 from pdrlogse.equation.terms import potential
 from pdrlogse.spectral.elementary import cis
 from pdrlogse.spectral.sites import Output
@@ -32,7 +33,7 @@ def test_each_terms_force_is_the_derivative_of_its_energy():
     def evaluated(term, values):
         def formula(point, density, slope: Output, energy: Output):
             here = Local(point, density, time=real(0.3))
-            slope.set(term.frequency(here) + term.energy_offset)
+            slope.set(term.frequency(here) + term.frequency_offset)
             energy.set(term.energy(here))
 
         space.over_points(formula, density=field_of(space, values), slope=slope, energy=energy)
@@ -51,7 +52,7 @@ def test_each_terms_force_is_the_derivative_of_its_energy():
 class Drive(LocalTerm):
     """V = x sin t."""
 
-    breaks = Invariant.ENERGY
+    breaks = Conserved.ENERGY
 
     def frequency(self, here):
         return here.point.coordinate(0) * cis(here.time).imag
@@ -103,7 +104,12 @@ def test_only_what_the_equation_has_is_conserved(name, drive):
         assert abs(simulation.energy - energy) > 0.05
         assert simulation.warnings == []
 
-    drive.breaks = Invariant.MASS | Invariant.ENERGY
+    drive.breaks = Conserved.MASS | Conserved.ENERGY
     pdrlogse.run(case, "run", quiet=True)
-    rows = np.genfromtxt("run/diagnostics.csv", delimiter=",", names=True)
-    assert not rows["correction"].any()
+    assert not rows_of("run")["correction"].any()
+
+
+def test_term_that_hides_its_time_is_refused(drive):
+    drive.breaks = Conserved.NONE
+    with pytest.raises(TypeError, match="depends on time must set"):
+        pdrlogse.Simulation(driven(10))

@@ -51,7 +51,7 @@ def store(_point, fields, copies: list[Output]):
 )
 def test_transform_is_that_of_pfft(points, comm):
     fields, decomposition = noise(3, *points), decomposed(points, comm)
-    space, physical = Space(decomposition, 3), decomposition.physical
+    space, physical = Space(decomposition, 3), decomposition.point_part
     local, back = ([space.new_field() for _ in fields] for _ in range(2))
     spectra = [space.new_spectrum() for _ in fields]
     for mine, field in zip(local, fields, strict=True):
@@ -86,7 +86,7 @@ def test_sites_know_where_they_are(points, comm):
         mode.integrate(current=k * abs2(u), turned=turned.imag * abs2(u))
 
     whole, decomposition = noise(*points), decomposed(points, comm)
-    space, box = Space(decomposition, 1), decomposition.physical.box
+    space, box = Space(decomposition, 1), decomposition.point_part.box
     u = space.new_field()
     u[...] = whole[box]
     on_points = space.over_points(at_point, u=u)
@@ -120,5 +120,5 @@ def test_resampling_keeps_a_fourier_series(before, after, comm):
 
     decomposition = decomposed(after, comm)
     result = resample(decomposition, series(before, source_part(decomposition, before).box), before)
-    assert abs(result - series(after, decomposition.physical.box)).max(initial=0) < 1e-13
+    assert abs(result - series(after, decomposition.point_part.box)).max(initial=0) < 1e-13
     decomposition.close()

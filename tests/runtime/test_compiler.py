@@ -1,6 +1,7 @@
 """The compiler, and the kernels' portability."""
 
 import ctypes
+import signal
 
 import llvmlite.binding as llvm
 import numpy as np
@@ -21,6 +22,22 @@ def test_function_with_a_loop_and_a_branch():
     signature = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
     signature(compiler.address_of(code.source()))(values.ctypes.data, 10)
     assert values.tolist() == [0, 1, 0, 9, 0, 20, 0, 0, 0, 0]
+
+
+def test_interrupt_waits_until_the_compiler_is_done(monkeypatch):
+    def interrupted(source):
+        signal.raise_signal(signal.SIGINT)
+        loaded.append(load(source))
+        return loaded[-1]
+
+    load, loaded, code = compiler._load, [], Function()
+    code.store("i64", code.parameter(), 12345)
+    monkeypatch.setattr(compiler, "_load", interrupted)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        compiler.address_of(code.source())
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+    assert loaded == [compiler.address_of(code.source())]
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ import pytest
 from support.processes import ENVIRONMENT, ROOT, finish, started
 
 from pdrlogse.case.loading import _keys, parse_case
+from pdrlogse.case.registry import SCHEMES
 from pdrlogse.case.schema import Case
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -35,3 +36,9 @@ def test_every_key_is_documented():
     page = (ROOT / "docs/case.md").read_text()
     for key in _keys(Case):
         assert len(key) == 1 or f"`{'.'.join(key) if len(key) == 2 else key[-1]}`" in page, key
+
+
+@pytest.mark.parametrize("page", ["case.md", "method.md", "cluster.md"])
+def test_every_scheme_is_documented(page):
+    text = (ROOT / "docs" / page).read_text()
+    assert [name for name in SCHEMES if f"`{name}`" not in text] == []

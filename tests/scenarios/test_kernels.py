@@ -16,7 +16,7 @@ from support.processes import ROOT, cli, finish, sets, started
 
 def test_compiling_is_announced_once_and_a_damaged_cache_is_mended(tmp_path):
     def notices(out):
-        cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        cache = {"PDRLOGSE_CACHE_DIR": str(tmp_path / "cache")}
         return cli("run", "--out", out, *sets(SMALL), env=cache).count("Compiling")
 
     assert (notices("cold"), notices("warm")) == (1, 0)
@@ -28,6 +28,23 @@ def test_compiling_is_announced_once_and_a_damaged_cache_is_mended(tmp_path):
     assert np.array_equal(final_field("mended"), final_field("cold"))
 
 
+def test_simulations_in_threads_share_the_compiler():
+    script = """
+from concurrent.futures import ThreadPoolExecutor
+from mpi4py import MPI
+from pdrlogse import Simulation
+
+def last(comm):
+    with Simulation("accuracy-1d", comm=comm) as simulation:
+        simulation.advance()
+        return simulation.u.tobytes()
+
+print("fields:", len(set(ThreadPoolExecutor(4).map(last, [MPI.COMM_SELF.Dup() for _ in range(4)]))))
+"""
+    with started([sys.executable, "-c", script]) as process:
+        assert "fields: 1" in finish(process)
+
+
 def has_avx2():
     return platform.machine() == "x86_64" and " avx2 " in Path("/proc/cpuinfo").read_text()
 
@@ -37,7 +54,7 @@ def test_kernels_pass_on_a_processor_with_only_avx2(tmp_path):
     haswell = {
         "NUMBA_CPU_NAME": "haswell",
         "NUMBA_CPU_FEATURES": "+avx2,+fma,-avx512f",
-        "NUMBA_CACHE_DIR": str(tmp_path / "cache"),
+        "PDRLOGSE_CACHE_DIR": str(tmp_path / "cache"),
     }
     tests = [ROOT / "tests" / name for name in ("spectral", "equation", "mpi", "schemes")]
     chosen = (

@@ -1,5 +1,7 @@
 """The exponential scheme against figures from a plain NumPy version, and against that version."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import evolved, small
@@ -65,3 +67,24 @@ def test_etd4_in_a_potential_is_the_plain_scheme():
     plain, (first, last) = Plain(case), evolved(case)
     plain.potential = 0.2 * plain.x[0] ** 2 + np.cos(plain.x[1])
     assert abs(plain.etd4(first, 0.01, 20) - last).max() < 1e-11
+
+
+@pytest.mark.parametrize(("points", "grows"), [(256, False), (1024, True)])
+def test_potential_is_warned_of_only_where_the_grid_has_modes_that_resonate(points, grows):
+    trap = {"equation.potential": "x**2", "initial.gaussians": [{}], "grid.points": points}
+    case = pdrlogse.load_case("accuracy-1d", ETD4 | trap | {"time": {"step": 0.004, "end": 50}})
+    with pdrlogse.Simulation(case) as simulation:
+        assert ("potential" in [warning["kind"] for warning in simulation.warnings]) == grows
+        simulation.advance()
+    spectrum = np.fft.fft(simulation.u)
+    noise = np.linalg.norm(spectrum[abs(Plain(case).k[0]) > 12]) / np.linalg.norm(spectrum)
+    assert noise > 1e-9 if grows else noise < 1e-13
+
+
+def test_too_stiff_a_potential_is_refused_with_a_step_that_does():
+    changes = ETD4 | {"equation.potential": "4 * x**2"}
+    with pytest.raises(pdrlogse.InputError, match="potential is too stiff") as refusal:
+        pdrlogse.Simulation(pdrlogse.load_case("accuracy-1d", changes))
+    step = float(re.search(r"Set time.step = ([\d.e-]+),", str(refusal.value))[1])
+    _, last = evolved(pdrlogse.load_case("accuracy-1d", changes | {"time.step": step}))
+    assert abs(last[:50]).max() < 1e-8

@@ -40,7 +40,9 @@ def test_quadratic_is_the_inner_product():
     plane = regular()
     change = 0.3 * plane.r1 - 0.7 * plane.r2
     u, form = plane.v + change, plane.form
-    found = [method(0.3, -0.7) for method in (form.u_u, form.u_r1, form.u_r2, form.of_change)]
+    found = [
+        method(0.3, -0.7) for method in (form.u_u, form.u_r1, form.u_r2, form.norm2_of_correction)
+    ]
     assert found == pytest.approx([u @ u, u @ plane.r1, u @ plane.r2, change @ change])
 
 

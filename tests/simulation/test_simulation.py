@@ -98,11 +98,14 @@ def test_simulation_has_the_warnings_of_a_run():
     assert simulation.warnings == pdrlogse.run(case, "run", quiet=True).warnings
 
 
-def test_closed_simulation_frees_its_arrays_without_the_collector():
+@pytest.mark.parametrize("closed", [True, False])
+def test_simulation_frees_its_arrays_without_the_collector(closed):
     gc.disable()
     try:
-        with pdrlogse.Simulation(small(equation__potential="x")) as simulation:
-            simulation.advance()
+        simulation = pdrlogse.Simulation(small(equation__potential="x"))
+        simulation.advance()
+        if closed:
+            simulation.close()
         memory = weakref.ref(simulation.u.base)
         del simulation
         assert memory() is None
@@ -110,9 +113,8 @@ def test_closed_simulation_frees_its_arrays_without_the_collector():
         gc.enable()
 
 
-@pytest.mark.parametrize("scheme", ["svm4", "etd4"])
-def test_stiff_potential_is_named_with_a_step_that_does(scheme):
-    changes = {"equation.potential": "4 * x**2", "scheme": {"name": scheme}}
+def test_stiff_potential_is_named_with_a_step_that_does():
+    changes = {"equation.potential": "4 * x**2", "scheme.sweeps": 3}
     with pytest.raises(pdrlogse.InputError, match=r"potential is too stiff.*1024") as refusal:
         pdrlogse.Simulation(pdrlogse.load_case("accuracy-1d", changes))
     step = float(re.search(r"Set time.step = ([\d.e-]+),", str(refusal.value))[1])

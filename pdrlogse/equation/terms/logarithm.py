@@ -22,7 +22,8 @@ def from_case(section: EquationSection, _sample: Sampler) -> list[LocalTerm]:
 class Logarithm(LocalTerm):
     def __init__(self, strength: float, epsilon: float) -> None:
         self.strength, self.epsilon = Parameter(strength), Parameter(epsilon)
-        self.energy_offset = self.strength
+        self.frequency_offset = self.strength
+        self.level_spacing = 2 * abs(strength)
 
     @abstractmethod
     def logarithm(self, density: Real) -> Real:

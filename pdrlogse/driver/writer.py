@@ -1,4 +1,4 @@
-"""The observers that write a run's rows, snapshots and checkpoints. All is collective.
+"""Writing a run: its rows in batches, and its snapshots and checkpoints as observers. Collective.
 
 At each step the row comes first, then the snapshot, then the checkpoint. So a checkpoint always
 has all the output up to its step, and a restart writes only what comes after.
@@ -15,12 +15,12 @@ from pdrlogse.simulation.diagnostics import Diagnostics
 from pdrlogse.simulation.observers import EveryInterval, Observer
 from pdrlogse.simulation.saving import Saver
 from pdrlogse.simulation.stepper import Stepper
-from pdrlogse.simulation.trust import Columns, RunWarning
+from pdrlogse.simulation.warnings import Columns, RunWarning
 from pdrlogse.storage.diagnostics import append_rows
 
 
-class Output:
-    """Nothing is written twice for one step, however often it is asked for."""
+class RunWriter:
+    """Fills a run folder. Nothing is written twice for one step, however often it is asked for."""
 
     def __init__(
         self, job: Job, stepper: Stepper, diagnostics: Diagnostics, control: Control
@@ -48,7 +48,7 @@ class Output:
         if self._job.comm.bcast(self._folder.checkpoint(step).exists()):
             self._last_checkpoint = step
 
-    def everything(self) -> None:
+    def write_all(self) -> None:
         self._diagnostics.record()
         self.snapshot()
         self.checkpoint()
