@@ -1,4 +1,4 @@
-"""Sendable on the decomposed grid, and the visits that run formulas on them.
+"""Fields on the decomposed grid, and the visits that run formulas on them.
 
 A scheme alternates between visits to the points and to the modes; docs/architecture.md shows how.
 What one visit sends is transformed on its way, and arrives at the next under the same name. The

@@ -22,6 +22,7 @@ LARGE = [(512, 512), (720, 720), (2048, 2048), (128, 128, 128)]
 OTHERS = [(100,), (1001,), (1024,), (65536,), (64, 64), (250, 301), (509, 509), (45, 50, 63)]
 SCHEMES = ["svm2", "svm4", "svm6", "svm8", "svm4 extrapolated", "split4", "strang", "ieq4"]
 TURN_SECONDS = 0.03
+CACHE_VARIABLES = ("PDRLOGSE_CACHE_DIR", "NUMBA_CACHE_DIR")
 
 # Uses the public interface only. Each line that it reads is a case to set up, or a turn to take.
 _WORKER = """
@@ -81,7 +82,7 @@ def first_start(environment: dict[str, str]) -> float:
     with tempfile.TemporaryDirectory() as scratch:
         words = command("run", "--out", f"{scratch}/run", "--set", "time.end=0.01")
         start = time.perf_counter()
-        with started(words, environment | {"NUMBA_CACHE_DIR": scratch}) as process:
+        with started(words, environment | dict.fromkeys(CACHE_VARIABLES, scratch)) as process:
             finish(process)
         return time.perf_counter() - start
 
