@@ -122,12 +122,25 @@ class Plain:
         return u
 
     def strang(self, u, tau, steps):
-        half = np.exp(-0.5j * tau * self.k2)
+        return self._split(u, tau, steps, [1 / 2, 1 / 2], [1])
+
+    def split4(self, u, tau, steps):
+        """Blanes and Moan's method, with no conservation solve."""
+        a = [0.0792036964311957, 0.353172906049774, -0.0420650803577195]
+        b = [0.209515106613362, -0.143851773179818]
+        b.append(1 / 2 - sum(b))
+        return self._split(u, tau, steps, [*a, 1 - 2 * sum(a), *a[::-1]], b + b[::-1])
+
+    def _split(self, u, tau, steps, linear, nonlinear):
+        first, *flows = (np.exp(-1j * share * tau * self.k2) for share in linear)
+        u_hat = self.fft(u)
         for _ in range(steps):
-            u = self.ifft(half * self.fft(u))
-            u = u * np.exp(-1j * tau * (self.strength * self.log(u) + self.potential))
-            u = self.ifft(half * self.fft(u))
-        return u
+            u_hat = first * u_hat
+            for share, flow in zip(nonlinear, flows, strict=True):
+                u = self.ifft(u_hat)
+                turn = np.exp(-1j * share * tau * (self.strength * self.log(u) + self.potential))
+                u_hat = flow * self.fft(turn * u)
+        return self.ifft(u_hat)
 
 
 class PlainSvm:

@@ -10,7 +10,7 @@ from pdrlogse.errors import InputError
 from pdrlogse.runtime.arrays import Part
 from pdrlogse.storage import diagnostics, lock
 from pdrlogse.storage.folder import RunFolder, step_of
-from pdrlogse.storage.header import FORMAT_VERSION, read_header, read_part, reading, verify_checksum
+from pdrlogse.storage.header import read_header, read_part, reading, verify_checksum
 from pdrlogse.storage.status import Status
 
 
@@ -49,18 +49,21 @@ def _checkpoint(path: Path) -> dict[str, Any] | None:
 
 def _of_file(path: Path) -> dict[str, Any]:
     header = read_header(path)
+    with reading(path) as file:
+        version = int(file.attrs["format_version"])
     for name in header.checksums:
         with reading(path) as file:
             whole = Part.all_of(file[name].shape)
         verify_checksum(path, header, name, read_part(path, name, whole, None))
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": version,
         "step": header.step,
         "time": header.time,
         "end": header.parsed_case.time.end,
         "initial_mass": header.initial_mass,
         "initial_energy": header.initial_energy,
         "checksum": header.checksum,
+        "time_error": header.time_error or None,
         "warnings": json.loads(header.warnings),
         "case": header.parsed_case.to_dict(),
     }

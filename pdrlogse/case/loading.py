@@ -1,5 +1,7 @@
 """Reading a case from a name, a file or a dict, changing its keys, and writing it back."""
 
+import contextlib
+import dataclasses
 import os
 import re
 import typing
@@ -10,9 +12,9 @@ from typing import Any
 import tomli_w
 from pydantic import BaseModel, ValidationError
 
-from pdrlogse.case import DEFAULT_CASE
+from pdrlogse.case import DEFAULT_CASE, notes
 from pdrlogse.case.registry import DEFAULT_SCHEME
-from pdrlogse.case.schema import Case, EquationSection, KeyProblem, completed
+from pdrlogse.case.schema import Case, EquationSection, KeyProblem, Provenance, completed
 from pdrlogse.case.text import decode, line_of, parse_toml, parse_value
 from pdrlogse.case.values import split_array_name
 from pdrlogse.errors import InputError, did_you_mean
@@ -21,6 +23,8 @@ Source = str | os.PathLike[str] | Mapping[str, Any] | Case
 Overrides = Mapping[str, Any]
 
 LARGEST_FILE = 2**20
+MOST_KEY_PARTS = 8
+SAVED_MARK = "# The case of this pdrlogse run, with every default filled in.\n"
 _BUILTIN = Path(__file__).parent / "builtin"
 
 
@@ -28,10 +32,11 @@ def load_case(source: Source = DEFAULT_CASE, overrides: Overrides | None = None)
     """A checked case from a built-in name, the path of a TOML file, a dict or another case.
 
     `overrides` maps dotted keys to new values, as in {"time.end": 1.0}; None removes a key.
+    Defaults that depend on other keys follow them, also in a case that was loaded before.
     Raises InputError for anything that is wrong.
     """
     if isinstance(source, Case):
-        return _build(source.to_dict(), overrides or {}, Path())
+        return _changed(source, overrides or {})
     if isinstance(source, Mapping):
         return _build(source, overrides or {}, Path())
     path = _find(os.fspath(source))
@@ -51,7 +56,15 @@ def parse_case(
     text: str, name: str, overrides: Overrides | None = None, folder: Path = Path()
 ) -> Case:
     """The case in a TOML text, whose relative paths start from `folder`."""
-    return _build(parse_toml(text, name), overrides or {}, folder, name, text)
+    tables, overrides = parse_toml(text, name), overrides or {}
+    if text.startswith(SAVED_MARK):
+        saved = None
+        with contextlib.suppress(InputError):  # the overrides may be what mends it
+            saved = _build(tables, {}, folder)
+        if saved:
+            saved._provenance = dataclasses.replace(saved._provenance, saved_in=name)
+            return _changed(saved, overrides)
+    return _build(tables, overrides, folder, name, text)
 
 
 def to_toml(case: Case) -> str:
@@ -102,31 +115,90 @@ def _find(name: str) -> Path:
     )
 
 
+def _changed(source: Case, overrides: Overrides) -> Case:
+    """`source` with its defaults taken out again, so that they follow the overrides."""
+    tables, earlier, changes = source.to_dict(), source._provenance, _dotted(overrides)
+    values = dict(_entries(tables))
+    for key, default in earlier.defaults.items():
+        if values.get(key) == default and not any(set_.startswith(f"{key}.") for set_ in changes):
+            _assign(tables, key, None)
+    case = _build(tables, overrides, Path())
+    found = earlier.notes
+    if earlier.saved_in:
+        found = found | notes.left_behind(source, case, earlier.saved_in)
+    found = {
+        key: note
+        for key, note in found.items()
+        if not _is_touched(key, changes)
+        and not (key.startswith("scheme.") and case.scheme.name != source.scheme.name)
+    }
+    case._provenance = Provenance(
+        case._provenance.defaults, found | case._provenance.notes, earlier.saved_in
+    )
+    return case
+
+
+def _dotted(overrides: Overrides) -> dict[str, Any]:
+    return {re.sub(r"\[(\d+)\]", r".\1", key.lower()): value for key, value in overrides.items()}
+
+
+def _is_touched(key: str, changes: Iterable[str]) -> bool:
+    return any(f"{key}.".startswith(f"{set_}.") or set_.startswith(f"{key}.") for set_ in changes)
+
+
+def _entries(table: Mapping[str, Any], prefix: str = "") -> Iterable[tuple[str, Any]]:
+    """The values in nested tables, by their dotted keys."""
+    for key, value in table.items():
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            value = dict(enumerate(value))
+        if isinstance(value, dict):
+            yield from _entries(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
 def _build(
     source: Mapping[str, Any], overrides: Overrides, folder: Path, name: str = "", text: str = ""
 ) -> Case:
-    changes = {re.sub(r"\[(\d+)\]", r".\1", key.lower()): v for key, v in overrides.items()}
+    changes = _dotted(overrides)
     try:
         tables = _lowered(source, "")
         _anchor_paths(tables, folder)
         _apply(tables, changes)
         _anchor_paths(tables, Path())
         try:
-            return completed(Case.model_validate(tables))
+            given = Case.model_validate(tables)
         except ValidationError as error:
             raise _first_problem(error) from None
+        case = completed(given)
     except KeyProblem as error:
         key, place = error.key, f"{name}: " if name else ""
-        if any(f"{key}.".startswith(f"{set_}.") or set_.startswith(f"{key}.") for set_ in changes):
+        if _is_touched(key, changes):
             place = ""
         elif line := line_of(text, key):
             place = f"{name}, line {line}: "
         ending = "" if error.problem.endswith((".", "?")) else "."
         raise InputError(f"{place}{key}: {error.problem}{ending}") from None
+    stated = dict(_entries(given.to_dict()))
+    defaults = {key: value for key, value in _entries(case.to_dict()) if key not in stated}
+    found = notes.without_effect(given.scheme, case, changes) | _removed_in_vain(changes)
+    case._provenance = Provenance(defaults, found)
+    return case
+
+
+def _removed_in_vain(changes: dict[str, Any]) -> dict[str, str]:
+    known = set(_keys(Case))
+    return {
+        key: f"has no effect: there is no such key. {_nearest_key(key)}"
+        for key, value in changes.items()
+        if value is None and tuple(w for w in key.split(".") if not w.isdecimal()) not in known
+    }
 
 
 def _lowered(value: Any, prefix: str) -> Any:
     """A copy with keys in lower case."""
+    if prefix.count(".") > MOST_KEY_PARTS:
+        raise KeyProblem(f"{prefix[:40]}…", f"no key has more than {MOST_KEY_PARTS} parts")
     if isinstance(value, list | tuple):
         return [_lowered(item, f"{prefix}{index}.") for index, item in enumerate(value)]
     if not isinstance(value, Mapping):
@@ -162,6 +234,8 @@ def _apply(tables: dict[str, Any], changes: dict[str, Any]) -> None:
         wanted = str(changes.get(f"scheme.{key}", "")).lower()
         if isinstance(scheme, dict) and wanted not in ("", str(scheme.get(key, default)).lower()):
             scheme.pop("sweeps", None)
+            if scheme.get("start") == "constant":
+                del scheme["start"]
     kinds = ("gaussians", "expression", "file")
     if any(changes.get(f"initial.{kind}") is not None for kind in kinds):
         tables.pop("initial", None)

@@ -1,9 +1,10 @@
 """The sections and keys of a case, their defaults, and the rules between them."""
 
+import dataclasses
 import math
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
 from pdrlogse.case.expressions import Expression
 from pdrlogse.case.registry import DEFAULT_SCHEME, SCHEMES
@@ -107,6 +108,16 @@ class OutputSection(Section):
     keep_checkpoints: Count = 2
 
 
+@dataclasses.dataclass(frozen=True)
+class Provenance:
+    """What a case's values do not tell. It does not count when cases are compared."""
+
+    # The dotted keys whose defaults were filled in from other keys, and the values they got.
+    defaults: dict[str, Any] = dataclasses.field(default_factory=dict, compare=False)
+    notes: dict[str, str] = dataclasses.field(default_factory=dict, compare=False)  # by key
+    saved_in: str = dataclasses.field(default="", compare=False)  # a run's case.toml, if from one
+
+
 class Case(Section):
     """A checked case with every default filled in, as `load_case` returns it.
 
@@ -119,17 +130,27 @@ class Case(Section):
     scheme: SchemeSection = SchemeSection()
     initial: InitialSection | None = None
     output: OutputSection = OutputSection()
+    _provenance: Provenance = PrivateAttr(default_factory=Provenance)
 
     def to_dict(self) -> dict[str, Any]:
         """The case as the tables of its file."""
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
 
 
+def default_width(case: Case) -> float:
+    """That of the Gausson."""
+    return 1 / math.sqrt(abs(case.equation.lambda_) or 1)
+
+
+def default_snapshot_interval(case: Case) -> float:
+    return float(f"{case.time.end / 10:.15g}")
+
+
 def completed(case: Case) -> Case:
     """Check the rules that involve several keys, and fill in the defaults that do."""
     _check_grid(case.grid)
     _check_equation(case.equation, len(case.grid.points))
-    every = case.output.snapshot_every or float(f"{case.time.end / 10:.15g}")
+    every = case.output.snapshot_every or default_snapshot_interval(case)
     case = case.model_copy(
         update={
             "scheme": _completed_scheme(case.scheme),
@@ -204,9 +225,7 @@ def _completed_initial(case: Case, initial: InitialSection) -> InitialSection:
         return initial
     gaussians = []
     for index, gaussian in enumerate(initial.gaussians):
-        filled: dict[str, Any] = {
-            "width": gaussian.width or 1 / math.sqrt(abs(case.equation.lambda_) or 1)
-        }
+        filled: dict[str, Any] = {"width": gaussian.width or default_width(case)}
         for key in ("center", "wavevector"):
             vector = getattr(gaussian, key)
             filled[key] = (0.0,) * dimensions if vector is None else vector

@@ -1,11 +1,17 @@
 """Arguments that several commands share, and how commands without ranks behave."""
 
+import sys
 import time
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pdrlogse.runtime import launcher, libraries
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+    from pdrlogse.case.schema import Case
 
 STARTED = time.monotonic()
 
@@ -25,6 +31,23 @@ Walltime = Annotated[
 Launcher = Annotated[
     str, typer.Option(metavar="COMMAND", help="srun or mpirun, with any options of its own.")
 ]
+
+
+def case_on_all_ranks(comm: "MPI.Intracomm", name: str, settings: list[str] | None) -> "Case":
+    """Read by rank 0, with its notes printed."""
+    from pdrlogse.case.loading import load_case, parse_settings
+    from pdrlogse.runtime.parallel import on_root
+
+    case = on_root(comm, lambda: load_case(name, parse_settings(settings or [])))
+    print_notes(case)
+    return case
+
+
+def print_notes(case: "Case") -> None:
+    from pdrlogse.case.notes import notes_of
+
+    for note in notes_of(case):
+        print(note, file=sys.stderr)
 
 
 def serial() -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pdrlogse.cli.common import CaseName, Settings
+from pdrlogse.cli.common import CaseName, Settings, case_on_all_ranks
 
 
 def command(
@@ -37,12 +37,11 @@ def command(
     """Measure errors and orders of convergence."""
     from pdrlogse.analysis.convergence import Study
     from pdrlogse.analysis.convergence_report import publish
-    from pdrlogse.case.loading import load_case, parse_settings
     from pdrlogse.case.values import parse_numbers
-    from pdrlogse.runtime.parallel import on_root, world
+    from pdrlogse.runtime.parallel import world
 
     comm = world()
-    base = on_root(comm, lambda: load_case(case, parse_settings(settings or [])))
+    base = case_on_all_ranks(comm, case, settings)
     names = [name for given in schemes or [] for name in given.split(",")]
     study = Study(base, vary, names, parse_numbers("--values", values), levels, norm, reference)
     publish(study, comm, out)

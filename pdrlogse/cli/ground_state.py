@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pdrlogse.cli.common import CaseName, Settings
+from pdrlogse.cli.common import CaseName, Settings, case_on_all_ranks
 
 
 def command(
@@ -28,10 +28,9 @@ def command(
     settings: Settings = None,
 ) -> None:
     """Find the stationary state of least energy at a given mass."""
-    from pdrlogse.case.loading import load_case, parse_settings
     from pdrlogse.driver.ground_state import find_ground_state
-    from pdrlogse.runtime.parallel import on_root, world
+    from pdrlogse.runtime.parallel import world
 
     comm = world()
-    start = on_root(comm, lambda: load_case(case, parse_settings(settings or [])))
+    start = case_on_all_ranks(comm, case, settings)
     print(find_ground_state(start, comm, out, mass, tolerance, max_iterations, overwrite))

@@ -46,5 +46,7 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
         start = f"mass {facts['initial_mass']:.17g}, energy {facts['initial_energy']:.17g}"
         lines.append(("invariants", start))
         lines.append(("format", f"version {facts['format_version']}, checksums verified"))
-    warnings = [f"at t = {one['time']:g}: {one['message']}" for one in facts["warnings"]]
+    if facts["time_error"] is not None:
+        lines.append(("time error", f"about {facts['time_error']:.0e} (estimated, relative L²)"))
+    warnings = [f"from t = {one['time']:g}: {one['message']}" for one in facts["warnings"]]
     return lines + [("warning", text) for text in warnings]

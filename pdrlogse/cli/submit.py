@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from pdrlogse.cli.common import CaseName, Launcher, Settings, serial
+from pdrlogse.cli.common import CaseName, Launcher, Settings, print_notes, serial
 from pdrlogse.errors import InputError
 
 
@@ -44,6 +44,7 @@ def command(
         load_case(case, parse_settings(settings or [])),
         duration_option("--time", time),
     )
+    print_notes(checked)
     if ntasks < nodes:
         raise InputError(f"--ntasks {ntasks} is fewer than --nodes {nodes}; it counts all ranks.")
     check_before_queueing(checked, ntasks, RunFolder(out or fresh_path(name_for(case))))

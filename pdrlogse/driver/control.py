@@ -49,9 +49,9 @@ class Control:
         self.step_seconds = 0.0
         self.write_seconds = 0.0
 
-    def note_step(self, seconds: float) -> None:
-        """Keep the recent worst."""
-        self.step_seconds = max(seconds, 0.9 * self.step_seconds)
+    def note_step(self, seconds: float, was_sampled: bool) -> None:
+        """Keep the recent worst. Sampling a step's error takes up to two steps more."""
+        self.step_seconds = max(seconds / 3 if was_sampled else seconds, 0.9 * self.step_seconds)
 
     def note_checkpoint(self, seconds: float) -> None:
         self.write_seconds = max(seconds, 0.5 * self.write_seconds)
@@ -69,8 +69,8 @@ class Control:
 
     def _vote(self, hear_usr1: bool) -> Verdict:
         now = time.monotonic()
-        # Room for one more step, a snapshot and a checkpoint, each twice as slow as seen.
-        late = now + 2 * (self.step_seconds + 2 * self.write_seconds) > self._deadline
+        # Room for a sampled step and one to spare, and two writes twice as slow as seen.
+        late = now + 4 * (self.step_seconds + self.write_seconds) > self._deadline
         tick = self._is_root and now >= self._next_tick
         checkpoint = self._is_root and now >= self._next_checkpoint
         if not (late or tick or checkpoint or signals.received):

@@ -34,7 +34,7 @@ class FolderRun:
 
     def __init__(self, job: Job, stepper: Stepper, diagnostics: Diagnostics | None = None) -> None:
         self._job, self._stepper, self._folder = job, stepper, job.folder
-        self._diagnostics = diagnostics or Diagnostics(stepper)
+        self._diagnostics = diagnostics or Diagnostics.starting(stepper)
         every = stepper.case.output.checkpoint_every
         by_wall = parse_duration(every) if isinstance(every, str) else math.inf
         self._control = Control(job.comm, job.folder.stop_file, job.deadline, by_wall)
@@ -75,6 +75,9 @@ class FolderRun:
         job.reporter.say(messages.introduction(stepper, job))
         if resumed:
             self._writer.count_as_written()
+        else:
+            for warning in self._diagnostics.given:
+                self._writer.warn(warning)
         self._writer.write_all()
         stepper.warm_up()
         self._began = time.monotonic()
@@ -106,7 +109,8 @@ class FolderRun:
     def _time_step(self, _simulation: Simulation) -> None:
         seconds = time.monotonic() - self._step_began
         self._status.seconds["stepping"] += seconds
-        self._control.note_step(seconds)
+        now = self._stepper.now
+        self._control.note_step(seconds, was_sampled=now.time_error.step == now.clock.step)
 
     def _listen(self, _simulation: Simulation) -> None:
         """Do what the wall clock and the outside world ask for."""
@@ -152,5 +156,7 @@ class FolderRun:
 def note_progress(status: Status, stepper: Stepper) -> None:
     clock, found = stepper.now.clock, stepper.now.state.measured.invariants
     status.step, status.time = clock.step, clock.time
+    estimate = stepper.now.time_error
+    status.time_error = estimate.size_at(clock.time) if estimate.step else None
     status.mass_drift = stepper.targets.mass_drift(found.mass)
     status.energy_drift = stepper.targets.energy_drift(found.energy)

@@ -9,6 +9,9 @@ from pdrlogse.case.loading import load_case
 from pdrlogse.case.schema import Case
 from pdrlogse.errors import InputError, RunError
 from pdrlogse.runtime.parallel import on_root
+from pdrlogse.simulation import inspection, warnings
+from pdrlogse.simulation.diagnostics import Diagnostics
+from pdrlogse.simulation.edges import examine_edges
 from pdrlogse.simulation.minimiser import minimise
 from pdrlogse.simulation.saving import Saver
 from pdrlogse.simulation.stepper import Stepper
@@ -39,7 +42,7 @@ def find_ground_state(
         load_case(case, {"scheme.name": "strang", "time.tolerance": None}), comm
     ) as stepper:
         stepper.start()
-        u = stepper.first_fields.u
+        u, localised = stepper.first_fields.u, examine_edges(stepper).localised
         found = minimise(stepper.problem, u, mass or stepper.targets.mass, tolerance, limit)
         if not found.residual <= tolerance:
             advice = "Raise --max-iterations or --tolerance, or start nearer to it."
@@ -49,16 +52,28 @@ def find_ground_state(
             )
         u[...] = found.u
         stepper.begin_at(stepper.now.clock)
+        diagnostics = _diagnostics(stepper, localised)
         folder = out or on_root(comm, lambda: make_fresh("ground-state"))
         with atomic.writing(folder):
             on_root(comm, lambda: folder.mkdir(parents=True, exist_ok=True))
         notes = {"chemical_potential": found.chemical_potential, "residual": found.residual}
-        Saver(stepper, case=case).save(folder / FILE_NAME, notes=notes)
-    return (
-        f"Converged in {found.iterations} iterations.\n"
+        Saver(stepper, diagnostics, case).save(folder / FILE_NAME, notes=notes)
+    saddles = f", leaving {found.saddles} saddle point{'s' * (found.saddles > 1)} on the way"
+    warned = "".join(f"Warning ({one['kind']}): {one['message']}\n" for one in diagnostics.given)
+    return "".join(f"{reading}\n" for reading in stepper.readings) + (
+        f"Converged in {found.iterations} iterations{saddles * bool(found.saddles)}.\n"
         f"mass                {stepper.targets.mass:.15g}\n"
         f"energy              {stepper.targets.energy:.15g}\n"
         f"chemical potential  {found.chemical_potential:.15g}\n"
         f"residual            {found.residual:.1e}\n"
-        f"It is in {folder / FILE_NAME}, which initial.file takes."
+        f"{warned}It is in {folder / FILE_NAME}, which initial.file takes."
     )
+
+
+def _diagnostics(stepper: Stepper, localised_at_first: str) -> Diagnostics:
+    """With the warnings about the grid and the box that a run would give."""
+    localised = "".join(sorted({*localised_at_first, *examine_edges(stepper).localised}))
+    diagnostics = Diagnostics(stepper, localised)
+    of_the_grid = warnings.of_the_grid(diagnostics.columns([stepper.now]))
+    diagnostics.given = warnings.merged([], [*inspection.of_the_potentials(stepper), *of_the_grid])
+    return diagnostics

@@ -3,6 +3,7 @@
 import shlex
 
 from pdrlogse.case.durations import describe_duration
+from pdrlogse.case.notes import notes_of
 from pdrlogse.driver.job import Job
 from pdrlogse.simulation.stepper import Stepper
 from pdrlogse.storage.status import Status
@@ -27,7 +28,7 @@ def introduction(stepper: Stepper, job: Job) -> str:
     is_uneven = any(abs(steps - round(steps)) > 1e-6 for steps in (between, offset))
     if not stepper.step_control and between > 1 and is_uneven:
         text += f"\nMultiples of {every:g} fall between steps: each snapshot is of the step after."
-    return text
+    return "\n".join([text, *stepper.readings, *notes_of(case)])
 
 
 def summary(status: Status) -> str:
@@ -39,9 +40,12 @@ def summary(status: Status) -> str:
         f"step {status.step} ({spent}).",
         f"Drift: mass {status.mass_drift:.1e}, energy {status.energy_drift:.1e}.",
     ]
-    if status.warnings:
-        kinds = ", ".join(warning["kind"] for warning in status.warnings)
-        lines.append(f"Warnings: {kinds}. `pdrlogse info {folder}` says what to change.")
+    if status.time_error is not None:
+        lines.append(
+            f"Error from the time steps: about {status.time_error:.0e} (relative L²). "
+            f"`pdrlogse verify {folder}` measures all errors."
+        )
+    lines += [f"Warning ({one['kind']}): {one['message']}" for one in status.warnings]
     follow = (
         f"`pdrlogse plot {folder}` draws them"
         if finished

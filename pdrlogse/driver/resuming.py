@@ -14,9 +14,11 @@ from pdrlogse.driver.folder_run import FolderRun, note_progress
 from pdrlogse.driver.job import Job
 from pdrlogse.errors import InputError
 from pdrlogse.runtime.parallel import on_root
+from pdrlogse.simulation import inspection
 from pdrlogse.simulation.diagnostics import Diagnostics
 from pdrlogse.simulation.restoring import Restored, restore
 from pdrlogse.simulation.stepper import Stepper
+from pdrlogse.simulation.warnings import merged
 from pdrlogse.storage.header import UNKNOWN, DamagedFile, Header, read_header
 from pdrlogse.storage.status import Status
 
@@ -33,12 +35,18 @@ class Resumption(NamedTuple):
     def stepper(self) -> Stepper:
         return self.restored.stepper
 
+    @property
+    def names_another_initial_file(self) -> bool:
+        """`check_same_problem` leaves only its folder free to differ."""
+        return self.stepper.case.initial != self.header.parsed_case.initial
+
     def diagnostics(self) -> Diagnostics:
         """Those of the run so far."""
-        localised, warnings = self.header.localised, json.loads(self.header.warnings)
-        if self.restored.regridded:
-            warnings = [warning for warning in warnings if warning["kind"] != "resolution"]
-        return Diagnostics(self.stepper, None if localised == UNKNOWN else localised, warnings)
+        stepper, localised = self.stepper, self.header.localised
+        if localised == UNKNOWN:
+            return Diagnostics.starting(stepper)
+        found = inspection.of_the_potentials(stepper) if self.restored.regridded else []
+        return Diagnostics(stepper, localised, merged(json.loads(self.header.warnings), found))
 
 
 def restore_newest(
@@ -101,6 +109,11 @@ def _problem(case: Case) -> dict[str, Any]:
     return keys | {"initial": Path(initial["file"]).name if initial.get("file") else initial}
 
 
+def _settings(case: Case) -> dict[str, Any]:
+    tables = case.model_dump(mode="json", include=ADJUSTABLE)
+    return {f"{name}.{key}": value for name in tables for key, value in tables[name].items()}
+
+
 def _shown(value: Any) -> str:
     return "none" if value is None else str(value)
 
@@ -109,6 +122,9 @@ def _announce(job: Job, found: Resumption) -> None:
     for message in found.damaged.values():
         job.reporter.say(f"Warning: {message} An older checkpoint is used.")
     job.reporter.say(f"Going on from {found.path}, at t = {found.header.time:g}.")
+    before, after = (_settings(case) for case in (found.header.parsed_case, found.stepper.case))
+    if changed := [f"{key} = {_shown(after[key])}" for key in after if after[key] != before[key]]:
+        job.reporter.say(f"Changed since that file was written: {', '.join(changed)}.")
 
 
 def resume_in_place(job: Job, found: Resumption, rewind: bool = False) -> Status:

@@ -13,6 +13,7 @@ from pdrlogse.case.schema import Case
 from pdrlogse.driver.folder_run import FolderRun
 from pdrlogse.driver.job import Job, new_job
 from pdrlogse.driver.resuming import branch, restore_newest, resume_in_place
+from pdrlogse.driver.same_start import check_same_start
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.files import locate
 from pdrlogse.runtime import signals
@@ -68,8 +69,8 @@ def restart(job: Job, source: Path, overrides: Overrides, out: Path | None) -> S
     in_place = home is not None and (
         out is None or on_root(job.comm, lambda: out.resolve() == home.path.resolve())
     )
-    # The folder's case.toml has the settings of the last restart, even if that wrote no checkpoint.
-    latest = None if is_file or not home else on_root(job.comm, home.case)
+    # The folder's case.toml has the settings of the last restart, which older files lack.
+    latest = on_root(job.comm, home.case) if home else None
 
     def case_from(stored: Case) -> Case:
         return load_case(latest or stored, overrides)
@@ -83,6 +84,8 @@ def restart(job: Job, source: Path, overrides: Overrides, out: Path | None) -> S
     last = on_root(job.comm, home.checkpoints)[-1:] if home else []
     is_last = [path.name for path in last] == [found.path.name]
     with found.stepper as stepper:
+        if found.names_another_initial_file:
+            check_same_start(stepper, home)
         if in_place:
             return resume_in_place(job, found, rewind=not is_last)
         return branch(
@@ -97,7 +100,9 @@ def _continue(job: Job, case: Case, compare_files: bool) -> Status:
         found = restore_newest(
             job, files, lambda _: case, may_regrid=False, compare_files=compare_files
         )
-        with found.stepper:
+        with found.stepper as stepper:
+            if compare_files or found.names_another_initial_file:
+                check_same_start(stepper, folder)
             return resume_in_place(job, found)
     status = on_root(job.comm, folder.status)
     if (status and status.step) or any(map(step_of, on_root(job.comm, folder.snapshots))):

@@ -49,7 +49,7 @@ class RunWriter:
             self._last_checkpoint = step
 
     def write_all(self) -> None:
-        self._diagnostics.record()
+        self._diagnostics.note(needs_row=True)
         self.snapshot()
         self.checkpoint()
 
@@ -62,7 +62,7 @@ class RunWriter:
         clock, case = self._stepper.now.clock, self._stepper.case
         if self._last_checkpoint < clock.step:
             if clock.reached(case.time.end):  # a restart from it would write nothing more
-                self._diagnostics.record()
+                self._diagnostics.note(needs_row=True)
                 self.snapshot()
             before = time.monotonic()
             self._save(self._folder.checkpoint(clock.step), checkpoint=True)

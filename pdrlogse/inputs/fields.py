@@ -28,10 +28,18 @@ ZERO_FIELD = (
 )
 
 
+def _ignore(_reading: str) -> None:
+    pass
+
+
 def fill_initial(
-    case: Case, given: Initial | None, decomposition: Decomposition, u: ComplexArray
+    case: Case,
+    given: Initial | None,
+    decomposition: Decomposition,
+    u: ComplexArray,
+    on_read: Callable[[str], None] = _ignore,
 ) -> None:
-    """From `given` if there is one, and otherwise from the case."""
+    """From `given` if there is one, else from the case. `on_read` is told how a file was read."""
     initial, name = case.initial, "The initial field"
     if callable(given):
         _evaluate(given, decomposition, u)
@@ -40,7 +48,7 @@ def fill_initial(
     elif initial is None:
         raise InputError(NO_INITIAL_DATA)
     elif initial.file:
-        read_file(name := initial.file, "initial.file", decomposition, u)
+        on_read(read_file(name := initial.file, "initial.file", decomposition, u))
     else:
         _evaluate(formula_of(initial, len(case.grid.points)), decomposition, u)
     with together(decomposition.comm):
@@ -54,12 +62,14 @@ def formula_of(initial: InitialSection, dimensions: int) -> Callable[..., Any]:
     return lambda *mesh: sum(_gaussian(one, mesh) for one in initial.gaussians or ())
 
 
-def sample_key(case: Case, key: str, decomposition: Decomposition) -> RealArray:
+def sample_key(
+    case: Case, key: str, decomposition: Decomposition, on_read: Callable[[str], None] = _ignore
+) -> RealArray:
     """The values of a key of [equation] that holds a formula or names a file."""
     source, name = getattr(case.equation, key), f"equation.{key}"
     values = np.empty(decomposition.point_part.shape, np.complex128)
     if key in case.equation.file_keys:
-        read_file(source, name, decomposition, values)
+        on_read(read_file(source, name, decomposition, values))
     else:
         _evaluate(Expression(source, len(case.grid.points)), decomposition, values)
     with together(decomposition.comm):

@@ -41,6 +41,7 @@ class State(NamedTuple):
     iterations: int = 0
     correction: float = 0.0  # how far keeping the invariants moved u, relative to its norm
     solved: bool = True  # whether the step's implicit equations were met to round-off
+    unswept: float = 0.0  # if sweeps hit their cap, the last one's relative change of the stages
 
 
 class Step(NamedTuple):
@@ -81,9 +82,16 @@ class Scheme(ABC):
         """Make from u what a first step needs of the carried fields. Collective."""
         self.problem.transform(fields.u, fields.spectrum)
 
+    def spectrum_of(self, fields: Fields) -> ComplexArray:
+        """û, valid until the next step. Collective."""
+        return fields.spectrum
+
     @abstractmethod
     def step(self, now: State, new: Fields, step: Step) -> State:
-        """Fill `new`. It changes nothing else that a later step depends on. Collective."""
+        """Fill `new`, which may be the fields of `now`. Collective.
+
+        It changes nothing else that a later step depends on.
+        """
 
     def replayed(
         self, chain: Callable[..., Result], now: State, new: Fields, step: Step, *sent: Visit

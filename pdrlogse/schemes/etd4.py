@@ -22,6 +22,7 @@ from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes import stability
 from pdrlogse.schemes.base import Fields, Scheme, State, Step
 from pdrlogse.schemes.conservation import ConservingScheme
+from pdrlogse.schemes.problem import Problem
 from pdrlogse.spectral.elementary import cis
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.values import Complex, Real, polynomial, where
@@ -72,14 +73,15 @@ class Phi(Generic[Number]):
 
 
 class Krogstad(ConservingScheme):
-    """It borrows two arrays, so as to need none of its own.
-
-    R̂₁'s holds g₁ and then ĉ; the new û's holds g₂ and then the known part of v̂.
-    """
+    """R̂₁'s array holds g₁ and then ĉ. `_work` holds g₂ and then the known part of v̂."""
 
     order = 4
     fields_in_flight = 2
-    work_fields = 1
+    work_fields = 2
+
+    def prepare(self, problem: Problem) -> None:
+        super().prepare(problem)
+        self._work = problem.space.new_spectrum()
 
     def candidate(self, now: State, new: Fields, step: Step) -> Visit:
         space, spare, middle = self.space, self.conservation.r1, step.time + step.tau / 2
@@ -87,13 +89,15 @@ class Krogstad(ConservingScheme):
         sent = self.problem.send_force(now.fields.u, step.time)
         sent = space.over_modes(self._first_stage, sent, u=u, g1=spare, **frame)
         sent = space.over_points(self._force, sent, time=middle)
-        sent = space.over_modes(self._second_stage, sent, u=u, g1=spare, g2=new.spectrum, **frame)
+        sent = space.over_modes(self._second_stage, sent, u=u, g1=spare, g2=self._work, **frame)
         sent = space.over_points(self._force, sent, time=middle)
         sent = space.over_modes(
-            self._third_stage, sent, u=u, g1_then_c=spare, g2_then_v=new.spectrum, **frame
+            self._third_stage, sent, u=u, g1_then_c=spare, g2_then_v=self._work, **frame
         )
         sent = space.over_points(self._force, sent, time=step.end)
-        return space.over_modes(self._result, sent, c=spare, v=new.spectrum, **frame)
+        return space.over_modes(
+            self._result, sent, c=spare, known=self._work, v=new.spectrum, **frame
+        )
 
     def _force(self, point: Point, stage: Complex, time: Real) -> None:
         point.send(force=self.equation.force(point, stage, time))
@@ -127,10 +131,10 @@ class Krogstad(ConservingScheme):
         mode.send(stage=c)
 
     def _result(
-        self, mode: Mode, force: Complex, c: Complex, v: Output, tau: Real, mu: Real
+        self, mode: Mode, force: Complex, c: Complex, known: Complex, v: Output, tau: Real, mu: Real
     ) -> None:
         frequency, turn_back = self.equation.dispersion.frequency(mode), cis(-tau * mu)
-        result = v.old + self._phi(mode, tau, mu).last_part(_increment(tau, force))
+        result = known + self._phi(mode, tau, mu).last_part(_increment(tau, force))
         gradient = ((frequency - mu) * c + force) / (1 + tau * frequency)
         self.conservation.send_plane(mode, v, turn_back * result, r1=turn_back * gradient)
 

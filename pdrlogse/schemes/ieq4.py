@@ -19,6 +19,7 @@ import numpy as np
 from pdrlogse.case.schema import SchemeSection
 from pdrlogse.equation.term import Conserved
 from pdrlogse.equation.terms.logarithm import Logarithm
+from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes import gauss
 from pdrlogse.schemes.base import Fields, Scheme, State, Step
 from pdrlogse.schemes.gauss import combined
@@ -61,6 +62,10 @@ class Ieq(Scheme):
     def begin(self, fields: Fields) -> None:
         self.space.over_points(self._initial_q, u=fields.u, q=fields.carried["q"])
 
+    def spectrum_of(self, fields: Fields) -> ComplexArray:
+        self.problem.transform(fields.u, self._spectrum)
+        return self._spectrum
+
     def step(self, now: State, new: Fields, step: Step) -> State:
         sent = self.replayed(self._send_first_forces, now, new, step)
         sweeps, change = 0, math.inf
@@ -70,15 +75,20 @@ class Ieq(Scheme):
             change = math.sqrt(self.space.integrals(sent)["change"] / step.targets.mass)
             if not change > CONVERGED or before / 2 < change < NOISE:
                 break
+        u, q = now.fields.u, now.fields.carried["q"]
+        self.space.over_points(self._finish, u=u, q=q, new_u=new.u, new_q=new.carried["q"])
         measured = self.problem.measure(new.u, step.end)
-        return State(new, measured, last_tau=step.tau, iterations=sweeps, solved=change < NOISE)
+        solved = change < NOISE
+        return State(
+            new, measured, step.tau, sweeps, solved=solved, unswept=0 if solved else change
+        )
 
     def _send_first_forces(self, now: State, _new: Fields, step: Step) -> Visit:
         u, q = now.fields.u, now.fields.carried["q"]
-        self.problem.transform(u, self._spectrum)
+        self.spectrum_of(now.fields)
         return self.space.over_points(self._first_forces, u=u, q=q, time=step.time, tau=step.tau)
 
-    def _sweep_once(self, now: State, new: Fields, step: Step, forces: Visit) -> Visit:
+    def _sweep_once(self, now: State, _new: Fields, step: Step, forces: Visit) -> Visit:
         return self.space.over_points(
             self._sweep,
             self.space.over_modes(self._stages, forces, tau=step.tau),
@@ -86,8 +96,6 @@ class Ieq(Scheme):
             q=now.fields.carried["q"],
             time=step.time,
             tau=step.tau,
-            new_u=new.u,
-            new_q=new.carried["q"],
         )
 
     def _initial_q(self, _point: Point, u: Complex, q: Output) -> None:
@@ -101,27 +109,26 @@ class Ieq(Scheme):
         mode.send(stages=_TABLEAU.stages(z, tau, mode.read(self._spectrum), forces))
 
     def _sweep(
-        self,
-        point: Point,
-        stages: list[Complex],
-        u: Complex,
-        q: Real,
-        time: Real,
-        tau: Real,
-        new_u: Output,
-        new_q: Output,
+        self, point: Point, stages: list[Complex], u: Complex, q: Real, time: Real, tau: Real
     ) -> None:
-        """From the stages: their forces, and the u and q that would end the step."""
+        _, q_rates = self._rates(stages, u)
+        self._send_forces(point, stages, [q + combined(a, q_rates) for a in _TABLEAU.a], time, tau)
+        earlier = zip(stages, self._earlier_stages, strict=True)
+        point.integrate(change=total(abs2(stage - point.read(array)) for stage, array in earlier))
+
+    def _finish(self, point: Point, u: Complex, q: Real, new_u: Output, new_q: Output) -> None:
+        u_rates, q_rates = self._rates([point.read(array) for array in self._earlier_stages], u)
+        new_u.set(u + combined(_TABLEAU.b, u_rates))
+        new_q.set(q + combined(_TABLEAU.b, q_rates))
+
+    def _rates(self, stages: list[Complex], u: Complex) -> tuple[list[Complex], list[Real]]:
+        """τ u_t and τ q_t at the stages."""
         u_rates = [combined(row, [one - u for one in stages]) for row in np.linalg.inv(_TABLEAU.a)]
         q_rates = [
             self._weight(abs2(stage)) * dot(stage, rate)
             for stage, rate in zip(stages, u_rates, strict=True)
         ]
-        self._send_forces(point, stages, [q + combined(a, q_rates) for a in _TABLEAU.a], time, tau)
-        new_u.set(u + combined(_TABLEAU.b, u_rates))
-        new_q.set(q + combined(_TABLEAU.b, q_rates))
-        earlier = zip(stages, self._earlier_stages, strict=True)
-        point.integrate(change=total(abs2(stage - point.read(array)) for stage, array in earlier))
+        return u_rates, q_rates
 
     def _send_forces(
         self, point: Point, stages: list[Complex], qs: list[Real], time: Real, tau: Real

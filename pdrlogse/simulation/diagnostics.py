@@ -1,83 +1,99 @@
 """The rows of diagnostics.csv, and the warnings drawn from them.
 
-Steps measure their own fields, so noting a row costs next to nothing. Rows are worked out in
-batches, and none of it communicates.
+Steps measure their own fields, so noting one costs next to nothing. Every step is judged, whether
+or not it gets a row. That is done in batches, and does not communicate.
 """
 
 import contextlib
-import itertools
 import operator
 from collections.abc import Callable, Iterable, Iterator
+from typing import Self
 
 import numpy as np
 
 from pdrlogse.case.expressions import AXES
 from pdrlogse.runtime.arrays import RealArray
+from pdrlogse.simulation import inspection, warnings
+from pdrlogse.simulation.edges import examine_edges
 from pdrlogse.simulation.stepper import Moment, Stepper
-from pdrlogse.simulation.warnings import Columns, RunWarning, new_warnings
+from pdrlogse.simulation.warnings import Columns, RunWarning
 
 BATCH = 1024
-LOCALISED = 1e-6  # the most mass near the edge of an axis along which a field counts as localised
 
 
 class Diagnostics:
-    """The rows and warnings of one run.
+    """The rows and warnings of one run. `localised` names the axes whose edges are watched."""
 
-    `localised` names the axes whose edges the field started clear of; by default, those now.
-    """
-
-    def __init__(
-        self, stepper: Stepper, localised: str | None = None, warnings: Iterable[RunWarning] = ()
-    ) -> None:
-        self._stepper = stepper
+    def __init__(self, stepper: Stepper, localised: str, given: Iterable[RunWarning] = ()) -> None:
+        self._stepper, self.localised = stepper, localised
         self._axes = AXES[: len(stepper.grid.points)]
-        if localised is None:
-            now = stepper.now.state.measured.integrals
-            clear = (now[f"edge_{axis}"] < LOCALISED * now["mass"] for axis in self._axes)
-            localised = "".join(itertools.compress(self._axes, clear))
-        self.localised = localised
-        self.given = list(warnings)
+        self._every = stepper.case.output.diagnostics_every
+        self.given = list(given)
         self.last_row = -1
         self._on_rows: Callable[[Columns], None] = _ignore
         self._on_warning: Callable[[RunWarning], None] = _ignore
         self._pending: list[Moment] = []
+        self._pending_rows: list[int] = []  # places in `_pending`
+
+    @classmethod
+    def starting(cls, stepper: Stepper) -> Self:
+        """With the warnings that the case and its first field deserve. Collective."""
+        edges = examine_edges(stepper)
+        found = [
+            *inspection.of_the_initial_formula(stepper),
+            *inspection.of_the_potentials(stepper),
+            *inspection.of_the_edges(stepper, edges),
+        ]
+        return cls(stepper, edges.localised, warnings.merged([], found))
 
     @contextlib.contextmanager
     def reporting_to(
         self, on_rows: Callable[[Columns], None], on_warning: Callable[[RunWarning], None]
     ) -> Iterator[None]:
-        """For a while, pass on what is flushed. The rows' `peak_density` is this rank's alone."""
+        """For a while, pass on the rows and each new kind of warning, as they are flushed.
+
+        The rows' `peak_density` is this rank's alone.
+        """
         self._on_rows, self._on_warning = on_rows, on_warning
         try:
             yield
         finally:
             self._on_rows = self._on_warning = _ignore
 
-    def record(self) -> None:
-        """Note the present step, unless that has been done."""
-        now = self._stepper.now
-        if self.last_row < now.clock.step:
-            self._pending.append(now)
-            self.last_row = now.clock.step
-            if len(self._pending) >= BATCH:
-                self.flush()
+    def note(self, needs_row: bool = False) -> None:
+        """Note the present step. It gets at most one row, however often it is noted."""
+        now, pending = self._stepper.now, self._pending
+        pending.append(now)
+        step = now.clock.step
+        if self.last_row < step and (needs_row or step % self._every == 0):
+            self._pending_rows.append(len(pending) - 1)
+            self.last_row = step
+        if len(pending) >= BATCH:
+            self.flush()
 
     def flush(self) -> None:
         if self._pending:
-            rows = self._rows()
-            self._on_rows(rows)
-            for warning in new_warnings(self._stepper, rows, self.given):
-                self.given.append(warning)
-                self._on_warning(warning)
+            columns, known = self.columns(self._pending), {one["kind"] for one in self.given}
+            if self._pending_rows:
+                self._on_rows({name: all_[self._pending_rows] for name, all_ in columns.items()})
+            self.given = self._with_warnings_of(columns)
+            self._pending_rows = []
             self._pending = []
+            for warning in self.given:
+                if warning["kind"] not in known:
+                    self._on_warning(warning)
 
     def warnings(self) -> list[RunWarning]:
         """Those given, and those that the next flush will give."""
-        coming = new_warnings(self._stepper, self._rows(), self.given) if self._pending else []
-        return self.given + coming
+        found = self._with_warnings_of(self.columns(self._pending)) if self._pending else self.given
+        return [dict(warning) for warning in found]
 
-    def _rows(self) -> Columns:
-        moments, axes, targets = self._pending, self._axes, self._stepper.targets
+    def _with_warnings_of(self, columns: Columns) -> list[RunWarning]:
+        of_the_steps = warnings.of_the_steps(self._stepper, columns, self._pending)
+        return warnings.merged(self.given, [*of_the_steps, *warnings.of_the_grid(columns)])
+
+    def columns(self, moments: list[Moment]) -> Columns:
+        axes, targets = self._axes, self._stepper.targets
         states = [moment.state for moment in moments]
         measured = [state.measured for state in states]
         integrals = [one.integrals for one in measured]

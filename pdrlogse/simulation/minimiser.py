@@ -7,13 +7,18 @@ Each iteration turns u along a great circle of the sphere of fixed mass. The pre
 
 since in the tails the logarithm acts as a steep potential. The line search goes by the energy's
 slope: its differences would drown in round-off with the field still 1e-8 away.
+
+A descent keeps the symmetries of its start, and so can end on a saddle. Its result is therefore
+disturbed, and descended from again, until that no longer lowers the energy.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from pdrlogse.equation.invariants import Invariants
 from pdrlogse.runtime.arrays import ComplexArray, RealArray
 from pdrlogse.schemes.problem import Problem
 from pdrlogse.spectral.sites import Mode, Output, Point
@@ -22,13 +27,19 @@ from pdrlogse.spectral.visit import Formula
 
 LONGEST_TURN = 0.3  # radians
 LINE_SEARCH_STEPS = 12
+DISTURBANCE = 0.3  # of u
+WAVES = 12  # in a random disturbance
+ROUGH_TOLERANCE = 1e-6  # of the residual, at which the energy is good to its square
+LOWER = 1e-9  # of the energy's scale
+MOST_SADDLES = 20
 
 
 class Minimum(NamedTuple):
     u: RealArray
     chemical_potential: float
     residual: float  # ‖Hu − μu‖ / ‖u‖
-    iterations: int
+    iterations: int  # of the descents that led here
+    saddles: int = 0  # that were left on the way
 
 
 class _Iterate(NamedTuple):
@@ -42,9 +53,48 @@ class _Iterate(NamedTuple):
 def minimise(
     problem: Problem, start: ComplexArray, mass: float, tolerance: float, limit: int
 ) -> Minimum:
-    """Descend from |start|, which has no more energy than `start`. Collective."""
-    sphere = _Sphere(problem, mass)
-    current = sphere.evaluate(np.abs(start))
+    """From |start|, which has no more energy than `start`, with `limit` iterations a descent.
+
+    It overwrites `start`, an array of the problem's space. Collective.
+    """
+    sphere, scratch = _Sphere(problem, mass), start
+
+    def invariants(minimum: Minimum) -> Invariants:
+        scratch[...] = minimum.u
+        return problem.measure(scratch, 0.0).invariants
+
+    best = _descend(sphere, np.abs(start), tolerance, limit)
+    while best.residual <= tolerance and best.saddles < MOST_SADDLES:
+        here = invariants(best)
+        trials = (
+            _descend(sphere, best.u * factor, max(tolerance, ROUGH_TOLERANCE), limit)
+            for factor in _disturbances(problem, seed=best.saddles)
+        )
+        bar = here.energy - LOWER * here.energy_scale
+        if not (lower := next((one for one in trials if invariants(one).energy < bar), None)):
+            break
+        polished = _descend(sphere, lower.u, tolerance, limit)
+        iterations = best.iterations + lower.iterations + polished.iterations
+        best = polished._replace(iterations=iterations, saddles=best.saddles + 1)
+    return best
+
+
+def _disturbances(problem: Problem, seed: int) -> Iterator[RealArray]:
+    """Smooth, periodic factors: first one that favours the box's middle, then one at random."""
+    grid, box = problem.space.grid, problem.space.decomposition.point_part.box
+    axes = zip(grid.mesh(box), grid.bases, strict=True)
+    angles = [2 * math.pi * (x - basis.low) / basis.length for x, basis in axes]
+    yield np.exp(-DISTURBANCE * sum(map(np.cos, angles)))
+    random = np.random.default_rng(seed)
+    waves = (
+        np.cos(sum(random.integers(-m, m + 1) * angle for angle in angles) + random.uniform(0, 7))
+        for m in range(1, WAVES + 1)
+    )
+    yield np.exp(DISTURBANCE * sum(waves) / math.sqrt(WAVES))
+
+
+def _descend(sphere: "_Sphere", start: RealArray, tolerance: float, limit: int) -> Minimum:
+    current = sphere.evaluate(start)
     direction = preconditioned = np.zeros_like(current.u)
     alignment, length, iterations = math.inf, 1.0, 0
     while (residual := sphere.norm(current.residual)) > tolerance and iterations < limit:

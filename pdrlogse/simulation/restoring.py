@@ -16,6 +16,7 @@ from pdrlogse.runtime.parallel import together
 from pdrlogse.simulation.clock import Clock, Origin
 from pdrlogse.simulation.saving import carried_datasets
 from pdrlogse.simulation.stepper import Stepper
+from pdrlogse.simulation.time_error import TimeError
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.storage.fields import read_field
 from pdrlogse.storage.header import Header
@@ -60,6 +61,14 @@ def restore(
         stepper.begin_at(clock)
         if same_step:
             stepper.now = stepper.now._replace(next_tau=header.next_step)
+        time_error = TimeError.from_json(header.time_error_samples)
+        if not same_step or (case.scheme, case.time.tolerance) != (
+            stored.scheme,
+            stored.time.tolerance,
+        ):
+            time_error = time_error.closed_at(header.step, header.time)
+        stepper.now = stepper.now._replace(time_error=time_error)
+        stepper.initial_fingerprint = header.initial_fingerprint
         if regridded:
             return Restored(stepper, True, mass - stepper.targets.mass)
         _restore_history(stepper, path, header)

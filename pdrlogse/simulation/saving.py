@@ -43,6 +43,9 @@ class Saver:
             solved=state.solved,
             localised=diagnostics.localised if diagnostics else UNKNOWN,
             warnings=json.dumps(diagnostics.given if diagnostics else []),
+            time_error=stepper.now.time_error.size_at(clock.time),
+            time_error_samples=stepper.now.time_error.to_json(),
+            initial_fingerprint=stepper.initial_fingerprint,
         )
         fields = {"u": Field(part, state.fields.u)}
         if checkpoint:

@@ -1,6 +1,7 @@
 """`Simulation`: the solver as users drive it from Python, and the one loop of every run."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from types import TracebackType
 from typing import Self
@@ -8,13 +9,14 @@ from typing import Self
 from mpi4py import MPI
 
 from pdrlogse.case.loading import Source, load_case
+from pdrlogse.case.notes import notes_of
 from pdrlogse.case.schema import Case
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.fields import Initial
 from pdrlogse.runtime.arrays import ComplexArray, RealArray
 from pdrlogse.runtime.parallel import world
 from pdrlogse.simulation.diagnostics import Diagnostics
-from pdrlogse.simulation.observers import EverySteps, Observer
+from pdrlogse.simulation.observers import Observer
 from pdrlogse.simulation.stepper import Stepper
 from pdrlogse.simulation.warnings import RunWarning
 
@@ -33,13 +35,14 @@ class Simulation:
         self, case: Source, *, comm: MPI.Intracomm | None = None, initial: Initial | None = None
     ) -> None:
         stepper = Stepper.started(load_case(case), world(comm), initial)
-        self._adopt(stepper, Diagnostics(stepper))
+        self._adopt(stepper, Diagnostics.starting(stepper))
+        for note in notes_of(stepper.case) if stepper.comm.rank == 0 else ():
+            warnings.warn(note, stacklevel=2)
 
     def _adopt(self, stepper: Stepper, diagnostics: Diagnostics) -> None:
         self._stepper, self._diagnostics = stepper, diagnostics
-        self._rows = EverySteps(stepper.case.output.diagnostics_every)
         self._closed = False
-        diagnostics.record()
+        diagnostics.note(needs_row=True)
 
     @property
     def case(self) -> Case:
@@ -61,6 +64,11 @@ class Simulation:
     @property
     def energy(self) -> float:
         return self._stepper.now.state.measured.invariants.energy
+
+    @property
+    def time_error(self) -> float:
+        """An estimate of the relative L² error that the time steps have made so far."""
+        return self._stepper.now.time_error.size_at(self.time)
 
     @property
     def u(self) -> ComplexArray:
@@ -103,11 +111,11 @@ class Simulation:
         self._loop(until, observers, stop_at_step=math.inf)
 
     def _loop(self, until: float, observers: Sequence[Observer], stop_at_step: float) -> None:
-        """The one loop. After each step comes its row of diagnostics, then each due observer."""
+        """The one loop. After each step come its diagnostics, then each due observer."""
         stepper = self._open_stepper()
         clock = stepper.now.clock
-        if self._diagnostics.last_row < clock.step and self._rows.is_due(clock):
-            self._diagnostics.record()  # an interrupt came between the step and its row
+        if self._diagnostics.last_row < clock.step:
+            self._diagnostics.note()  # an interrupt may have come between the step and its note
         for observer in observers:
             observer.schedule.begin(clock)
         while clock.step < stop_at_step and not clock.reached(until):
@@ -116,8 +124,7 @@ class Simulation:
             else:
                 stepper.step(until)
             clock = stepper.now.clock
-            if self._rows.is_due(clock):
-                self._diagnostics.record()
+            self._diagnostics.note()
             for observer in observers:
                 if observer.schedule.is_due(clock):
                     observer.action(self)
@@ -149,5 +156,5 @@ class Simulation:
 def simulation_of(stepper: Stepper, diagnostics: Diagnostics | None = None) -> Simulation:
     """Around a stepper that has its field. Its owner still has to close it."""
     simulation = Simulation.__new__(Simulation)
-    simulation._adopt(stepper, diagnostics or Diagnostics(stepper))
+    simulation._adopt(stepper, diagnostics or Diagnostics.starting(stepper))
     return simulation

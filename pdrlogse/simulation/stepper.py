@@ -1,12 +1,13 @@
 """A case made into grid, equation and scheme, with a state that moves one whole step at a time."""
 
 import contextlib
+import functools
 import math
 import sys
 import weakref
 from collections.abc import Callable, Iterator
 from types import TracebackType
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from mpi4py import MPI
@@ -16,8 +17,9 @@ from pdrlogse.equation.equation import Equation
 from pdrlogse.equation.invariants import Invariants
 from pdrlogse.equation.term import Conserved
 from pdrlogse.errors import InputError, RunError, StepFailed
-from pdrlogse.inputs.fields import ZERO_FIELD, Initial, fill_initial, sample_key
-from pdrlogse.runtime.arrays import RealArray
+from pdrlogse.inputs.fields import ZERO_FIELD, Initial, fill_initial, formula_of, sample_key
+from pdrlogse.inputs.fingerprint import fingerprint
+from pdrlogse.runtime.arrays import ComplexArray, RealArray
 from pdrlogse.schemes import scheme_for
 from pdrlogse.schemes.base import Fields, State, Step
 from pdrlogse.schemes.doubling import Doubled, doubled_step
@@ -26,6 +28,7 @@ from pdrlogse.schemes.step_control import StepControl
 from pdrlogse.simulation.clock import Clock
 from pdrlogse.simulation.memory import check_memory
 from pdrlogse.simulation.stiffness import StepLimit
+from pdrlogse.simulation.time_error import ErrorSampler, TimeError
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.space import Space
@@ -40,6 +43,7 @@ class Moment(NamedTuple):
     clock: Clock
     tau: float  # of the step that led here
     next_tau: float  # the one to try next, if steps are adaptive
+    time_error: TimeError = TimeError()
 
 
 class Stepper:
@@ -56,9 +60,13 @@ class Stepper:
         self,
         case: Case,
         comm: MPI.Intracomm,
-        sample: Callable[[Case, str, Decomposition], RealArray] = sample_key,
+        sample: Callable[[Case, str, Decomposition], RealArray] | None = None,
     ) -> None:
         self.case = case
+        self.readings: list[str] = []  # what was read from which file
+        self.initial_formula: Callable[..., Any] | None = None  # if `start` used one
+        self.initial_fingerprint = ""  # of the initial data, if they came from a file
+        sample = sample or functools.partial(sample_key, on_read=self.readings.append)
         self.scheme = scheme = scheme_for(case.scheme)
         self.grid = grid = Grid(case.grid.points, case.grid.bounds)
         check_memory(case, scheme, grid, comm)
@@ -87,6 +95,7 @@ class Stepper:
         self.step_control = None
         if tolerance := case.time.tolerance:
             self.step_control = StepControl(scheme.order, tolerance, self.limit.stable_step)
+        self._error_sampler = ErrorSampler(scheme, is_adaptive=bool(tolerance))
         self._fields = [scheme.new_fields() for _ in range(3 if self.step_control else 2)]
         self.first_fields = self._fields[0]  # `start` and restarts put the first u here
 
@@ -100,7 +109,14 @@ class Stepper:
         return stepper
 
     def start(self, initial: Initial | None = None) -> None:
-        fill_initial(self.case, initial, self.decomposition, self.first_fields.u)
+        case, u = self.case, self.first_fields.u
+        fill_initial(case, initial, self.decomposition, u, on_read=self.readings.append)
+        if callable(initial):
+            self.initial_formula = initial
+        elif initial is None and case.initial and case.initial.file:
+            self.initial_fingerprint = fingerprint(self.decomposition, u)
+        elif initial is None and case.initial:
+            self.initial_formula = formula_of(case.initial, len(self.grid.points))
         self.begin_at(Clock.starting(self.case.time.step))
 
     def begin_at(self, clock: Clock) -> None:
@@ -118,6 +134,7 @@ class Stepper:
         """Take a step and drop it, so that compiling and first use of memory are over."""
         step = Step(self.now.clock.time, self.case.time.step, self.targets)
         self.scheme.step(self.now.state, self._free_fields()[0], step)
+        self._error_sampler.compile(self.now.state)
 
     def step(self, until: float = math.inf) -> None:
         """One step, shortened if it would pass `until`."""
@@ -142,7 +159,18 @@ class Stepper:
             later = clock.jumped_to(until if tau == remaining else clock.time + tau)
         else:
             later = clock.ticked()
-        self.now = Moment(state, later, tau, next_tau)
+        self.now = Moment(state, later, tau, next_tau, now.time_error)
+        # A step that was cut short to land somewhere says little about the others.
+        is_typical = tau > now.tau / 2 or not now.time_error.rate
+        if is_typical and now.time_error.is_due(later.step, self.case.time.end / tau):
+            rate = self._error_sampler.rate(now.state, state, Step(clock.time, tau, self.targets))
+            time_error = now.time_error.with_sample(rate, later.step, later.time)
+            self.now = self.now._replace(time_error=time_error)
+
+    @property
+    def scratch(self) -> ComplexArray:
+        """An array like u, free for any use until the next step."""
+        return self._free_fields()[0].u
 
     def close(self) -> None:
         """Free the communicators, of which MPI has a limited number."""

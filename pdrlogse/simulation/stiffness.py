@@ -26,6 +26,13 @@ class StepLimit:
         ):
             raise InputError(self.advice())
 
+    @property
+    def converging_step(self) -> float:
+        """At which sweeps converge also in the tails, where the frequencies are highest."""
+        highest = max(map(abs, self._extremes)) + self._in_tails
+        stable = self._scheme.longest_stable_step(highest, self._time.end, self._highest_mode)
+        return min(0.9 * stable, self._time.step / 2)
+
     def advice(self) -> str:
         largest = max(map(abs, self._extremes))
         step = 0.9 * self.stable_step * largest / (largest + self._in_tails)

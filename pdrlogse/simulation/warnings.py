@@ -1,86 +1,149 @@
-"""Warnings that a run may be wrong although it conserves. Each kind is given once."""
+"""Warnings that a run may be wrong although it conserves: one of each kind, at its worst."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
 from pdrlogse.equation.term import Conserved
 from pdrlogse.runtime.arrays import Array
-from pdrlogse.simulation.stepper import Stepper
+from pdrlogse.simulation import advice
+from pdrlogse.simulation.stepper import Moment, Stepper
 
+LARGEST_TIME_ERROR = 2e-3
 LARGEST_CORRECTION = 1e-3
 LARGEST_TAIL = 1e-8
-LARGEST_EDGE = 1e-4
+LARGEST_EDGE = 1e-6
 ROUND_OFF_DRIFT = 1e-12
 
+KINDS = (
+    "potential",
+    "aliasing",
+    "jump",
+    "step",
+    "sweeps",
+    "resolution",
+    "boundary",
+    "conservation",
+)
+# Of the signs that the step is too long, the later ones say more, and so replace the earlier.
+_PRECEDENCE = {"correction": 1, "phase_per_step": 2, "time_error": 3}
+
 Columns = dict[str, Array]
-RunWarning = dict[str, Any]  # with the keys kind, time and message
+RunWarning = dict[str, Any]  # the keys are those of `warning`; format 1 has only the first three
 
 
-class _Finding(NamedTuple):
-    kind: str
-    row: int
-    message: str
+def warning(
+    kind: str, time: float, message: str, quantity: str, worst: float, worst_time: float
+) -> RunWarning:
+    """`time` is when it was first given, and the message tells of the worst value."""
+    first = {"kind": kind, "time": time, "message": message}
+    return first | {"quantity": quantity, "worst": worst, "worst_time": worst_time}
 
 
-def new_warnings(stepper: Stepper, rows: Columns, given: list[RunWarning]) -> list[RunWarning]:
-    known = {warning["kind"] for warning in given}
-    found = []
-    for finding in _findings(stepper, rows):
-        if finding.kind not in known:
-            known.add(finding.kind)
-            time = float(rows["time"][finding.row])
-            found.append({"kind": finding.kind, "time": time, "message": finding.message})
-    return found
+def merged(given: Iterable[RunWarning], found: Iterable[RunWarning]) -> list[RunWarning]:
+    def gravity(one: RunWarning) -> tuple[int, float]:
+        return _PRECEDENCE.get(one.get("quantity", ""), 0), one.get("worst", 0.0)
+
+    by_kind = {one["kind"]: one for one in given}
+    for new in found:
+        old = by_kind.get(new["kind"], new)
+        by_kind[new["kind"]] = max(old, new, key=gravity) | {"time": min(old["time"], new["time"])}
+    if "jump" in by_kind:  # it fills the spectrum, and more points would only hide that
+        by_kind.pop("resolution", None)
+    return sorted(by_kind.values(), key=lambda one: (one["time"], KINDS.index(one["kind"])))
 
 
-def _first(alarming: Array) -> list[int]:
-    return [int(np.argmax(alarming))] if alarming.any() else []
+def warning_above(
+    limit: float,
+    kind: str,
+    quantity: str,
+    rows: Columns,
+    describe: Callable[[float, int], str],
+) -> Iterator[RunWarning]:
+    """If a column passes the limit. `describe` gets its worst value, and the row of that."""
+    values, times = np.abs(rows[quantity]), rows["time"]
+    if (alarming := values > limit).any():
+        first, row = int(np.argmax(alarming)), int(np.argmax(values))
+        worst = float(values[row])
+        message = describe(worst, row)
+        yield warning(kind, float(times[first]), message, quantity, worst, float(times[row]))
 
 
-def _findings(stepper: Stepper, rows: Columns) -> Iterator[_Finding]:
-    tau = rows["step_size"]
+def of_the_grid(rows: Columns) -> Iterator[RunWarning]:
+    def resolution(share: float, _row: int) -> str:
+        return (
+            f"The spectrum has reached the grid's limit: up to {share:.1e} of the mass is in the "
+            "highest modes. Raise grid.points."
+        )
+
+    def boundary(share: float, _row: int) -> str:
+        return (
+            f"The field has reached the edge of the box: up to {share:.1e} of the mass is there, "
+            "and meets the far side. Widen grid.bounds, and raise grid.points with them."
+        )
+
+    yield from warning_above(LARGEST_TAIL, "resolution", "spectral_tail", rows, resolution)
+    yield from warning_above(LARGEST_EDGE, "boundary", "edge_mass", rows, boundary)
+
+
+def of_the_steps(stepper: Stepper, rows: Columns, moments: list[Moment]) -> Iterator[RunWarning]:
+    def time_error(error: float, row: int) -> str:
+        now = moments[row]
+        return (
+            f"The steps are too long: by t = {now.clock.time:g} they have made an estimated error "
+            f"of {error:.1e}. {advice.for_time_error(stepper, now)}"
+        )
+
+    def sweeps(change: float, _row: int) -> str:
+        return (
+            f"The sweeps of {stepper.case.scheme.name} stopped at their cap, with the stages still "
+            f"changing by up to {change:.1e}. Set time.step = {stepper.limit.converging_step:.2g}."
+        )
+
+    def conservation(drift: float, _row: int) -> str:
+        return (
+            f"The energy is off by up to {drift:.1e}, as no correction could restore it. "
+            "Lower time.step."
+        )
+
+    rows = rows | {
+        "time_error": np.array([now.time_error.size_at(now.clock.time) for now in moments]),
+        "unswept": np.array([now.state.unswept for now in moments]),
+    }
     if not stepper.step_control:
-        if stepper.case.time.step > stepper.limit.stable_step:
-            yield _Finding("potential", 0, stepper.limit.advice())
-        frequency = np.maximum(rows["phase_per_step"] / tau, 1e-100)
-        longest = stepper.scheme.longest_accurate_step(frequency, stepper.case.time.end)
-        for row in _first(tau > longest):
-            yield _Finding(
-                "step",
-                row,
-                "The step is too long for the solution's frequencies: its phase turns by "
-                f"{rows['phase_per_step'][row]:.2g} rad a step, so it may be wrong however well "
-                f"it conserves. Set time.step = {longest[row] / 2:.1g}, or set time.tolerance.",
-            )
-        for row in _first(rows["correction"] > LARGEST_CORRECTION):
-            yield _Finding(
-                "step",
-                row,
-                "The step is too long: keeping the invariants changed the field by "
-                f"{rows['correction'][row]:.1e} in one step. "
-                f"Set time.step = {tau[row] / 4:.1g}, or set time.tolerance.",
-            )
-    for row in _first(rows["spectral_tail"] > LARGEST_TAIL):
-        yield _Finding(
-            "resolution",
-            row,
-            f"The spectrum has reached the grid's limit: {rows['spectral_tail'][row]:.1e} of the "
-            "mass is in the highest modes. Raise grid.points.",
-        )
-    for row in _first(rows["edge_mass"] > LARGEST_EDGE):
-        yield _Finding(
-            "boundary",
-            row,
-            f"The field has reached the edge of the box: {rows['edge_mass'][row]:.1e} of the mass "
-            "is there, and comes back in at the far side. Widen grid.bounds.",
-        )
+        yield from _of_a_fixed_step(stepper, rows)
+    yield from warning_above(LARGEST_TIME_ERROR, "step", "time_error", rows, time_error)
+    yield from warning_above(0, "sweeps", "unswept", rows, sweeps)
     if Conserved.ENERGY in stepper.scheme.keeps:
-        for row in _first(np.abs(rows["energy_drift"]) > ROUND_OFF_DRIFT):
-            yield _Finding(
-                "conservation",
-                row,
-                f"The energy is off by {rows['energy_drift'][row]:.1e}, as no correction could "
-                "restore it. Lower time.step.",
-            )
+        yield from warning_above(
+            ROUND_OFF_DRIFT, "conservation", "energy_drift", rows, conservation
+        )
+
+
+def _of_a_fixed_step(stepper: Stepper, rows: Columns) -> Iterator[RunWarning]:
+    """These need no sample of the error, so they can come before the first step."""
+    tau, time = rows["step_size"], stepper.case.time
+    if time.step > stepper.limit.stable_step:
+        first = float(rows["time"][0])
+        yield warning("potential", first, stepper.limit.advice(), "step_size", time.step, first)
+
+    frequency = np.maximum(rows["phase_per_step"] / tau, 1e-100)
+    longest = stepper.scheme.longest_accurate_step(frequency, time.end)
+
+    def phase(angle: float, row: int) -> str:
+        return (
+            f"The step is too long for the solution's frequencies: its phase turns by {angle:.2g} "
+            "rad a step, so it may be wrong however well it conserves. "
+            f"Set time.step = {longest[row] / 2:.1g}, or set time.tolerance."
+        )
+
+    def correction(size: float, row: int) -> str:
+        return (
+            f"The step is too long: keeping the invariants changed the field by {size:.1e} in one "
+            f"step. Set time.step = {tau[row] / 4:.1g}, or set time.tolerance."
+        )
+
+    too_fast = rows | {"phase_per_step": np.where(tau > longest, rows["phase_per_step"], 0)}
+    yield from warning_above(0, "step", "phase_per_step", too_fast, phase)
+    yield from warning_above(LARGEST_CORRECTION, "step", "correction", rows, correction)

@@ -17,7 +17,10 @@ class Fourier:
     length: float
 
     def coordinates(self, cut: slice = slice(None)) -> RealArray:
-        index = np.arange(*cut.indices(self.points), dtype=np.float64)
+        return self.coordinates_at(np.arange(*cut.indices(self.points), dtype=np.float64))
+
+    def coordinates_at(self, index: RealArray) -> RealArray:
+        """Also between the points, and beyond the box."""
         return self.low + index * self.length / self.points
 
     def wavenumbers(self) -> RealArray:

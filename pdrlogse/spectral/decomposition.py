@@ -89,6 +89,21 @@ class Decomposition:
             subcomm.Free()
         self.subcomms = ()
 
+    def planes(self, local: Array, axis: int, indices: Array) -> Array:
+        """A few planes across an axis, as far as they pass this rank's part. That axis comes first.
+
+        Collective.
+        """
+        start, values = self.point_part.start[axis], np.moveaxis(local, axis, 0)
+        is_mine = (start <= indices) & (indices < start + len(values))
+        planes = np.zeros((len(indices), *values.shape[1:]), local.dtype)
+        planes[is_mine] = values[indices[is_mine] - start]
+        if not self.subcomms:
+            self.comm.Allreduce(MPI.IN_PLACE, planes)
+        elif axis < len(self.subcomms):
+            self.subcomms[axis].Allreduce(MPI.IN_PLACE, planes)
+        return planes
+
     def gather(self, local: Array, root: int) -> Array | None:
         """The whole field on `root`, and None elsewhere."""
         whole = np.empty(self.grid.points, local.dtype) if self.comm.rank == root else None

@@ -68,6 +68,12 @@ class Grid:
         )
 
 
+def fast_count(least: float) -> int:
+    """The first even number from `least` on that has no prime factors but 2, 3 and 5."""
+    odd_parts = (3**threes * 5**fives for threes in range(6) for fives in range(4))
+    return int(min(odd << max(1, math.ceil(math.log2(least / odd))) for odd in odd_parts))
+
+
 def _arrangements(ranks: int, limits: list[int]) -> list[tuple[int, ...]]:
     if len(limits) == 1:
         return [(ranks,)] if ranks <= limits[0] else []

@@ -22,7 +22,7 @@ from pdrlogse.spectral.traversal import Scratch, Traversal
 from pdrlogse.spectral.values import Complex
 from pdrlogse.spectral.visit import Action, Formula, Shipment, Visit
 
-MOST_CHAINS = 8
+MOST_CHAINS = 32
 SLAB_POINTS = 2**14  # in 3-D, about so many points pass along y and z while they are in cache
 
 Result = TypeVar("Result")

@@ -7,13 +7,13 @@ import re
 import time
 from pathlib import Path
 
-from pdrlogse.case.loading import Source, load_case, to_toml
+from pdrlogse.case.loading import SAVED_MARK, Source, load_case, to_toml
 from pdrlogse.case.schema import Case
 from pdrlogse.errors import InputError
 from pdrlogse.storage import atomic, diagnostics
 from pdrlogse.storage.status import Status
 
-_CASE_MARK = "# The case of this pdrlogse run, with every default filled in.\n\n"
+_CASE_HEADING = SAVED_MARK + "# Delete width or snapshot_every to let it follow lambda or end.\n\n"
 _STEP_FILE = re.compile(r"step-(\d{9,})\.h5")
 _PICTURES = ("space-time", "profiles", "density", "phase", "slices", "column-density", "drifts?")
 _DERIVED = {
@@ -116,7 +116,7 @@ class RunFolder:
     def begin(self, case: Case, status: Status) -> None:
         """The status comes first: from then on the folder counts as a run."""
         status.write(self.status_file)
-        atomic.write_text(self.case_file, _CASE_MARK + to_toml(case))
+        atomic.write_text(self.case_file, _CASE_HEADING + to_toml(case))
         for name in ("snapshots", "checkpoints"):
             (self.path / name).mkdir(exist_ok=True)
         for folder in (self.path, self.path / "snapshots", self.path / "checkpoints"):

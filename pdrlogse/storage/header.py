@@ -17,7 +17,7 @@ from pdrlogse.errors import InputError
 from pdrlogse.runtime.arrays import Array, Part
 from pdrlogse.storage import checksum
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 UNKNOWN = "?"  # for `localised`, until a run has looked
 
 
@@ -27,7 +27,7 @@ class DamagedFile(InputError):
 
 @dataclasses.dataclass(frozen=True)
 class Header:
-    """The root attributes of format version 1. See docs/output.md. A new one needs a default."""
+    """The root attributes of the format. See docs/output.md. A new one needs a default."""
 
     case: str
     step: int
@@ -46,6 +46,10 @@ class Header:
     warnings: str = "[]"
     checksum: str = ""  # of u
     restart_checksums: str = "{}"  # of the datasets in the group `restart`, by name
+    # Since version 2:
+    time_error: float = 0.0  # the estimate, if there is one
+    time_error_samples: str = "{}"  # what the estimate goes on from
+    initial_fingerprint: str = ""  # if the initial data came from a file
 
     @functools.cached_property
     def parsed_case(self) -> Case:

@@ -23,6 +23,7 @@ class Status:
     warnings: list[dict[str, Any]] = dataclasses.field(default_factory=list)
     mass_drift: float = 0.0
     energy_drift: float = 0.0
+    time_error: float | None = None  # an estimate; None before the first step
     ranks: int = 1
     start_step: int = 0
     seconds: dict[str, float] = dataclasses.field(default_factory=dict)

@@ -1,0 +1,50 @@
+"""Notes on settings that are valid, but do not do what they seem to. Each is filed by its key."""
+
+from collections.abc import Collection
+
+from pdrlogse.case.schema import Case, SchemeSection, default_snapshot_interval, default_width
+
+OUT_OF_SIGHT = 6  # widths from the box, beyond which a Gaussian adds nothing to it
+
+
+def notes_of(case: Case) -> list[str]:
+    return [f"Note: {key} {note}" for key, note in case._provenance.notes.items()]
+
+
+def without_effect(scheme: SchemeSection, case: Case, changed: Collection[str]) -> dict[str, str]:
+    """`scheme` is the section as it was given, and `changed` has the keys of the overrides."""
+    causes = {}
+    for key in ("sweeps", "start"):
+        if getattr(scheme, key) and not scheme.stages:
+            causes[f"scheme.{key}"] = f"only the SVM schemes take it, and this is {scheme.name}"
+    if not case.equation.lambda_:
+        cause = "with lambda = 0 there is no logarithm"
+        if "equation.epsilon" in changed:  # every case has to have the key
+            causes["equation.epsilon"] = cause
+        if case.equation.regularization != "shift":
+            causes["equation.regularization"] = cause
+    for index, gaussian in enumerate((case.initial and case.initial.gaussians) or ()):
+        reach = OUT_OF_SIGHT * (gaussian.width or 0)
+        axes = zip(gaussian.center or (), case.grid.bounds, strict=True)
+        if not all(low - reach < center < high + reach for center, (low, high) in axes):
+            causes[f"initial.gaussians.{index}"] = "it lies outside grid.bounds"
+    return {key: f"has no effect: {cause}." for key, cause in causes.items()}
+
+
+def left_behind(saved: Case, case: Case, file: str) -> dict[str, str]:
+    """The defaults that a saved case spells out, and that overrides would otherwise have moved."""
+    notes = {}
+
+    def check(key: str, value: float | None, old: float, new: float, leader: str) -> None:
+        if value == old != new:
+            notes[key] = (
+                f"stays {old:g}, as {file} fixes it. Set it to none, and it follows {leader} to "
+                f"{new:g}."
+            )
+
+    intervals = default_snapshot_interval(saved), default_snapshot_interval(case)
+    check("output.snapshot_every", case.output.snapshot_every, *intervals, "time.end")
+    widths = default_width(saved), default_width(case)
+    for index, gaussian in enumerate((case.initial and case.initial.gaussians) or ()):
+        check(f"initial.gaussians.{index}.width", gaussian.width, *widths, "equation.lambda")
+    return notes

@@ -1,0 +1,106 @@
+"""Whether a formula varies faster than the grid can show.
+
+On the grid a wave beyond its limit looks like a slower one, so the samples alone cannot tell. The
+formula is therefore evaluated between the points too, and compared with what the samples imply
+there. The interpolation is local and samples the formula beyond the box, so that one which is not
+periodic is not blamed for that.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdrlogse.runtime.arrays import Array, Box, Part, RealArray
+from pdrlogse.spectral.decomposition import Decomposition
+from pdrlogse.spectral.grid import Grid, fast_count
+
+OFFSET = (3 - math.sqrt(5)) / 2  # of a cell; as far from any fraction as can be
+# A sinc in a Gaussian window, which is good to 1e-5 up to three quarters of the grid's limit.
+WINDOW, REACH = 6, 48  # in cells
+ROUND_OFF = 1e-9  # of the largest value on a line
+RESOLVED = 1e-5  # likewise
+REFINEMENTS = (1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32)
+LONGEST_REFINED_LINE = 2**22
+
+Formula = Callable[..., Any]
+
+
+class Aliasing(NamedTuple):
+    """How far the samples are from the formula between the points, along the worst axis."""
+
+    norm: float = 0.0  # L²
+    largest: float = 0.0
+    axis: int = 0
+    point: tuple[int, ...] = ()  # the indices at which it is largest
+
+
+def find_aliasing(formula: Formula, decomposition: Decomposition) -> Aliasing:
+    """Collective."""
+    grid, comm, found = decomposition.grid, decomposition.comm, list[Aliasing]()
+    for axis, lines in enumerate(decomposition.pencils):
+        squares, worst = 0.0, Aliasing(axis=axis)
+        for box in _pieces_along(lines.part, axis):
+            miss = _miss(formula, grid, box, axis)
+            squares += float(np.sum(miss**2))
+            if miss.max() > worst.largest:
+                index = np.add(np.unravel_index(miss.argmax(), miss.shape), [c.start for c in box])
+                worst = Aliasing(0.0, float(miss.max()), axis, tuple(index.tolist()))
+        worst = max(comm.allgather(worst), key=lambda one: one.largest)
+        found.append(worst._replace(norm=math.sqrt(grid.cell_volume * comm.allreduce(squares))))
+    return max(found, key=lambda one: one.norm)
+
+
+def resolving_points(formula: Formula, grid: Grid, found: Aliasing) -> tuple[int, ...] | None:
+    """The grid's points, with enough for the worst line; None if that has a kink or a jump."""
+    axis, box = found.axis, [slice(index, index + 1) for index in found.point]
+    for factor in REFINEMENTS:
+        count = fast_count(factor * grid.points[axis])
+        if count > LONGEST_REFINED_LINE:
+            break
+        points, box[axis] = (*grid.points[:axis], count, *grid.points[axis + 1 :]), slice(0, count)
+        if not _miss(formula, Grid(points, grid.bounds), tuple(box), axis, RESOLVED).any():
+            return points
+    return None
+
+
+def _pieces_along(part: Part, axis: int) -> Iterator[Box]:
+    """Small boxes that are as long as can be on one axis."""
+    order = [other for other in range(len(part.whole)) if other != axis] + [axis]
+    turned = Part(*(tuple(one[i] for i in order) for one in (part.whole, part.start, part.shape)))
+    for _, box in turned.pieces():
+        yield tuple(box[order.index(other)] for other in range(len(order)))
+
+
+def _miss(formula: Formula, grid: Grid, box: Box, axis: int, noise: float = ROUND_OFF) -> RealArray:
+    """|formula − interpolated samples| at `OFFSET` past each point of a box."""
+    count = box[axis].stop - box[axis].start
+    index = box[axis].start - REACH + np.arange(fast_count(count + 2 * REACH))
+    inside = slice(REACH, REACH + count)
+    # A function of the user's owes us nothing off the grid's own points.
+    with contextlib.suppress(Exception), np.errstate(all="ignore"):
+        samples = _sampled(formula, grid, box, axis, index)
+        nearest = np.clip(np.arange(len(index)), inside.start, inside.stop - 1)
+        samples = np.where(np.isfinite(samples), samples, samples[..., nearest])
+        implied = np.fft.ifft(np.fft.fft(samples) * _interpolation(len(index)))[..., inside]
+        miss = np.abs(_sampled(formula, grid, box, axis, index[inside] + OFFSET) - implied)
+        is_real = np.isfinite(miss) & (miss > noise * np.abs(samples).max(axis=-1, keepdims=True))
+        return np.moveaxis(np.where(is_real, miss, 0), -1, axis)
+    return np.zeros(Part.of_box(grid.points, box).shape)
+
+
+def _sampled(formula: Formula, grid: Grid, box: Box, axis: int, index: Array) -> Array:
+    """At these indices of one axis, which comes last in the result."""
+    mesh, basis = list(grid.mesh(box)), grid.bases[axis]
+    shape = [-1 if other == axis else 1 for other in range(len(box))]
+    mesh[axis] = basis.coordinates_at(index).reshape(shape)
+    values = np.broadcast_to(formula(*mesh), np.broadcast_shapes(*(x.shape for x in mesh)))
+    return np.moveaxis(values, axis, -1)
+
+
+def _interpolation(length: int) -> Array:
+    """The spectrum of the weights."""
+    distance = np.fft.fftfreq(length, 1 / length) + OFFSET
+    return np.fft.fft(np.sinc(distance) * np.exp(-0.5 * (distance / WINDOW) ** 2))

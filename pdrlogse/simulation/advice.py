@@ -1,0 +1,47 @@
+"""Which settings would bring the error of the time steps down."""
+
+import math
+
+from pdrlogse.schemes.doubling import RIPPLE_ORDER, Error
+from pdrlogse.simulation.stepper import Moment, Stepper
+
+AIM = 4e-4  # well below what is warned of
+RESONANCE = 6  # splitting carries ripples well if no mode turns by more than this in a step
+
+
+def for_time_error(stepper: Stepper, now: Moment) -> str:
+    """Supposing that the rest of the run adds to the error as its beginning did."""
+    time = now.clock.time
+    at_end = Error().plus(max(stepper.case.time.end / time, 1), now.time_error.at(time))
+    return to_reduce(stepper, at_end, factor=AIM / at_end.total)
+
+
+def to_reduce(stepper: Stepper, error: Error, factor: float) -> str:
+    """To multiply the error by `factor`."""
+    time, name = stepper.case.time, stepper.case.scheme.name
+    if time.tolerance:
+        return f"Set time.tolerance = {_rounded_down(max(factor * time.tolerance, 1e-14)):g}."
+
+    def step_for(part: float, order: int) -> float:
+        return float(time.step * min(factor * error.total / (part or 1e-300), 1) ** (1 / order))
+
+    smooth = step_for(error.smooth, stepper.scheme.order)
+    free_of_resonance = RESONANCE / stepper.problem.equation.dispersion.highest_frequency(
+        stepper.grid
+    )
+    ripples = step_for(error.ripples, RIPPLE_ORDER)
+    if error.ripples <= error.smooth:
+        step = min(smooth, max(ripples, free_of_resonance / 4))
+        return f"Set time.step = {_rounded_down(step):g}, or set time.tolerance."
+    step = _rounded_down(min(smooth, max(ripples, free_of_resonance / 2), time.step / 2))
+    scheme = "" if name == "split4" else "scheme.name = split4 and "
+    return (
+        f"The error lies in short ripples, such as zeros of u shed, where {name} has an order of "
+        f"about 1. Set {scheme}time.step = {step:g}."
+    )
+
+
+def _rounded_down(value: float) -> float:
+    """To 1, 2, 2.5 or 5 times a power of ten, which divide the usual times of output."""
+    power = 10.0 ** math.floor(math.log10(value))
+    return power * max(digits for digits in (1, 2, 2.5, 5) if digits <= value / power * (1 + 1e-9))

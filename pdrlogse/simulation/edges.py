@@ -1,0 +1,86 @@
+"""What the edges of the periodic box mean for a field. Collective.
+
+A field that fades towards the edges of an axis stands for one on the whole line, and is wrong once
+it reaches them. So is one that does not fade, if it or a potential has a kink where the edges meet.
+Any other is truly periodic, unless it jumps there.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pdrlogse.case.expressions import AXES
+from pdrlogse.runtime.arrays import Array
+from pdrlogse.simulation.stepper import Stepper
+from pdrlogse.spectral.decomposition import Decomposition
+
+# Shares of the mass near the edges, where a uniform field has 1/16.
+FADED = 5e-4
+FADING = 6e-3
+SMALLEST_JUMP = 1e-4  # of the field's size at the edge
+SMALLEST_KINK = 0.03  # the slope's jump times the box's length, in units of that size
+STANDING_OUT = 4  # how much larger differences must be across the edge than beside it
+ORDER, PLANES = 6, 8  # of the differences, and on either side of the edge
+
+
+class Edges(NamedTuple):
+    localised: str  # the axes whose edges the field should stay clear of
+    jumps: dict[str, float]  # the field's root-mean-square jump across the edges of other axes
+
+
+class _Seam(NamedTuple):
+    """Root-mean-square values over the edge of an axis."""
+
+    size: float
+    jump: float  # 0 unless it stands out
+    kink: float  # likewise; a jump counts as a kink too
+
+
+def examine_edges(stepper: Stepper) -> Edges:
+    state, decomposition = stepper.now.state, stepper.decomposition
+    integrals, localised, jumps = state.measured.integrals, "", {}
+    for axis, name in enumerate(AXES[: len(stepper.grid.points)]):
+        share = integrals[f"edge_{name}"] / integrals["mass"]
+        if share < FADED:
+            localised += name
+            continue
+        seam = _seam(decomposition, state.fields.u, axis)
+        if share > FADING and seam.jump > SMALLEST_JUMP * seam.size:
+            jumps[name] = seam.jump
+        elif seam.kink > SMALLEST_KINK * seam.size or _potential_has_kink(stepper, axis):
+            localised += name
+    return Edges(localised, jumps)
+
+
+def _potential_has_kink(stepper: Stepper, axis: int) -> bool:
+    comm = stepper.comm
+    for values in stepper.problem.equation.sampled.values():
+        extremes = comm.allgather([values.min(), values.max()] if values.size else [])
+        spread = np.ptp(np.concatenate(extremes))
+        if _seam(stepper.decomposition, values, axis).kink > SMALLEST_KINK * spread > 0:
+            return True
+    return False
+
+
+def _seam(decomposition: Decomposition, values: Array, axis: int) -> _Seam:
+    comm, points = decomposition.comm, decomposition.grid.points[axis]
+    planes = decomposition.planes(values, axis, np.arange(-PLANES, PLANES) % points)
+
+    def mean_squares(order: int) -> Array:
+        """Of the differences of this order, plane by plane."""
+        differences = np.diff(planes, order, axis=0)
+        sums = np.sum(np.abs(differences) ** 2, axis=tuple(range(1, planes.ndim)))
+        return np.asarray(comm.allreduce(sums) / comm.allreduce(planes[0].size))
+
+    # These show how far each plane is from what the six before it lead one to expect.
+    surprises = mean_squares(ORDER)
+    first = PLANES - ORDER  # the one that ends on the lower edge
+    spanning, beside = surprises[first:PLANES], surprises[[first - 1, PLANES, PLANES + 1]]
+    usual = STANDING_OUT**2 * beside.max()
+    return _Seam(
+        size=math.sqrt(mean_squares(0)[PLANES - 1 : PLANES + 1].mean()),
+        jump=math.sqrt(spanning[0]) if spanning[0] > usual else 0.0,
+        # A jump J in the slope gives h J (1, −4, 6, −4, 1), whose squares add up to 70 h² J².
+        kink=points * math.sqrt(spanning.sum() / 70) if spanning.max() > usual else 0.0,
+    )

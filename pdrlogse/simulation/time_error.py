@@ -1,0 +1,90 @@
+"""The error that the time steps have made so far, estimated from a few of them.
+
+A sampled step is taken again the other way: as two halves, or with adaptive steps, whole. Its
+error over its length is the rate at which error is made, and the rates are integrated over time.
+The estimate knows nothing of errors that cancel, or that the dynamics amplify.
+"""
+
+import json
+import math
+from typing import NamedTuple
+
+from pdrlogse.schemes.base import Scheme, State, Step
+from pdrlogse.schemes.doubling import RIPPLE_ORDER, Comparison, Error, two_halves
+
+SHORTEST_STRIDE = 16  # steps between samples, each of which costs two more
+FEWEST_SAMPLES = 14  # unless they would be nearer than that
+UNRELATED = Error(smooth=2.0)  # the farthest that two fields of one mass can be apart
+
+
+class TimeError(NamedTuple):
+    """What is known after the last sample, which was the step that ended at `time`."""
+
+    total: Error = Error()
+    rate: Error | None = None  # None before the first sample
+    step: int = 0
+    time: float = 0.0
+
+    def at(self, time: float) -> Error:
+        return self.total.plus(time - self.time, self.rate) if self.rate else self.total
+
+    def size_at(self, time: float) -> float:
+        """`at(time).total`, made quick for use at every step."""
+        total, rate, since = self.total, self.rate or Error(), time - self.time
+        return math.hypot(total.smooth + since * rate.smooth, total.ripples + since * rate.ripples)
+
+    def is_due(self, step: int, steps_in_run: float) -> bool:
+        stride = min(steps_in_run / FEWEST_SAMPLES, 2.5 * math.sqrt(steps_in_run))
+        return self.rate is None or step - self.step >= max(stride, SHORTEST_STRIDE)
+
+    def with_sample(self, rate: Error, step: int, time: float) -> "TimeError":
+        half = (time - self.time) / 2
+        return TimeError(
+            self.total.plus(half, self.rate or rate).plus(half, rate), rate, step, time
+        )
+
+    def closed_at(self, step: int, time: float) -> "TimeError":
+        """For going on with another step or scheme, to which the last rate does not apply."""
+        return TimeError(self.at(time), None, step, time) if self.rate else self
+
+    def to_json(self) -> str:
+        parts = {"total": self.total._asdict(), "rate": self.rate and self.rate._asdict()}
+        return json.dumps(self._asdict() | parts)
+
+    @classmethod
+    def from_json(cls, text: str) -> "TimeError":
+        keys = json.loads(text)
+        return cls(
+            **keys | {name: Error(**keys[name]) for name in ("total", "rate") if keys.get(name)}
+        )
+
+
+class ErrorSampler:
+    """Measures the rate. It needs no memory of its own, as it steps in the arrays it is given."""
+
+    def __init__(self, scheme: Scheme, is_adaptive: bool) -> None:
+        self._scheme, self._is_adaptive = scheme, is_adaptive
+        self._comparison = Comparison(scheme)
+
+    def rate(self, before: State, after: State, step: Step) -> Error:
+        """Of the step that led from one to the other. It overwrites `before`. Collective."""
+        scheme, fields = self._scheme, before.fields
+        if self._is_adaptive:
+            scheme.step(before, fields, step)
+        else:
+            two_halves(scheme, before, fields, fields, step)
+        steps = step.end / step.tau + SHORTEST_STRIDE
+        distance = self._comparison.distance(after, fields, step.tau, steps)
+        if not distance.total < UNRELATED.total:
+            distance = UNRELATED
+        return Error(
+            distance.smooth * self._error_per_distance(scheme.order) / step.tau,
+            distance.ripples * self._error_per_distance(RIPPLE_ORDER) / step.tau,
+        )
+
+    def compile(self, state: State) -> None:
+        self._comparison.distance(state, state.fields, 1.0, 1.0)
+
+    def _error_per_distance(self, order: int) -> float:
+        of_halves: float = 1 / (2**order - 1)
+        return of_halves if self._is_adaptive else 1 + of_halves

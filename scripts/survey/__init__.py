@@ -1,0 +1,1 @@
+"""The survey of errors: its runs, and their true errors."""
