@@ -1,6 +1,7 @@
 """From the bytes of a file to tables, however an editor saved it."""
 
 import codecs
+import functools
 import re
 import tomllib
 import unicodedata
@@ -15,46 +16,74 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 UNREADABLE = "\ufffd"
+# Far above what a case needs. The parser's time and memory grow with the square of a key's parts.
+DEEPEST = 10
+LONGEST_KEY = 200
 
-_STRING = r'"""[\s\S]*?"""' + r"|'''[\s\S]*?'''" + r'|"(?:[^"\\\n]|\\.)*"' + r"|'[^'\n]*'"
+_STRING = (
+    r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{3,5}'
+    r"|'''[\s\S]*?'{3,5}"
+    r'|"(?!"")(?:[^"\\\n]|\\.)*+"'
+    r"|'(?!'')[^'\n]*'"
+)
 _TOKEN = re.compile(
     rf"(?P<string>{_STRING})|(?P<curly>[“„][^“”\n]*[”“]|‘[^’\n]*’)|(?P<comment>#.*)"
-    r"|(?P<mark>[\[\]{},=\n])|(?P<bare>(?:\([^()\n#\"']*\)|[^\[\]{},=\n#\"'“„‘])+)|(?P<other>.)"
+    r"|(?P<mark>[\[\]{},=\n])|(?P<bare>(?:\([^()\n#\"']*\)|[^\[\]{},=\n#\"'“„‘])++)|(?P<unclosed>.)"
 )
+
+
+class _Refused(ValueError):
+    """What the parser is not given, with the number of its line."""
+
+    def __init__(self, cause: str, token: re.Match[str]) -> None:
+        super().__init__(cause)
+        self.line = token.string.count("\n", 0, token.start()) + 1
+
+
+class _Oversized(_Refused):
+    """A key or a value beyond the limits."""
+
+
+def encoding_of(data: bytes) -> str:
+    """From the first bytes of a file."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) // 4:
+        return "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    return encoding
 
 
 def decode(data: bytes) -> str:
     """Text with plain line ends. Bytes of a legacy code page become `UNREADABLE`, not a guess."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) // 4:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    text = data.decode(encoding, errors="replace").replace("\ufeff", "").rstrip("\x1a\0")
-    return re.sub("\r*\n|\r", "\n", text)
+    text = data.decode(encoding_of(data), errors="replace").replace("\ufeff", "").rstrip("\x1a\0")
+    return re.sub("(?<!\r)\r++\n", "\n", text).replace("\r", "\n")
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:
     """TOML, in which an unquoted value such as 1d-12, 1/40 or svm4 is taken as a string."""
-    lines, mended = text.split("\n"), _mend(text)
+    lines = text.split("\n")
+    try:
+        mended = _mend(text)
+    except _Refused as error:
+        raise _at_line(name, lines, error.line, f"it is not valid TOML here ({error})") from None
     for number, line in enumerate(mended.split("\n"), start=1):
         if UNREADABLE in line:
             raise InputError(f"{name}, line {number}: it is not UTF-8 text; save it as UTF-8.")
     try:
         return tomllib.loads(mended)
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         found = re.search(r"(.*) \(at line (\d+), column", str(error))
         if not found:
-            cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
-            raise InputError(f"{name} is not valid TOML: {cause}.") from None
-        line = lines[int(found[2]) - 1].strip()
-        cause = _cause(line.partition("#")[0]) or f"it is not valid TOML ({found[1]})"
-        raise InputError(f"{name}, line {found[2]}: `{line[:80]}`: {cause}.") from None
+            raise InputError(f"{name} is not valid TOML: {error}.") from None
+        raise _at_line(name, lines, int(found[2]), f"it is not valid TOML ({found[1]})") from None
 
 
 def parse_value(text: str) -> Any:
     """A TOML value; anything else is a string."""
     try:
         table = tomllib.loads(_mend(f"value = {text}"))
-    except (ValueError, RecursionError):
+    except _Oversized as error:
+        raise InputError(f"The value `{text[:40]}…` cannot be taken: {error}.") from None
+    except ValueError:
         return text.strip()
     whole = len(table) == 1 and (text.lstrip()[:1] in "\"'[{" or "#" not in text)
     return table["value"] if whole else text.strip()
@@ -78,6 +107,12 @@ def line_of(text: str, key: str) -> int | None:
     return best
 
 
+def _at_line(name: str, lines: list[str], number: int, finding: str) -> InputError:
+    line = lines[number - 1].strip()
+    cause = _cause(line[:LONGEST_KEY].partition("#")[0]) or finding
+    return InputError(f"{name}, line {number}: `{line[:80]}`: {cause}.")
+
+
 def _cause(line: str) -> str | None:
     if re.search(r"=[^\[]*\d,\d", line):
         return "the comma is ambiguous; write decimals with a point, and no thousands separator"
@@ -89,8 +124,11 @@ def _cause(line: str) -> str | None:
 def _mend(text: str) -> str:
     """Quote the values that TOML would refuse. Lines keep their numbers."""
     pieces, brackets, in_value = [], list[str](), False
+    key = ""
     for token in _TOKEN.finditer(text):
         piece, kind = token[0], token.lastgroup
+        if kind == "unclosed":
+            raise _Refused("a quote is not closed", token)
         if kind == "comment":
             piece = ""
         elif kind == "curly":
@@ -111,8 +149,19 @@ def _mend(text: str) -> str:
             in_value = brackets[-1] == "["
         elif piece == "\n" and not brackets:
             in_value = False
+        key = "" if in_value or kind == "mark" else key + piece.strip()
+        _check_size(key, len(brackets), token)
         pieces.append(piece)
     return "".join(pieces)
+
+
+def _check_size(key: str, depth: int, token: re.Match[str]) -> None:
+    if key.count(".") >= DEEPEST:
+        raise _Oversized(f"a key may have at most {DEEPEST} dotted parts", token)
+    if len(key) > LONGEST_KEY:
+        raise _Oversized(f"a key may have at most {LONGEST_KEY} characters", token)
+    if depth > DEEPEST:
+        raise _Oversized(f"brackets may be nested at most {DEEPEST} deep", token)
 
 
 def _plain(character: str) -> str:
@@ -120,6 +169,7 @@ def _plain(character: str) -> str:
     return {"Zs": " ", "Cf": ""}.get(unicodedata.category(character), character)
 
 
+@functools.lru_cache(maxsize=1024)
 def _is_toml(value: str) -> bool:
     """Dates do not count: 12:00:00 is a duration here. 024 is most likely the end of 1,024."""
     try:

@@ -34,7 +34,7 @@ def _real(value: Any) -> float:
     if isinstance(value, str):
         return constant(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise ValueError(f"a number is needed, not {value!r}")
+        raise ValueError(f"a number is needed, not {repr(value)[:40]}")
     if not -1e300 < cast(float, value) < 1e300:
         raise ValueError(f"a finite number is needed, not {str(value)[:20]}")
     return float(value)
@@ -43,7 +43,7 @@ def _real(value: Any) -> float:
 def _count(value: Any) -> int:
     number = _real(value)
     if number != math.floor(number):
-        raise ValueError(f"a whole number is needed, not {value!r}")
+        raise ValueError(f"a whole number is needed, not {repr(value)[:40]}")
     return int(number)
 
 

@@ -1,118 +1,133 @@
-"""1-D data in text columns: x, re, im."""
+"""The columns of a text file, by name or by number."""
 
-import re
+import functools
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from pdrlogse.case.text import decode
-from pdrlogse.errors import InputError
-from pdrlogse.runtime.arrays import Array
+from pdrlogse.inputs.deferred import Deferred, number_type
+from pdrlogse.inputs.names import (
+    Role,
+    is_coordinate,
+    is_index,
+    is_placeholder,
+    is_x,
+    meaning_of_column,
+)
+from pdrlogse.inputs.rows import Rows, is_number, read_rows
+from pdrlogse.inputs.text_header import TextHeader, find_header
+from pdrlogse.spectral.grid import Grid
 
-_NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?|nan|inf(inity)?)")
-_ROLES = {
-    "x": r"x\b",
-    "re": r"re(al)?(\b|_)|.*[_ ]re(al)?$|(u0?|psi)_?r$",
-    "im": r"im(ag\w*)?(\b|_)|.*[_ ]im(ag)?$|(u0?|psi)_?i$",
+_BY_POSITION = {
+    1: (Role.WHOLE,),
+    2: (Role.X, Role.WHOLE),
+    3: (Role.X, Role.REAL, Role.IMAGINARY),
 }
-_POLAR = r"(phase|phi|arg|angle|theta|rho|density|abs|mod(ulus)?|amp(litude)?)\b|\|"
 
 
-def read_columns(path: Path) -> dict[str, Array]:
-    """The columns as "u" and, if given, "x". Titles, a header and comments may come first."""
-    text = decode(path.read_bytes()).lower().replace("−", "-").replace('"', "").replace("'", "")
-    lines = {number: line for number, line in enumerate(text.split("\n"), 1) if _has_text(line)}
-    bare = {number: re.split("[#%]", line)[0] for number, line in lines.items()}
-    numbers = [number for number in bare if _has_text(bare[number])]
-    separator = _separator(bare[numbers[len(numbers) // 2]]) if numbers else None
-    rows = {number: _cells(bare[number], separator) for number in numbers}
-    first = next((number for number in numbers if _is_data(rows[number])), None)
-    if first is None:
-        raise InputError(f"{path} has no rows of numbers. It needs the columns x, re, im.")
-    rows = {number: cells for number, cells in rows.items() if number >= first}
-    above = [_names(line, separator) for number, line in lines.items() if number < first]
-    # The header is the last line that names a column; units or remarks may follow it.
-    names = next((names for names in reversed(above) if _named(names)), [])
+@dataclass
+class Table:
+    """A column's label is its name, or its number if it has no name of its own."""
 
-    roles = _roles(f"{path}, line {first}", names, list(rows.values()))
-    columns = {role: _column(path, rows, index) for index, role in roles.items()}
-    u = columns["re"] + 1j * columns["im"] if "im" in columns else columns["re"]
-    return {"u": u, **({"x": columns["x"]} if "x" in columns else {})}
+    columns: dict[str, Deferred]
+    labels_by_number: dict[str, str]
+    units: dict[str, str]
+    index: str | None  # the column that only counts the rows
+    named_x: str | None = None
+    implied: dict[Role, str] = field(default_factory=dict)  # by the order of the columns
+    doubt: str | None = None  # why the columns must be picked by hand
 
 
-def _has_text(line: str) -> bool:
-    return bool(re.search(r"[^\s,;|]", line))
-
-
-def _separator(line: str) -> str | None:
-    """None stands for white space."""
-    for mark in ";|":
-        if mark in line:
-            return mark
-    spaced = re.search(r"\d\s+[-+.\d]", line)
-    return "," if "," in line and not spaced else None
-
-
-def _cells(line: str, separator: str | None) -> list[str]:
-    return [cell.strip() for cell in re.sub(r"[\s;,|]+$", "", line).split(separator)]
-
-
-def _is_data(cells: list[str]) -> bool:
-    """Mostly numbers: a row with one bad cell must not pass for a title."""
-    numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells if cell]
-    return 2 * sum(numeric) + numeric[0] > len(numeric)
-
-
-def _names(line: str, separator: str | None) -> list[str]:
-    """The cells of a header, without a label in front and units behind."""
-    line = re.sub(r"^[#% ]*(\w+:)?|\s+[\[(][^\])]*[\])]", "", line)
-    return _cells(line, separator or ("\t" if "\t" in line.strip() else None))
-
-
-def _named(names: list[str]) -> list[tuple[int, str]]:
-    return [
-        (i, role) for i, name in enumerate(names) for role in _ROLES if re.match(_ROLES[role], name)
-    ]
-
-
-def _roles(place: str, names: list[str], rows: list[list[str]]) -> dict[int, str]:
-    """What the columns are: as the header says, and otherwise by position."""
-    used = sorted({index for cells in rows for index, cell in enumerate(cells) if cell})
-    named = _named(names)
-    in_order = [role for _, role in named]
-    complete = sorted(in_order) == sorted(_ROLES)
-    aligned = len(names) == used[-1] + 1
-    if complete and aligned:
-        return dict(named)
-    if len(used) > 3:
-        raise InputError(
-            f"{place}: there are {len(used)} columns. Give three, or name x, re and im in a "
-            "header. With decimal commas, part the columns by semicolons."
-        )
-    usual = ["re"] if len(used) == 1 else list(_ROLES)[: len(used)]
-    if complete and len(used) == 3:
-        return dict(zip(used, in_order, strict=True))  # names of several words
-    roles = dict(zip(used, usual, strict=True)) | dict(named if aligned else ())
-    unclear = (
-        any(re.match(_POLAR, name) for name in names)
-        or len(set(roles.values())) < len(roles)
-        or "re" not in roles.values()
-        or (aligned and len(used) == 3 and "im" not in in_order)
-        or ("im" in in_order and "im" not in roles.values())
+def read_table(path: Path, grid: Grid) -> Table:
+    rows = read_rows(path, grid.points[0])
+    header, used = find_header(rows), rows.used_columns
+    aligned = header if header and header.is_aligned else None
+    names = dict(zip(used, aligned.names if aligned else [""] * len(used), strict=True))
+    is_nameless = all(map(is_placeholder, names.values()))
+    labels: dict[int, str] = {}
+    for column, name in names.items():
+        is_own = not (is_nameless or name.isdecimal() or not name or name in labels.values())
+        labels[column] = name if is_own else str(column + 1)
+    has_index = _has_index(rows, names[used[0]] if aligned else None, grid)
+    table = Table(
+        columns={
+            label: _column(rows, column)
+            for column, label in labels.items()
+            if is_nameless or _is_needed(names[column]) or rows.has_numbers(column)
+        },
+        labels_by_number={str(column + 1): label for column, label in labels.items()},
+        units=dict(zip(labels.values(), aligned.units, strict=True)) if aligned else {},
+        index=labels[used[0]] if has_index else None,
     )
-    if unclear:
-        raise InputError(
-            f"{place}: the header has {', '.join(names)}, over {len(used)} columns. "
-            "They must be x, re and im."
+    data = [label for label in table.columns if label != table.index]
+    if header and not aligned:
+        _imply_by_words(table, data, header)
+    elif is_nameless:
+        _imply_by_position(table, data, rows, grid)
+    else:
+        _find_x(table, data)
+    return table
+
+
+def _column(rows: Rows, column: int) -> Deferred:
+    load = functools.partial(rows.numbers, column)
+    return Deferred((len(rows.cells),), number_type(rows.is_complex(column)), load)
+
+
+def _is_needed(name: str) -> bool:
+    """Unlike a column of notes, such a one may not be skipped for having no numbers."""
+    meaning = meaning_of_column(name)
+    return is_x(name) or meaning.is_symbol or meaning.role is not Role.WHOLE
+
+
+def _has_index(rows: Rows, first_name: str | None, grid: Grid) -> bool:
+    """Without a name, 0, 1, 2 … may be x, unless the next column is."""
+    if not rows.counts_rows or is_coordinate(first_name or ""):
+        return False
+    if first_name is not None and is_index(first_name):
+        return True
+    _, second, *others = rows.used_columns
+    if not others or not is_number(next(iter(rows.cells.values()))[second:][0]):
+        return False
+    found, wanted = rows.numbers(second)[: grid.points[0]], grid.coordinates(0)
+    half_cell = grid.lengths[0] / grid.points[0] / 2
+    return len(found) == len(wanted) and np.allclose(found, wanted, rtol=0, atol=half_cell)
+
+
+def _imply_by_position(table: Table, data: list[str], rows: Rows, grid: Grid) -> None:
+    line, last_line = min(rows.cells), max(rows.cells)
+    is_closed = len(rows.cells) == grid.points[0] + 1
+    if is_closed and rows.cells[line] == ["0"] != rows.cells[last_line]:
+        table.doubt = f"line {line}: 0 may be the first value, or the header that pandas writes"
+    elif roles := _BY_POSITION.get(len(data)):
+        table.implied = dict(zip(roles, data, strict=True))
+    else:
+        table.doubt = (
+            f"line {line}: there are {len(data)} columns without names. With decimal commas, "
+            "part the columns by semicolons"
         )
-    return roles
 
 
-def _column(path: Path, rows: dict[int, list[str]], index: int) -> Array:
-    cells = {number: row[index] if index < len(row) else "" for number, row in rows.items()}
-    has_points = any("." in cell for cell in cells.values())
-    for number, cell in cells.items():
-        if not _NUMBER.fullmatch(cell) or (has_points and "," in cell):
-            found = repr(cell[:30]) if cell else f"column {index + 1} is empty, which"
-            raise InputError(f"{path}, line {number}: {found} is not a number like -1.5e-3.")
-    return np.array([float(cell.replace(",", ".").replace("d", "e")) for cell in cells.values()])
+def _imply_by_words(table: Table, data: list[str], header: TextHeader) -> None:
+    """A header in prose still gives the order of x, re and im."""
+    roles = [Role.X if is_x(word) else meaning_of_column(word).role for word in header.names]
+    roles = [role for role in roles if role is not Role.WHOLE]
+    is_spectrum = any(meaning_of_column(word).is_spectrum for word in header.names)
+    if len(roles) == len(data) and set(roles) == set(_BY_POSITION[3]) and not is_spectrum:
+        table.implied = dict(zip(roles, data, strict=True))
+    else:
+        table.doubt = f"the header has {', '.join(header.names)[:200]}, over {len(data)} columns"
+
+
+def _find_x(table: Table, data: list[str]) -> None:
+    """A first column of any other name may pass for x too, as it is checked against the grid."""
+    if len(data) < 2:
+        return
+    first = meaning_of_column(data[0])
+    may_be_x = first.role is Role.WHOLE and not (first.is_symbol or first.is_potential)
+    table.named_x = next(filter(is_x, data), None)
+    if not table.named_x and may_be_x and is_coordinate(data[0]):
+        table.named_x = data[0]
+    elif not table.named_x and may_be_x and not first.is_field:
+        table.implied = {Role.X: data[0]}

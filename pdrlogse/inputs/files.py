@@ -1,6 +1,8 @@
 """A rank's part of an array file. Collective."""
 
 import contextlib
+import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,9 @@ from mpi4py import MPI
 from pdrlogse.case.values import split_array_name
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.fitting import check_fit
-from pdrlogse.inputs.formats import Stored, is_sliceable, kind_of, open_array
+from pdrlogse.inputs.formats import Stored, is_sliceable, kind_of
+from pdrlogse.inputs.joining import open_array
+from pdrlogse.inputs.selection import Request
 from pdrlogse.runtime.arrays import Array, Part
 from pdrlogse.runtime.parallel import on_root, together
 from pdrlogse.spectral.decomposition import Decomposition
@@ -22,49 +26,61 @@ END_POINT_MISMATCH = 1e-3  # of the largest value
 
 
 def locate(source: str) -> tuple[Path, str | None]:
-    file, name = split_array_name(source) or (source, None)
-    return Path(file), name
+    """The file, and what is selected in it."""
+    if found := split_array_name(source):
+        file, selection = found
+        return Path(file), selection
+    # A name such as fort.10 has no suffix to tell where it ends.
+    for colon in re.finditer(":", "" if os.path.exists(source) else source):
+        if os.path.isfile(source[: colon.start()]):
+            return Path(source[: colon.start()]), source[colon.end() :]
+    return Path(source), None
 
 
 def inspect_file(source: str, key: str, grid: Grid) -> Header | None:
     """Check a file against the grid, on one process. Returns the header if it is a snapshot."""
-    path, name = locate(source)
-    if kind_of(path) == "hdf5" and name is None and _is_snapshot(path):
-        header = read_header(path)
-        theirs = header.parsed_case.grid.bounds
-        if len(theirs) != len(grid.bounds) or not np.allclose(theirs, grid.bounds, 1e-12, 0):
-            raise InputError(
-                f"{path} is on the box {np.array(theirs).tolist()}, but grid.bounds is "
-                f"{np.array(grid.bounds).tolist()}. Only the number of points may differ."
-            )
+    request = Request(key, *locate(source))
+    if header := _snapshot_header(request, grid):
         return header
-    with open_array(path, name, key) as array:
-        check_fit(array, grid, str(path))
+    with open_array(request, grid) as array:
+        check_fit(array, grid, str(request.path))
+        if not is_sliceable(kind_of(request.path)):
+            _load(array.values)
     return None
 
 
-def read_file(source: str, key: str, decomposition: Decomposition, into: Array) -> None:
-    comm, part = decomposition.comm, decomposition.point_part
-    path, name = locate(source)
-    if header := on_root(comm, lambda: inspect_file(source, key, decomposition.grid)):
+def read_file(source: str, key: str, decomposition: Decomposition, into: Array) -> str:
+    """Returns a sentence that says what was read as what, the same on all ranks."""
+    comm, grid, part = decomposition.comm, decomposition.grid, decomposition.point_part
+    request = on_root(comm, lambda: Request(key, *locate(source)))
+    path = request.path
+    if header := on_root(comm, lambda: _snapshot_header(request, grid)):
         try:
             read_stored(path, header, "u", decomposition, into)
         except DamagedFile as error:
             raise InputError(f"{error} If you edited it, name it as {path.name}:/u.") from None
-        return
+        resampled = "" if header.parsed_case.grid.points == grid.points else ", resampled"
+        return f"{key}: read the snapshot {path.name}'s u as {request.symbol}{resampled}."
     # Formats that can only be read whole are read by rank 0, and handed out.
     sliceable = on_root(comm, lambda: is_sliceable(kind_of(path)))
     with contextlib.ExitStack() as stack:
-        values = None
-        with together(comm):
+        array = None
+        with together(comm), contextlib.ExitStack() as opening:
             if sliceable or comm.rank == 0:
-                values = stack.enter_context(open_array(path, name, key)).values
-        if sliceable and values:
+                array = opening.enter_context(open_array(request, grid))
+            if array and comm.rank == 0:
+                check_fit(array, grid, str(path))
+                if not sliceable:
+                    _load(array.values)
+            stack.push(opening.pop_all())
+        if sliceable and array:
             with together(comm), stack.pop_all():
-                mismatch = copy_part(values, part, into)
+                mismatch = copy_part(array.values, part, into)
         else:
-            mismatch = _hand_out(comm, values, part, into)
+            mismatch = _hand_out(comm, array.values if array else None, part, into)
     check_end_points(comm, mismatch, into, str(path))
+    account: str = comm.bcast(array.account if array else None)
+    return account
 
 
 def read_stored(
@@ -117,6 +133,26 @@ def _hand_out(comm: MPI.Intracomm, values: Stored | None, part: Part, into: Arra
         mismatch = max(mismatch, copy_part(values, theirs, piece))
         comm.Send(piece, rank)
     return mismatch
+
+
+def _load(values: Stored) -> None:
+    """Meet any fault in the values now, while no rank is waiting for its part."""
+    for _, box in Part.all_of(values.shape).pieces():
+        values[box]
+
+
+def _snapshot_header(request: Request, grid: Grid) -> Header | None:
+    path = request.path
+    if kind_of(path) != "hdf5" or request.selection or not _is_snapshot(path):
+        return None
+    header = read_header(path)
+    theirs = header.parsed_case.grid.bounds
+    if len(theirs) != len(grid.bounds) or not np.allclose(theirs, grid.bounds, 1e-12, 0):
+        raise InputError(
+            f"{path} is on the box {np.array(theirs).tolist()}, but grid.bounds is "
+            f"{np.array(grid.bounds).tolist()}. Only the number of points may differ."
+        )
+    return header
 
 
 def _is_snapshot(path: Path) -> bool:

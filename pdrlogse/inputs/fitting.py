@@ -1,10 +1,12 @@
 """Whether an array from outside lies on the grid."""
 
+import itertools
+
 import numpy as np
 
 from pdrlogse.case.expressions import AXES
 from pdrlogse.errors import InputError
-from pdrlogse.inputs.formats import ArrayFile, Stored
+from pdrlogse.inputs.formats import ArrayFile, Index, Stored
 from pdrlogse.runtime.arrays import RealArray
 from pdrlogse.spectral.grid import Grid
 
@@ -30,6 +32,16 @@ def check_fit(array: ArrayFile, grid: Grid, name: str) -> None:
             _check_coordinates(array.coordinates[label], axis, grid, name)
 
 
+def frame_indexes(shape: tuple[int, ...], grid: Grid) -> list[Index]:
+    """The ways to take the last frame of a series so that it fits the grid."""
+    axes = range(len(shape))
+    return [
+        tuple(None if axis in kept else -1 for axis in axes)
+        for kept in itertools.combinations(reversed(axes), len(grid.points))
+        if _fits(tuple(shape[axis] for axis in sorted(kept)), grid.points)
+    ]
+
+
 def _fits(shape: tuple[int, ...], points: tuple[int, ...]) -> bool:
     return len(shape) == len(points) and all(
         found - n in (0, 1) for found, n in zip(shape, points, strict=True)
@@ -43,13 +55,16 @@ def _line(coordinates: Stored, axis: int) -> RealArray:
 
 def _check_coordinates(coordinates: Stored, axis: int, grid: Grid, name: str) -> None:
     is_mesh = len(coordinates.shape) > 1
-    found = _line(coordinates, axis if is_mesh else 0)
+    along = axis if is_mesh else 0
+    n, (low, high) = grid.points[axis], grid.bounds[axis]
+    count = coordinates.shape[along] if along < len(coordinates.shape) else 1
+    if count - n not in (0, 1):
+        hint = _TRANSPOSE if is_mesh else "Save the grid's coordinates, or none."
+        raise InputError(f"{name} has {count} values of {AXES[axis]} for {n} grid points. {hint}")
+    found = _line(coordinates, along)
     if is_mesh and found.min() == found.max():
         raise InputError(f"{name}: its {AXES[axis]} is constant along that axis. {_TRANSPOSE}")
-    n, (low, high) = grid.points[axis], grid.bounds[axis]
     wanted, spacing = np.append(grid.coordinates(axis), high), (high - low) / n
-    if len(found) - n not in (0, 1):
-        raise InputError(f"{name} has {len(found)} values of {AXES[axis]} for {n} grid points.")
     # Allows for coordinates printed with few digits, but not for a shift of half a cell.
     wrong = ~(np.abs(found - wanted[: len(found)]) <= 0.02 * spacing + 1e-7 * np.abs(found))
     if wrong.any():

@@ -1,46 +1,77 @@
-"""Opening the array files that users bring: NumPy, HDF5, MATLAB and text."""
+"""Listing the arrays in the files that users bring: NumPy, HDF5, MATLAB and text."""
 
 import contextlib
 import dataclasses
-import re
+import functools
+import io
+import itertools
+import math
+import struct
+import tokenize
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import h5py
 import numpy as np
 
-from pdrlogse.case.expressions import AXES
 from pdrlogse.errors import InputError
-from pdrlogse.inputs.columns import read_columns
-from pdrlogse.runtime.arrays import Array
+from pdrlogse.inputs.columns import Table, read_table
+from pdrlogse.inputs.deferred import Deferred, number_type
+from pdrlogse.inputs.matlab import matlab_arrays
+from pdrlogse.runtime.arrays import Array, Box
+from pdrlogse.spectral.grid import Grid
 from pdrlogse.storage.header import open_hdf5
 
-_USUAL_NAMES = {
-    "initial.file": ("u", "u0", "psi", "psi0"),
-    "equation.potential": ("v", "potential"),
-}
-_UNREADABLE = (OSError, ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
+Index = tuple[int | None, ...]  # None keeps the axis
+
+MOST_ARRAYS = 10_000  # to look through for one that the case does not name
+_LONGEST_NPY_HEADER = 2**14
+_UNREADABLE = (
+    *(OSError, ValueError, TypeError, LookupError, EOFError, RuntimeError, OverflowError),
+    *(struct.error, tokenize.TokenError, zipfile.BadZipFile, zlib.error),
+)
+_PICKLED = "holds pickled objects, which are never loaded. Save an array of numbers."
 
 
 class Stored:
-    """An array in a file, read box by box, without its axes of length 1."""
+    """An array in a file, or a frame of it, read box by box, without its axes of length 1."""
 
-    def __init__(self, values: Any, reversed_axes: bool = False) -> None:
-        self._values, self._order = values, -1 if reversed_axes else 1
-        self.shape = tuple(n for n in values.shape[:: self._order] if n != 1)
+    def __init__(self, values: Any, reversed_axes: bool = False, index: Index = ()) -> None:
+        self.source, self._order = values, -1 if reversed_axes else 1
+        self.full_shape: tuple[int, ...] = tuple(values.shape[:: self._order])
+        self._index = [
+            0 if n == 1 else fixed for n, fixed in itertools.zip_longest(self.full_shape, index)
+        ]
+        self.kept_axes = [axis for axis, fixed in enumerate(self._index) if fixed is None]
+        self.shape = tuple(self.full_shape[axis] for axis in self.kept_axes)
         self._pair = _complex_parts(values.dtype)
-        self.is_numeric = values.dtype.kind in "biufc" or bool(self._pair)
+        self.is_complex = values.dtype.kind == "c" or bool(self._pair)
+        self.is_numeric = values.dtype.kind in "biuf" or self.is_complex
 
-    def __getitem__(self, box: tuple[slice, ...]) -> Array:
-        cuts = iter(box[:: self._order])
-        values = self._values[tuple(0 if n == 1 else next(cuts) for n in self._values.shape)]
+    def frame(self, index: Index) -> "Stored":
+        return Stored(self.source, self._order < 0, index)
+
+    @property
+    def loaded_at_once(self) -> int:
+        """How many values it takes into memory to read a single one."""
+        if isinstance(self.source, Deferred):
+            return self.source.size
+        is_packed = isinstance(self.source, h5py.Dataset) and self.source.chunks
+        if is_packed and self.source.id.get_create_plist().get_nfilters():
+            return int(math.prod(self.source.chunks))
+        return 1
+
+    def __getitem__(self, box: Box) -> Array:
+        cuts = iter(box)
+        index = tuple(next(cuts) if fixed is None else fixed for fixed in self._index)
+        values = self.source[index[:: self._order]]
         if self._pair:
             values = values[self._pair[0]] + 1j * values[self._pair[1]]
-        values = np.asarray(values, np.complex128 if np.iscomplexobj(values) else np.float64)
-        return values.T if self._order < 0 else values
+        array: Array = np.asarray(values, number_type(self.is_complex))
+        return array.T if self._order < 0 else array
 
 
 @dataclasses.dataclass
@@ -48,6 +79,21 @@ class ArrayFile:
     values: Stored
     coordinates: dict[str, Stored]
     axis_names: list[str]  # where the file says which axis is which
+    account: str = ""  # what was read as what
+
+
+@dataclasses.dataclass
+class Contents:
+    """The arrays of numbers in a file, by label. None of their values has been loaded."""
+
+    arrays: dict[str, Stored]
+    aliases: dict[str, str] = dataclasses.field(default_factory=dict)
+    units: dict[str, str] = dataclasses.field(default_factory=dict)
+    table: Table | None = None
+
+    @property
+    def noun(self) -> str:
+        return "column" if self.table else "array"
 
 
 def kind_of(path: Path) -> str:
@@ -78,105 +124,100 @@ def is_sliceable(kind: str) -> bool:
 
 
 @contextlib.contextmanager
-def open_array(path: Path, name: str | None, key: str) -> Iterator[ArrayFile]:
-    """The array called `name`, or else the one that the case's `key` must mean."""
+def open_contents(path: Path, grid: Grid, most_arrays: int | None) -> Iterator[Contents]:
+    """Whatever goes wrong with the file, in the block too, becomes an InputError."""
     kind = kind_of(path)
     try:
         with contextlib.ExitStack() as stack:
-            if kind.endswith("hdf5"):
-                yield _from_hdf5(stack.enter_context(open_hdf5(path)), kind, path, name, key)
-                return
-            arrays = {label: Stored(array) for label, array in _load(path, kind, stack).items()}
-            yield ArrayFile(arrays[_choose(arrays, path, name, key)], _coordinates(arrays, ""), [])
+            if kind == "text":
+                table = read_table(path, grid)
+                arrays = {label: Stored(column) for label, column in table.columns.items()}
+                yield Contents(arrays, table.labels_by_number, table.units, table)
+            else:
+                yield _contents(path, kind, most_arrays, stack)
     except InputError:
         raise
+    except MemoryError:
+        raise InputError(f"{path} does not fit in memory. Save it as .npy or HDF5.") from None
     except _UNREADABLE as error:
-        if "pickle" in str(error) or "Python objects" in str(error):
-            message = "holds pickled objects, which are never loaded. Save an array of numbers"
-        else:
-            message = f"cannot be read as {kind} data ({error}). Save it again"
-        raise InputError(f"{path} {message}.") from None
+        if "Python objects" in str(error):
+            raise InputError(f"{path} {_PICKLED}") from None
+        cause = str(error)[:200]
+        raise InputError(
+            f"{path} cannot be read as {kind} data ({cause}). Save it again."
+        ) from None
 
 
-def _load(path: Path, kind: str, stack: contextlib.ExitStack) -> Mapping[str, Array]:
+def _contents(
+    path: Path, kind: str, most_arrays: int | None, stack: contextlib.ExitStack
+) -> Contents:
+    listing: Iterator[tuple[str, Any]]
     if kind == "npy":
-        return {"u": np.lib.format.open_memmap(path, mode="r")}
-    if kind == "npz":
-        archive = stack.enter_context(np.load(path, allow_pickle=False))
-        return {name: value for name in archive if isinstance(value := archive[name], np.ndarray)}
-    if kind == "text":
-        return read_columns(path)
-    import scipy.io  # slow to import, and rarely needed
+        with open(path, "rb") as file:
+            _npy_header(file)  # NumPy would read one of any length
+        listing = iter([("", np.lib.format.open_memmap(path, mode="r"))])
+    elif kind == "npz":
+        listing = _npz_arrays(stack.enter_context(zipfile.ZipFile(path)))
+    elif kind == "matlab":
+        listing = matlab_arrays(stack.enter_context(path.open("rb")))
+    else:
+        listing = _hdf5_arrays(stack.enter_context(open_hdf5(path)), most_arrays)
+    found: dict[str, Any] = dict(itertools.islice(listing, most_arrays))
+    if len(found) == most_arrays:
+        raise InputError(
+            f"{path} holds {most_arrays:,} arrays or more. Name one, as in {path.name}:NAME."
+        )
+    stored = {label: Stored(values, kind == "matlab-hdf5") for label, values in found.items()}
+    arrays = {label: array for label, array in stored.items() if array.is_numeric and array.shape}
+    if not arrays and kind == "npz" and any(values.dtype.hasobject for values in found.values()):
+        raise InputError(f"{path} {_PICKLED}")
+    units = {label: _units(found[label]) for label in arrays} if kind == "hdf5" else {}
+    return Contents(arrays, {"u": ""} if kind == "npy" else {}, units)
 
-    try:
-        variables = scipy.io.loadmat(path, appendmat=False)
-    except (scipy.io.matlab.MatReadError, IndexError) as error:
-        raise ValueError(error) from None
-    return {name: value for name, value in variables.items() if isinstance(value, np.ndarray)}
+
+def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    start = io.BytesIO(file.read(_LONGEST_NPY_HEADER))
+    is_first_version = np.lib.format.read_magic(start) == (1, 0)
+    read = np.lib.format.read_array_header_1_0
+    shape, _, dtype = (read if is_first_version else np.lib.format.read_array_header_2_0)(start)
+    return shape, dtype
 
 
-def _from_hdf5(file: h5py.File, kind: str, path: Path, name: str | None, key: str) -> ArrayFile:
-    arrays = {}
+def _npz_arrays(archive: zipfile.ZipFile) -> Iterator[tuple[str, Deferred]]:
+    def load(member: str) -> Array:
+        with archive.open(member) as file:
+            return np.lib.format.read_array(file, allow_pickle=False)
 
-    def note(label: str, item: Any) -> None:
+    for member in archive.namelist():
+        with archive.open(member) as file:
+            if file.read(6) == b"\x93NUMPY":
+                file.seek(0)
+                shape, dtype = _npy_header(file)
+                loader = functools.partial(load, member)
+                yield member.removesuffix(".npy"), Deferred(shape, dtype, loader)
+
+
+def _hdf5_arrays(file: h5py.File, most_arrays: int | None) -> Iterator[tuple[str, h5py.Dataset]]:
+    datasets = {}
+
+    def note(label: str, item: Any) -> bool | None:
+        """Any result but None ends the visit."""
         if isinstance(item, h5py.Dataset) and item.shape and not label.startswith("#"):
-            arrays[label] = Stored(item, reversed_axes=kind == "matlab-hdf5")
+            datasets[label] = item
+        return len(datasets) == most_arrays or None
 
     file.visititems(note)
-    chosen = _choose(arrays, path, name and name.lstrip("/"), key)
-    coordinates = _coordinates(arrays, chosen.rpartition("/")[0])
-    dataset, axis_names = file[chosen], []
-    if {"scale_factor", "add_offset"} & set(dataset.attrs):
-        raise InputError(f"{path} holds {chosen} packed, with a scale. Save it as plain floats.")
-    dimensions = [dim for dim, n in zip(dataset.dims, dataset.shape, strict=True) if n != 1]
-    for axis, dimension in zip(AXES, dimensions, strict=False):
-        scale = dimension[0] if len(dimension) else None
-        axis_names.append((scale.name if scale else dimension.label).rpartition("/")[2].lower())
-        if scale and "not a netCDF variable" in str(scale.attrs.get("NAME")):
-            coordinates.pop(axis_names[-1], None)  # a placeholder without values
-        elif scale:
-            coordinates[axis] = Stored(scale)
-    return ArrayFile(arrays[chosen], coordinates, axis_names)
+    return iter(datasets.items())
 
 
-def _axis_of(label: str) -> str | None:
-    found = re.fullmatch(r"([xyz])(\1|s|v|_?grid)?", label.rpartition("/")[2].lower())
-    return found[1] if found else None
-
-
-def _coordinates(arrays: Mapping[str, Stored], group: str) -> dict[str, Stored]:
-    """By name, from the nearest group. Of x and X, the mesh tells more: which axis is which."""
-
-    def merit(label: str) -> tuple[bool, bool, int]:
-        folder = label.rpartition("/")[0]
-        return folder == group, not folder, len(arrays[label].shape)
-
-    usable = (label for label, array in arrays.items() if array.is_numeric and array.shape)
-    return {axis: arrays[label] for label in sorted(usable, key=merit) if (axis := _axis_of(label))}
-
-
-def _choose(arrays: Mapping[str, Stored], path: Path, name: str | None, key: str) -> str:
-    fields = [label for label, array in arrays.items() if array.is_numeric and array.shape]
-    if name is not None:
-        if name not in fields:
-            raise InputError(
-                f"{path} has no array {name!r}. It has: {', '.join(fields) or 'none'}."
-            )
-        return name
-    fields = [label for label in fields if not _axis_of(label)]
-    usual = [label for label in fields if label.lower() in _USUAL_NAMES.get(key, ())]
-    if len(usual or fields) == 1:
-        return (usual or fields)[0]
-    if not fields:
-        raise InputError(f"{path} holds no array of numbers.")
-    raise InputError(
-        f"{path} holds several arrays ({', '.join(fields[:10])}). "
-        f'Name one, as in {key} = "{path.name}:{fields[0]}".'
-    )
+def _units(dataset: h5py.Dataset) -> str:
+    units = dataset.attrs.get("units", "")
+    return units.decode(errors="replace") if isinstance(units, bytes) else str(units)
 
 
 def _complex_parts(dtype: np.dtype[Any]) -> tuple[str, ...]:
     """The members of a compound type that stands for a complex number."""
     names = tuple(sorted(dtype.names or (), key=str.lower, reverse=True))
     spellings = (("real", "imag"), ("re", "im"), ("r", "i"))
-    return names if tuple(name.lower() for name in names) in spellings else ()
+    is_pair = tuple(name.lower() for name in names) in spellings
+    return names if is_pair and all(dtype[name].kind in "iuf" for name in names) else ()
