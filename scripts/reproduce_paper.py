@@ -61,7 +61,7 @@ def table(name: str, out: Path, quick: bool, comm: MPI.Intracomm) -> list[str]:
     unweighted = Plain(pdrlogse.load_case(name)).cell ** -0.5
     lines = [["τ", *(f"1/{1 / step:.0f}" for step in study.values)]]
     for scheme in SCHEMES:
-        errors, orders = zip(*(row[3:] for row in rows if row[0] == scheme), strict=True)
+        errors, orders = zip(*(row[3:5] for row in rows if row[0] == scheme), strict=True)
         label = scheme.upper()
         lines += [
             [f"{label}, as printed", *(f"{e:.2e}" for e in PRINTED[name][scheme][: len(errors)])],

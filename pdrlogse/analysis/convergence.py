@@ -1,23 +1,20 @@
 """Errors and orders as the step, the grid or ε is refined. No rank holds a whole field."""
 
-import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
 
+from pdrlogse.analysis import references
 from pdrlogse.analysis.exact import exact_solution
+from pdrlogse.analysis.references import Ladder, Reference
+from pdrlogse.analysis.solutions import Solution
 from pdrlogse.case.loading import load_case
-from pdrlogse.case.registry import SCHEMES
-from pdrlogse.case.schema import Case
+from pdrlogse.case.schema import EPSILON_RANGE, Case
 from pdrlogse.errors import InputError, RunError
-from pdrlogse.runtime.arrays import Array
-from pdrlogse.simulation.simulation import simulation_of
-from pdrlogse.simulation.stepper import Stepper
-from pdrlogse.spectral.grid import Grid
-from pdrlogse.spectral.resample import resample
+from pdrlogse.spectral.grid import Grid, fast_count
 
 _QUANTITIES = {
     "step": "step",
@@ -26,7 +23,9 @@ _QUANTITIES = {
     "h": "points",
     "epsilon": "epsilon",
 }
-FINE_STEP = 8  # times shorter than the study's shortest
+REFERENCE_SCHEMES = ("split4", "svm8")  # the best on rough fields, and on smooth ones
+STEP_HALVINGS = range(1, 8)  # of the study's shortest
+LIMITING = 0.1  # of a row's error: a reference with more limits the row
 SMALL_EPSILON = 1e-10  # up to which the exact solution is a fair reference for τ and h
 
 
@@ -36,6 +35,11 @@ class Row(NamedTuple):
     size: float  # τ, h or ε
     error: float  # NaN if the run failed
     order: float
+    reference_error: float  # a bound
+
+    @property
+    def is_limited(self) -> bool:
+        return self.reference_error > LIMITING * self.error
 
 
 class Study:
@@ -69,16 +73,17 @@ class Study:
         fair = self.vary == "epsilon" or case.equation.epsilon <= SMALL_EPSILON
         wanted = reference.lower() == "exact" or (reference.lower() == "auto" and fair)
         self._exact = exact_solution(self.case) if wanted else None
+        self._may_drop_exact = reference.lower() == "auto" and self.vary == "step"
+        self.references: dict[str, Reference] = {}  # by scheme, once its rows have begun
         if reference.lower() == "exact" and not self._exact:
             raise InputError(
                 "The case has no exact solution: that takes one Gaussian, clear of the box's "
                 "edges, in no potential or a harmonic one. Use --reference fine."
             )
 
-    def describe_reference(self) -> str:
-        if self._exact:
+    def describe_reference(self, scheme: str) -> str:
+        if not (fine := self.references[scheme].case):
             return "the exact solution for ε = 0"
-        fine = self._fine_case(next(iter(self._cases)))
         return {
             "step": f"a run of {fine.scheme.name} with the step {fine.time.step:g}",
             "points": f"a run on {' × '.join(map(str, fine.grid.points))} points",
@@ -86,22 +91,58 @@ class Study:
         }[self.vary]
 
     def rows(self, comm: MPI.Intracomm) -> Iterator[Row]:
-        """Collective."""
+        """The finest runs are made first, as they tell how good a reference must be. Collective."""
         for case in next(iter(self._cases.values())):
             Grid(case.grid.points, case.grid.bounds).process_grid(comm.size)
-        with contextlib.ExitStack() as stack:
-            fine = None
-            for scheme, cases in self._cases.items():
-                if not self._exact and (fine is None or fine.case != self._fine_case(scheme)):
-                    stack.close()
-                    fine = stack.enter_context(_solved(self._fine_case(scheme), comm))
-                before = None
-                for value, case in zip(self.values, cases, strict=True):
-                    size, error = self._size(case), self._error(case, comm, fine)
-                    order = math.nan
-                    if before and before.error > 0 and error > 0:
-                        order = math.log(before.error / error) / math.log(before.size / size)
-                    yield (before := Row(scheme, value, size, error, order))
+        # In h and ε a reference shares the scheme and the step, whose errors then cancel.
+        groups = [list(self._cases)] if self.vary == "step" else [[name] for name in self._cases]
+        for schemes in groups:
+            finest = {name: self._solved(self._cases[name][-1], comm) for name in schemes}
+            reference = self._reference(comm, schemes[0], [*filter(None, finest.values())])
+            for name in schemes:
+                self.references[name] = reference
+                yield from self._rows_of(name, finest.pop(name), comm)
+
+    def _rows_of(self, scheme: str, finest: Solution | None, comm: MPI.Intracomm) -> Iterator[Row]:
+        reference, cases, before = self.references[scheme], self._cases[scheme], None
+        for value, case in zip(self.values, cases, strict=True):
+            solution = finest if case is cases[-1] else self._solved(case, comm)
+            cell = Grid(case.grid.points, case.grid.bounds).cell_volume
+            weight = 1.0 if self.norm == "l2" else cell**-0.5
+            error = weight * reference.distance_from(comm, solution) if solution else math.nan
+            size, order = self._size(case), math.nan
+            if before and before.error > 0 and error > 0:
+                order = math.log(before.error / error) / math.log(before.size / size)
+            yield (before := Row(scheme, value, size, error, order, weight * reference.error))
+
+    def _solved(self, case: Case, comm: MPI.Intracomm) -> Solution | None:
+        try:
+            return references.solved(case, comm)
+        except RunError as error:
+            self.last_failure = str(error)
+            return None
+
+    def _reference(self, comm: MPI.Intracomm, scheme: str, finest: list[Solution]) -> Reference:
+        schemes = REFERENCE_SCHEMES if self.vary == "step" else (scheme,)
+        if self._exact:
+            exact = references.exact(comm, self._exact, self._ladder(schemes[0]), finest)
+            if not self._may_drop_exact or all(
+                exact.error <= LIMITING * exact.distance_from(comm, row) for row in finest
+            ):
+                return exact
+        return references.fine_run(comm, [self._ladder(name) for name in schemes], finest)
+
+    def _ladder(self, scheme: str) -> Ladder:
+        last = self.values[-1]
+        if self.vary == "step":
+            # None of the case's settings of the scheme, which may lower its order.
+            own = load_case(self.case, {"scheme": {"name": scheme}})
+            last = min(last, self.case.time.end)
+            return (self._case(scheme, last / 2**times, own) for times in STEP_HALVINGS)
+        if self.vary == "points":
+            return (self._case(scheme, fast_count(times * last)) for times in (1.5, 2, 3, 4, 6))
+        least = EPSILON_RANGE[self.case.equation.regularization][0]
+        return (self._case(scheme, max(last / 1e3**times, least)) for times in (1, 2, 3))
 
     def _default_values(self, levels: int) -> list[float]:
         if self.vary == "step":
@@ -112,58 +153,17 @@ class Study:
         most = self.case.grid.points[0]
         return [max(4, 2 * round(most / 2 * 1.5**-level)) for level in range(levels)]
 
-    def _case(self, scheme: str, value: float) -> Case:
+    def _case(self, scheme: str, value: float, base: Case | None = None) -> Case:
         points = self.case.grid.points
         changes: dict[str, dict[str, Any]] = {
             "step": {"time.step": value},
             "points": {"grid.points": [value, *(round(n * value / points[0]) for n in points[1:])]},
             "epsilon": {"equation.epsilon": value},
         }
-        return load_case(self.case, {"scheme.name": scheme, **changes[self.vary]})
-
-    def _fine_case(self, scheme: str) -> Case:
-        """In h and ε it shares the scheme and the step, whose errors then cancel."""
-        last = self.values[-1]
-        if self.vary == "step":
-            high = any(SCHEMES[name].stages > 2 for name in self._cases)
-            scheme = "svm8" if high else "svm4"
-        finer = {"step": last / FINE_STEP, "points": 2 * last, "epsilon": min(last / 1e3, 1e-15)}
-        return self._case(scheme, finer[self.vary])
+        common = {"scheme.name": scheme, "output.snapshot_every": None}
+        return load_case(base or self.case, common | changes[self.vary])
 
     def _size(self, case: Case) -> float:
         spacing = np.ptp(case.grid.bounds[0]) / case.grid.points[0]
         sizes = {"step": case.time.step, "points": float(spacing), "epsilon": case.equation.epsilon}
         return sizes[self.vary]
-
-    def _error(self, case: Case, comm: MPI.Intracomm, fine: Stepper | None) -> float:
-        try:
-            with _solved(case, comm) as stepper:
-                distance2 = self._distance2(stepper, fine, self._exact)
-                weight = 1.0 if self.norm == "l2" else 1 / stepper.grid.cell_volume
-        except RunError as error:
-            self.last_failure = str(error)
-            return math.nan
-        return math.sqrt(weight * comm.allreduce(distance2))
-
-    @staticmethod
-    def _distance2(
-        stepper: Stepper, fine: Stepper | None, exact: Callable[..., Any] | None
-    ) -> float:
-        """This rank's share of the squared L² error, on the finer of the two grids."""
-        u, host = _local(stepper), fine or stepper
-        if host.grid != stepper.grid:
-            u = resample(host.decomposition, u, stepper.grid.points)
-        truth = exact(*host.grid.mesh(host.decomposition.point_part.box)) if exact else _local(host)
-        return host.grid.cell_volume * float(np.sum(np.abs(u - truth) ** 2))
-
-
-def _local(stepper: Stepper) -> Array:
-    return stepper.now.state.fields.u
-
-
-@contextlib.contextmanager
-def _solved(case: Case, comm: MPI.Intracomm) -> Iterator[Stepper]:
-    with Stepper(case, comm) as stepper:
-        stepper.start()
-        simulation_of(stepper).advance()
-        yield stepper

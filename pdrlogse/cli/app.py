@@ -21,6 +21,7 @@ from pdrlogse.cli import (
     restart,
     run,
     submit,
+    verify,
 )
 from pdrlogse.errors import PdrlogseError
 from pdrlogse.runtime import launcher, libraries
@@ -40,6 +41,7 @@ for module in (
     info,
     plot,
     export,
+    verify,
     converge,
     ground_state,
     submit,

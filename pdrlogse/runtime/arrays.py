@@ -41,6 +41,13 @@ class Part:
     def box(self) -> Box:
         return tuple(slice(low, low + n) for low, n in zip(self.start, self.shape, strict=True))
 
+    def overlap(self, other: "Part") -> Box:
+        """The local index of what this part shares with another."""
+        return tuple(
+            slice(max(theirs.start - low, 0), max(theirs.stop - low, 0))
+            for low, theirs in zip(self.start, other.box, strict=True)
+        )
+
     def transposed(self) -> "Part":
         return Part(self.whole[::-1], self.start[::-1], self.shape[::-1])
 

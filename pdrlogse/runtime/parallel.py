@@ -61,6 +61,18 @@ def on_root(comm: MPI.Intracomm, work: Callable[[], Result]) -> Result:
     return shared
 
 
+def redistributed(comm: MPI.Intracomm, held: Part, local: Array, wanted: Part) -> Array:
+    """The `wanted` part of an array of which each rank holds a part."""
+    parts = comm.allgather((held, wanted))
+    if all(theirs == wish for theirs, wish in parts):
+        return local
+    pieces = comm.alltoall([local[held.overlap(wish)] for _, wish in parts])
+    result = np.empty(wanted.shape, local.dtype)
+    for (theirs, _), piece in zip(parts, pieces, strict=True):
+        result[wanted.overlap(theirs)] = piece
+    return result
+
+
 def stream_to_root(
     comm: MPI.Intracomm, part: Part, local: Array, root: int = 0
 ) -> Iterator[tuple[Box, Array]]:

@@ -1,12 +1,16 @@
-"""A field's Fourier series on another number of points, without gathering it."""
+"""A field on other points or in another box, without gathering it."""
 
 import math
+from collections.abc import Callable, Sequence
+from typing import Literal
 
 import numpy as np
 from mpi4py import MPI
 
 from pdrlogse.runtime.arrays import Array, Part, shares
 from pdrlogse.spectral.decomposition import Decomposition
+
+Padding = Literal["constant", "edge", "wrap"]  # as numpy.pad has them
 
 
 def source_part(decomposition: Decomposition, points: tuple[int, ...]) -> Part:
@@ -22,24 +26,59 @@ def source_part(decomposition: Decomposition, points: tuple[int, ...]) -> Part:
 
 
 def resample(decomposition: Decomposition, field: Array, points: tuple[int, ...]) -> Array:
-    """From this rank's `source_part` on `points` to its part of the grid. Collective."""
+    """The Fourier series of this rank's `source_part` on `points`, on its part of the grid."""
+    return _axis_by_axis(decomposition, field, points, _interpolated)
+
+
+def reframe(
+    decomposition: Decomposition, field: Array, points: tuple[int, ...], padding: Sequence[Padding]
+) -> Array:
+    """Like `resample`, but for the same spacing: each axis is padded or cut at both ends."""
+
+    def along(lines: Array, axis: int, wanted: int) -> Array:
+        extra, before = wanted - points[axis], margin(points[axis], wanted)
+        if extra <= 0:
+            return lines.take(range(before, before + wanted), axis)
+        widths = [(before, extra - before) if one == axis else (0, 0) for one in range(lines.ndim)]
+        return np.pad(lines, widths, padding[axis])
+
+    return _axis_by_axis(decomposition, field, points, along)
+
+
+def margin(points: int, other: int) -> int:
+    """How many points `reframe` adds or drops at the lower end."""
+    return abs(points - other) // 2
+
+
+def _axis_by_axis(
+    decomposition: Decomposition,
+    field: Array,
+    points: tuple[int, ...],
+    change: Callable[[Array, int, int], Array],
+) -> Array:
+    """`change(lines, axis, count)` gets whole lines along the axis. Collective."""
     wanted, last = decomposition.grid.points, len(points) - 1
     if not decomposition.point_part.size:
         return field
-    field = _along(field, last, wanted[last])
+
+    def along(lines: Array, axis: int) -> Array:
+        if lines.size:
+            return change(lines, axis, wanted[axis])
+        return np.zeros((*lines.shape[:axis], wanted[axis], *lines.shape[axis + 1 :]), lines.dtype)
+
+    field = along(field, last)
     for axis, comm in enumerate(decomposition.subcomms):
-        field = _realign(comm, field, axis, points[axis], last)
-        field = _along(field, axis, wanted[axis])
+        field = along(_realign(comm, field, axis, points[axis], last), axis)
         field = _realign(comm, field, last, wanted[last], axis)
     return field
 
 
-def _along(field: Array, axis: int, points: int) -> Array:
+def _interpolated(field: Array, axis: int, points: int) -> Array:
     """Pad or cut the spectrum. A Nyquist mode is shared between ±k, so real data stay real."""
+    if field.shape[axis] == points:
+        return field
     import scipy.signal  # slow to import, and rarely needed
 
-    if not field.size:
-        return np.zeros((*field.shape[:axis], points, *field.shape[axis + 1 :]), field.dtype)
     return np.asarray(scipy.signal.resample(field, points, axis=axis))
 
 

@@ -1,0 +1,107 @@
+"""What a convergence study measures against, and how wrong that is itself. Collective.
+
+A fine run is refined again and again. Its distance from the one before bounds its error, as long
+as each refinement at least halves that.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from mpi4py import MPI
+
+from pdrlogse.analysis.solutions import Solution, distance
+from pdrlogse.case.schema import Case
+from pdrlogse.errors import PdrlogseError
+from pdrlogse.simulation.diagnostics import Diagnostics
+from pdrlogse.simulation.simulation import simulation_of
+from pdrlogse.simulation.stepper import Stepper
+
+NEGLIGIBLE = 0.01  # of a row's error: the bound at which a reference is good enough
+ROUND_OFF = 1e-13  # of the field's norm; refining gains nothing below it
+
+Ladder = Iterator[Case]  # ever finer cases
+
+
+class Reference(NamedTuple):
+    case: Case | None  # None for the exact solution
+    solution: Callable[[Solution], Solution]  # to compare with the given one
+    error: float  # a bound, in L²
+
+    def distance_from(self, comm: MPI.Intracomm, other: Solution) -> float:
+        return distance(comm, other, self.solution(other))
+
+    def is_good_for(self, comm: MPI.Intracomm, best_rows: list[Solution]) -> bool:
+        return all(
+            self.error
+            <= max(NEGLIGIBLE * self.distance_from(comm, row), ROUND_OFF * row.norm(comm))
+            for row in best_rows
+        )
+
+
+def solved(case: Case, comm: MPI.Intracomm) -> Solution:
+    with Stepper(case, comm) as stepper:
+        stepper.start()
+        simulation_of(stepper, Diagnostics(stepper, localised="")).advance()
+        return Solution.of(stepper)
+
+
+def fine_run(comm: MPI.Intracomm, ladders: list[Ladder], best_rows: list[Solution]) -> Reference:
+    """Try the first rungs of each ladder in turn, and climb on with the best."""
+    tried: list[tuple[Reference, Iterator[Reference]]] = []
+    failure = None
+    for ladder in ladders:
+        climb = _climb(comm, ladder)
+        try:
+            reference = next(climb)
+        except PdrlogseError as error:
+            failure = error
+            continue
+        if reference.is_good_for(comm, best_rows):
+            return reference
+        tried.append((reference, climb))
+    if failure and not tried:
+        raise failure
+    reference, climb = min(tried, key=lambda pair: pair[0].error)
+    while not reference.is_good_for(comm, best_rows) and (finer := next(climb, None)):
+        reference = finer
+    return reference
+
+
+def exact(
+    comm: MPI.Intracomm, formula: Callable[..., Any], ladder: Ladder, best_rows: list[Solution]
+) -> Reference:
+    """Its error is how far it is from what the study's runs converge to."""
+
+    def sampled(other: Solution) -> Solution:
+        return other._replace(values=formula(*other.grid.mesh(other.part.box)))
+
+    reference = Reference(None, sampled, math.inf)
+    for case in ladder:
+        try:
+            gap = reference.distance_from(comm, solved(case, comm))
+        except PdrlogseError:
+            continue
+        has_settled = gap > reference.error / 1.5
+        reference = reference._replace(error=min(gap, reference.error))
+        if has_settled or reference.is_good_for(comm, best_rows):
+            break
+    return reference
+
+
+def _climb(comm: MPI.Intracomm, ladder: Ladder) -> Iterator[Reference]:
+    """From the second rung on. It ends where a later run fails, as for lack of memory."""
+    before, is_first = solved(next(ladder), comm), True
+    for case in ladder:
+        try:
+            solution = solved(case, comm)
+        except PdrlogseError:
+            if is_first:
+                raise
+            return
+        yield Reference(case, _always(solution), distance(comm, before, solution))
+        before, is_first = solution, False
+
+
+def _always(solution: Solution) -> Callable[[Solution], Solution]:
+    return lambda _other: solution

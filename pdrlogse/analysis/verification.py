@@ -1,0 +1,202 @@
+"""The errors of one run, measured by reruns: at half the step, on finer points, in a wider box.
+
+Each rerun changes one thing, so the other two errors cancel in its distance from the run. Nothing
+is written, and only one run is in memory at a time. Collective.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+
+from pdrlogse.analysis.solutions import Solution, distance, distance_within
+from pdrlogse.case.expressions import AXES
+from pdrlogse.case.loading import load_case
+from pdrlogse.case.schema import Case
+from pdrlogse.errors import InputError, PdrlogseError
+from pdrlogse.inputs.fields import sample_key
+from pdrlogse.inputs.files import read_stored
+from pdrlogse.runtime.arrays import Array, RealArray
+from pdrlogse.runtime.parallel import on_root
+from pdrlogse.schemes.doubling import RIPPLE_ORDER
+from pdrlogse.simulation import advice
+from pdrlogse.simulation.clock import Clock
+from pdrlogse.simulation.diagnostics import Diagnostics
+from pdrlogse.simulation.observers import EveryInterval, Observer
+from pdrlogse.simulation.simulation import simulation_of
+from pdrlogse.simulation.stepper import Stepper
+from pdrlogse.spectral.decomposition import Decomposition
+from pdrlogse.spectral.grid import Grid, fast_count
+from pdrlogse.spectral.resample import Padding, margin
+from pdrlogse.storage.folder import RunFolder
+from pdrlogse.storage.header import read_header
+
+ENLARGEMENT = 1.5  # of the points and of the box. With 2, many aliased waves would look the same.
+IMPROVEMENT = 0.1  # of the error, that the advice on the step aims at
+
+
+class Finding(NamedTuple):
+    source: str  # step, points or box; or history, if a run was not made with one case throughout
+    error: float  # relative, in L²; NaN if the rerun failed
+    rerun: str  # what was changed, or why it failed
+    advice: str = ""
+
+
+class Verification:
+    """Makes the run itself. With a `folder`, it ends at the last snapshot there."""
+
+    def __init__(self, case: Case, comm: MPI.Intracomm, folder: RunFolder | None = None) -> None:
+        self.case, self._comm, self._folder = case, comm, folder
+        self.time, self._stored = case.time.end, None
+        last = on_root(comm, folder.snapshots)[-1:] if folder else []
+        if folder:
+            self.time = on_root(comm, lambda: read_header(last[0]).time) if last else 0
+        if folder and not self.time:
+            raise InputError(
+                f"{folder.path} has no snapshot after t = 0. To verify its case, give "
+                f"{folder.case_file}."
+            )
+        self._step_size = min(case.time.step, self.time)
+        with Stepper(case, comm, self._first_sample) as stepper:
+            stepper.limit.check()
+            self._begin(stepper)
+            self._advance(stepper)
+            if last:
+                self._stored = Solution.of(stepper, self._read(last[0], "u", stepper.decomposition))
+        self._norm = self._field.norm(comm)
+
+    def findings(self) -> Iterator[Finding]:
+        for source, measure in (("step", self._step), ("points", self._points), ("box", self._box)):
+            try:
+                yield Finding(source, *measure())
+            except PdrlogseError as error:
+                yield Finding(source, math.nan, str(error))
+        # Round-off, which differs between numbers of ranks, stays far below this unless it matters.
+        if self._stored and (apart := self._distance_to(self._stored)) > 1e-10:
+            mend = "Run it again from the start with its present settings."
+            yield Finding("history", apart, "the folder's case.toml, unbroken", mend)
+
+    def _step(self) -> tuple[float, str, str]:
+        halved = self._rerun({}, splits=2)
+        error = self._distance_to(halved) / (1 - 2.0**-self._order)
+        step = f"time.step = {self._step_size / 2:g}"
+        return error, "each step halved" if self._times else step, self._step_advice
+
+    def _points(self) -> tuple[float, str, str]:
+        points = [fast_count(ENLARGEMENT * count) for count in self.case.grid.points]
+        setting = f"grid.points = {points}"
+        return self._distance_to(self._rerun({"grid.points": points})), setting, _try(setting)
+
+    def _box(self) -> tuple[float, str, str]:
+        """Where the field fades, what left the box counts too. Elsewhere a period is added."""
+        grid = self._field.grid
+        counts = [
+            fast_count(ENLARGEMENT * count) if fades else 2 * count
+            for count, fades in zip(grid.points, self._fades, strict=True)
+        ]
+        wide = _widened(grid, counts)
+        compared = _widened(grid, np.where(self._fades, counts, grid.points).tolist())
+        field = self._rerun({"grid.points": wide.points, "grid.bounds": wide.bounds})
+        error = distance_within(self._comm, compared, self._field, field) / self._norm
+        bounds = ", ".join(f"[{low:.6g}, {high:.6g}]" for low, high in wide.bounds)
+        setting = f"grid.bounds = [{bounds}] and grid.points = {counts}"
+        return error, setting, _try(setting)
+
+    def _distance_to(self, other: Solution) -> float:
+        return distance(self._comm, self._field, other) / self._norm
+
+    def _begin(self, stepper: Stepper) -> None:
+        """Start it, and keep what the reruns cannot get from a formula."""
+        case, folder = self.case, self._folder
+        is_file = bool(case.initial and case.initial.file)
+        if is_file and folder and on_root(self._comm, folder.snapshot(0).exists):
+            _start_from(stepper, self._read(folder.snapshot(0), "u", stepper.decomposition))
+        else:
+            stepper.start()
+        self._start = Solution.of(stepper) if is_file else None
+        sampled = stepper.problem.equation.sampled
+        self._sampled = {key: Solution.of(stepper, values) for key, values in sampled.items()}
+
+    def _advance(self, stepper: Stepper) -> None:
+        diagnostics = Diagnostics.starting(stepper)
+        self._fades = [axis in diagnostics.localised for axis in AXES[: len(stepper.grid.points)]]
+        self._times: list[float] = []  # at which adaptive steps ended
+        landing = EveryInterval(self.case.output.snapshot_every or self.time, exactly=True)
+        observers = [Observer(lambda one: self._times.append(one.time)), Observer(id, landing)]
+        simulation = simulation_of(stepper, diagnostics)
+        simulation.advance(self.time, observers=observers if stepper.step_control else [])
+        self._field, self.warnings = Solution.of(stepper), simulation.warnings
+        estimate = stepper.now.time_error.at(self.time)
+        self._order = RIPPLE_ORDER if estimate.ripples > estimate.smooth else stepper.scheme.order
+        self._step_advice = advice.to_reduce(stepper, estimate, IMPROVEMENT)
+
+    def _rerun(self, changes: dict[str, Any], splits: int = 1) -> Solution:
+        """With each of the run's steps split into so many. An adaptive one was two halves."""
+        stops, step = [self.time], self._step_size / splits
+        if self._times:
+            spans = itertools.pairwise([0.0, *self._times])
+            stops = [time for span in spans for time in np.linspace(*span, 2 * splits + 1)[1:]]
+            step = self.time
+        fixed = {"time.step": step, "time.tolerance": None, "output.snapshot_every": None}
+        with Stepper(load_case(self.case, changes | fixed), self._comm, self._sample) as stepper:
+            if self._start:
+                _start_from(stepper, self._moved(self._start, stepper.decomposition, "constant"))
+            else:
+                stepper.start()
+            simulation = simulation_of(stepper, Diagnostics(stepper, localised=""))
+            for time in stops:
+                simulation.advance(time)
+            return Solution.of(stepper)
+
+    def _first_sample(self, case: Case, key: str, decomposition: Decomposition) -> RealArray:
+        """A run's own checkpoint has its arrays, whatever became of their files."""
+        checkpoints = on_root(self._comm, self._folder.checkpoints) if self._folder else []
+        if key in case.equation.file_keys and checkpoints:
+            return self._read(checkpoints[-1], f"restart/{key}", decomposition).real
+        return sample_key(case, key, decomposition)
+
+    def _sample(self, case: Case, key: str, decomposition: Decomposition) -> RealArray:
+        first = self._sampled[key]
+        if key in case.equation.file_keys:
+            return self._moved(first, decomposition, "edge")
+        values = sample_key(case, key, decomposition)
+        if decomposition.grid.bounds == first.grid.bounds:
+            return values
+        # Farther out a trap is steeper, and would make the same step unstable.
+        lowest = self._comm.allreduce(first.values.min(initial=math.inf), MPI.MIN)
+        highest = self._comm.allreduce(first.values.max(initial=-math.inf), MPI.MAX)
+        return np.asarray(np.clip(values, lowest, highest))
+
+    def _moved(self, array: Solution, decomposition: Decomposition, beyond: Padding) -> Array:
+        if decomposition.grid.bounds == array.grid.bounds:
+            return array.on(decomposition)
+        return array.on(decomposition, [beyond if fades else "wrap" for fades in self._fades])
+
+    def _read(self, path: Path, name: str, decomposition: Decomposition) -> Array:
+        header = on_root(self._comm, lambda: read_header(path))
+        values = np.empty(decomposition.point_part.shape, np.complex128 if name == "u" else float)
+        read_stored(path, header, name, decomposition, values)
+        return values
+
+
+def _try(setting: str) -> str:
+    return f"Set {setting}, and verify again: it may take more."
+
+
+def _start_from(stepper: Stepper, u: Array) -> None:
+    stepper.first_fields.u[...] = u
+    stepper.begin_at(Clock.starting(stepper.case.time.step))
+
+
+def _widened(grid: Grid, counts: list[int]) -> Grid:
+    """With the same spacing, as `reframe` pads it."""
+    bounds = []
+    for basis, count in zip(grid.bases, counts, strict=True):
+        first = -margin(basis.points, count)
+        low, high = basis.coordinates_at(np.array([first, first + count], float)).tolist()
+        bounds.append((low, high))
+    return Grid(tuple(counts), tuple(bounds))

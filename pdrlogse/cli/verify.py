@@ -1,0 +1,42 @@
+"""pdrlogse verify"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pdrlogse.cli.common import Settings, case_on_all_ranks
+from pdrlogse.errors import InputError
+
+
+def command(
+    source: Annotated[
+        str,
+        typer.Argument(metavar="DIR|CASE", help="A run folder, a TOML file or a built-in case."),
+    ],
+    settings: Settings = None,
+) -> None:
+    """Measure a run's errors, and say what limits its accuracy.
+
+    It reruns with half the step, on finer points and in a wider box, and writes nothing.
+    """
+    from pdrlogse.analysis.verification import Verification
+    from pdrlogse.analysis.verification_report import publish
+    from pdrlogse.case.loading import builtin_cases
+    from pdrlogse.runtime.parallel import on_root, world
+    from pdrlogse.storage.folder import RunFolder
+
+    def find_folder() -> RunFolder | None:
+        folder = RunFolder(Path(source).expanduser())
+        if not folder.path.is_dir() or (source in builtin_cases() and not folder.holds_run()):
+            return None
+        return RunFolder.existing(folder.path)
+
+    comm = world()
+    folder = on_root(comm, find_folder)
+    if folder and settings:
+        raise InputError(
+            f"--set cannot change a run that is made. Give {folder.case_file} instead."
+        )
+    case = case_on_all_ranks(comm, str(folder.case_file) if folder else source, settings)
+    publish(Verification(case, comm, folder))
