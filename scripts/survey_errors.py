@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
+from support.folders import final_field
 from survey.draws import draw
 from survey.truth import Truth
 
@@ -22,6 +23,7 @@ import pdrlogse
 from pdrlogse.analysis.verification import Verification
 from pdrlogse.analysis.verification_report import total_error
 from pdrlogse.case.loading import parse_settings
+from pdrlogse.storage.folder import RunFolder
 
 WRONG, RIGHT = 1e-2, 1e-4
 MOST_FALSE_ALARMS, FEWEST_VERIFIED = 0.05, 0.95
@@ -36,16 +38,15 @@ class Outcome(NamedTuple):
     advice_works: bool | None  # None if the step was not warned of
 
 
-def outcome_of(settings: dict[str, Any], truth: Truth) -> Outcome:
+def outcome_of(settings: dict[str, Any], truth: Truth, folder: Path) -> Outcome:
     case = pdrlogse.load_case(settings)
-    with pdrlogse.Simulation(case) as simulation:
-        simulation.advance()
-        error = truth.error_of(simulation.gather(), round(case.grid.bounds[0][1]))
-    findings = list(Verification(case, MPI.COMM_WORLD).findings())
+    result = pdrlogse.run(case, folder, overwrite=True, quiet=True)
+    error = truth.error_of(final_field(folder), round(case.grid.bounds[0][1]))
+    findings = list(Verification(case, MPI.COMM_WORLD, RunFolder(folder)).findings())
     verified = {one.source: one.error for one in findings} | {"all": total_error(findings)}
-    messages = {warning["kind"]: warning["message"] for warning in simulation.warnings}
+    messages = {warning["kind"]: warning["message"] for warning in result.warnings}
     advice_works = _step_passes(case, messages["step"]) if "step" in messages else None
-    estimated = simulation.time_error
+    estimated = result.time_error
     return Outcome(error, truth.uncertainty, list(messages), estimated, verified, advice_works)
 
 
@@ -99,7 +100,7 @@ def main() -> None:
             name = f"{problem.family} {problem.dimensions}-D"
             print(f"{name:<15}{settings['scheme']['name']:<8}", end="")
             try:
-                outcomes.append(one := outcome_of(settings, truth))
+                outcomes.append(one := outcome_of(settings, truth, options.out / "run"))
             except (pdrlogse.InputError, pdrlogse.RunError) as error:
                 stopped += 1
                 print(f"  {error}", flush=True)

@@ -13,7 +13,7 @@ from pdrlogse.spectral.values import Complex, Real, abs2
 from pdrlogse.spectral.visit import Visit
 
 EDGE_SHARE = 1 / 16  # of the box's length, half at either end
-TAIL_SHARE = 1 / 8  # of the modes along an axis
+TAIL_SHARE = 1 / 8  # of the modes along an axis. The shoulder is as wide, and next to it.
 
 
 class Measurement(NamedTuple):
@@ -51,6 +51,12 @@ def measure_mode(mode: Mode, equation: Equation, spectrum: Complex) -> None:
     kinetic = frequency * power
     mode.integrate(power=power, kinetic=kinetic, frequency_squared=frequency * kinetic)
     for axis, basis in enumerate(mode.grid.bases):
-        name, is_tail = AXES[axis], mode.along_axis(axis, basis.highest_modes(TAIL_SHARE))
-        moments = {f"momentum_{name}": mode.wavenumber(axis), f"tail_{name}": is_tail}
+        name, is_tail = AXES[axis], basis.highest_modes(TAIL_SHARE)
+        moments = {
+            f"momentum_{name}": mode.wavenumber(axis),
+            f"tail_{name}": mode.along_axis(axis, is_tail),
+            f"shoulder_{name}": mode.along_axis(
+                axis, basis.highest_modes(2 * TAIL_SHARE) - is_tail
+            ),
+        }
         mode.integrate(**{moment: weight * power for moment, weight in moments.items()})

@@ -19,6 +19,7 @@ from pdrlogse.simulation.stepper import Moment, Stepper
 from pdrlogse.simulation.warnings import Columns, RunWarning
 
 BATCH = 1024
+UNWRITTEN = ("beyond_grid", "time_error", "unswept")  # the columns that only the warnings use
 
 
 class Diagnostics:
@@ -75,7 +76,8 @@ class Diagnostics:
         if self._pending:
             columns, known = self.columns(self._pending), {one["kind"] for one in self.given}
             if self._pending_rows:
-                self._on_rows({name: all_[self._pending_rows] for name, all_ in columns.items()})
+                names = (name for name in columns if name not in UNWRITTEN)
+                self._on_rows({name: columns[name][self._pending_rows] for name in names})
             self.given = self._with_warnings_of(columns)
             self._pending_rows = []
             self._pending = []
@@ -106,6 +108,8 @@ class Diagnostics:
         tau = np.array([moment.tau for moment in moments])
         frequency = np.maximum(np.sqrt(integral("frequency_squared") / power), abs(energy / mass))
         edges = [np.zeros_like(mass), *(integral(f"edge_{axis}") for axis in self.localised)]
+        tails = np.array([integral(f"tail_{axis}") for axis in axes]) / power
+        shoulders = np.array([integral(f"shoulder_{axis}") for axis in axes]) / power
         return {
             "step": np.array([moment.clock.step for moment in moments]),
             "time": np.array([moment.clock.time for moment in moments]),
@@ -120,8 +124,12 @@ class Diagnostics:
             "iterations": np.array([state.iterations for state in states]),
             "correction": np.array([state.correction for state in states]),
             "phase_per_step": tau * frequency,
-            "spectral_tail": np.max([integral(f"tail_{axis}") for axis in axes], axis=0) / power,
+            "spectral_tail": np.max(tails, axis=0),
             "edge_mass": np.max(edges, axis=0) / mass,
+            # The share that lies beyond the grid, if the spectrum goes on falling as it does.
+            "beyond_grid": np.max(tails**2 / np.maximum(shoulders, tails + 1e-300), axis=0),
+            "time_error": np.array([one.time_error.size_at(one.clock.time) for one in moments]),
+            "unswept": np.array([state.unswept for state in states]),
         }
 
 

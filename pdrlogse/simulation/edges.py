@@ -15,9 +15,8 @@ from pdrlogse.runtime.arrays import Array
 from pdrlogse.simulation.stepper import Stepper
 from pdrlogse.spectral.decomposition import Decomposition
 
-# Shares of the mass near the edges, where a uniform field has 1/16.
-FADED = 5e-4
-FADING = 6e-3
+FADED = 5e-4  # of the mass near the edges, where a uniform field has 1/16
+FADING = 0.3  # of the field's root-mean-square size, on one side of the edge
 SMALLEST_JUMP = 1e-4  # of the field's size at the edge
 SMALLEST_KINK = 0.03  # the slope's jump times the box's length, in units of that size
 STANDING_OUT = 4  # how much larger differences must be across the edge than beside it
@@ -32,7 +31,8 @@ class Edges(NamedTuple):
 class _Seam(NamedTuple):
     """Root-mean-square values over the edge of an axis."""
 
-    size: float
+    size: float  # on the side where the field is larger
+    least_size: float  # on the other
     jump: float  # 0 unless it stands out
     kink: float  # likewise; a jump counts as a kink too
 
@@ -46,7 +46,8 @@ def examine_edges(stepper: Stepper) -> Edges:
             localised += name
             continue
         seam = _seam(decomposition, state.fields.u, axis)
-        if share > FADING and seam.jump > SMALLEST_JUMP * seam.size:
+        is_fading = seam.least_size < FADING * math.sqrt(integrals["mass"] / stepper.grid.volume)
+        if not is_fading and seam.jump > SMALLEST_JUMP * seam.size:
             jumps[name] = seam.jump
         elif seam.kink > SMALLEST_KINK * seam.size or _potential_has_kink(stepper, axis):
             localised += name
@@ -78,8 +79,10 @@ def _seam(decomposition: Decomposition, values: Array, axis: int) -> _Seam:
     first = PLANES - ORDER  # the one that ends on the lower edge
     spanning, beside = surprises[first:PLANES], surprises[[first - 1, PLANES, PLANES + 1]]
     usual = STANDING_OUT**2 * beside.max()
+    sides = np.sqrt(mean_squares(0)[PLANES - 1 : PLANES + 1])
     return _Seam(
-        size=math.sqrt(mean_squares(0)[PLANES - 1 : PLANES + 1].mean()),
+        size=sides.max(),
+        least_size=sides.min(),
         jump=math.sqrt(spanning[0]) if spanning[0] > usual else 0.0,
         # A jump J in the slope gives h J (1, −4, 6, −4, 1), whose squares add up to 70 h² J².
         kink=points * math.sqrt(spanning.sum() / 70) if spanning.max() > usual else 0.0,

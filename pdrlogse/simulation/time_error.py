@@ -13,7 +13,8 @@ from pdrlogse.schemes.base import Scheme, State, Step
 from pdrlogse.schemes.doubling import RIPPLE_ORDER, Comparison, Error, two_halves
 
 SHORTEST_STRIDE = 16  # steps between samples, each of which costs two more
-FEWEST_SAMPLES = 14  # unless they would be nearer than that
+SAMPLES = 14  # in a run of up to about a thousand steps; a longer one has more
+GROWTH = 1.3
 UNRELATED = Error(smooth=2.0)  # the farthest that two fields of one mass can be apart
 
 
@@ -24,6 +25,7 @@ class TimeError(NamedTuple):
     rate: Error | None = None  # None before the first sample
     step: int = 0
     time: float = 0.0
+    longest: float = 0.0  # of the sampled steps
 
     def at(self, time: float) -> Error:
         return self.total.plus(time - self.time, self.rate) if self.rate else self.total
@@ -33,15 +35,17 @@ class TimeError(NamedTuple):
         total, rate, since = self.total, self.rate or Error(), time - self.time
         return math.hypot(total.smooth + since * rate.smooth, total.ripples + since * rate.ripples)
 
-    def is_due(self, step: int, steps_in_run: float) -> bool:
-        stride = min(steps_in_run / FEWEST_SAMPLES, 2.5 * math.sqrt(steps_in_run))
-        return self.rate is None or step - self.step >= max(stride, SHORTEST_STRIDE)
+    def is_due(self, step: int, tau: float, end: float) -> bool:
+        """At the first step, when steps have grown, and after a stride."""
+        if tau > GROWTH * self.longest:
+            return True
+        since, steps = step - self.step, end / tau
+        return since >= SHORTEST_STRIDE and since >= min(steps / SAMPLES, 2.3 * steps**0.5)
 
-    def with_sample(self, rate: Error, step: int, time: float) -> "TimeError":
+    def with_sample(self, rate: Error, step: int, time: float, tau: float) -> "TimeError":
         half = (time - self.time) / 2
-        return TimeError(
-            self.total.plus(half, self.rate or rate).plus(half, rate), rate, step, time
-        )
+        total = self.total.plus(half, self.rate or rate).plus(half, rate)
+        return TimeError(total, rate, step, time, max(tau, self.longest))
 
     def closed_at(self, step: int, time: float) -> "TimeError":
         """For going on with another step or scheme, to which the last rate does not apply."""

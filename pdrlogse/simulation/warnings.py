@@ -13,6 +13,7 @@ from pdrlogse.simulation.stepper import Moment, Stepper
 LARGEST_TIME_ERROR = 2e-3
 LARGEST_CORRECTION = 1e-3
 LARGEST_TAIL = 1e-8
+LARGEST_BEYOND_GRID = 3e-9
 LARGEST_EDGE = 1e-6
 ROUND_OFF_DRIFT = 1e-12
 
@@ -54,7 +55,7 @@ def merged(given: Iterable[RunWarning], found: Iterable[RunWarning]) -> list[Run
     return sorted(by_kind.values(), key=lambda one: (one["time"], KINDS.index(one["kind"])))
 
 
-def warning_above(
+def _above(
     limit: float,
     kind: str,
     quantity: str,
@@ -70,6 +71,10 @@ def warning_above(
         yield warning(kind, float(times[first]), message, quantity, worst, float(times[row]))
 
 
+def _only_where(it_counts: Array, quantity: str, rows: Columns) -> Columns:
+    return rows | {quantity: np.where(it_counts, rows[quantity], 0)}
+
+
 def of_the_grid(rows: Columns) -> Iterator[RunWarning]:
     def resolution(share: float, _row: int) -> str:
         return (
@@ -83,8 +88,9 @@ def of_the_grid(rows: Columns) -> Iterator[RunWarning]:
             "and meets the far side. Widen grid.bounds, and raise grid.points with them."
         )
 
-    yield from warning_above(LARGEST_TAIL, "resolution", "spectral_tail", rows, resolution)
-    yield from warning_above(LARGEST_EDGE, "boundary", "edge_mass", rows, boundary)
+    spilling = _only_where(rows["beyond_grid"] > LARGEST_BEYOND_GRID, "spectral_tail", rows)
+    yield from _above(LARGEST_TAIL, "resolution", "spectral_tail", spilling, resolution)
+    yield from _above(LARGEST_EDGE, "boundary", "edge_mass", rows, boundary)
 
 
 def of_the_steps(stepper: Stepper, rows: Columns, moments: list[Moment]) -> Iterator[RunWarning]:
@@ -107,18 +113,12 @@ def of_the_steps(stepper: Stepper, rows: Columns, moments: list[Moment]) -> Iter
             "Lower time.step."
         )
 
-    rows = rows | {
-        "time_error": np.array([now.time_error.size_at(now.clock.time) for now in moments]),
-        "unswept": np.array([now.state.unswept for now in moments]),
-    }
     if not stepper.step_control:
         yield from _of_a_fixed_step(stepper, rows)
-    yield from warning_above(LARGEST_TIME_ERROR, "step", "time_error", rows, time_error)
-    yield from warning_above(0, "sweeps", "unswept", rows, sweeps)
+    yield from _above(LARGEST_TIME_ERROR, "step", "time_error", rows, time_error)
+    yield from _above(0, "sweeps", "unswept", rows, sweeps)
     if Conserved.ENERGY in stepper.scheme.keeps:
-        yield from warning_above(
-            ROUND_OFF_DRIFT, "conservation", "energy_drift", rows, conservation
-        )
+        yield from _above(ROUND_OFF_DRIFT, "conservation", "energy_drift", rows, conservation)
 
 
 def _of_a_fixed_step(stepper: Stepper, rows: Columns) -> Iterator[RunWarning]:
@@ -144,6 +144,6 @@ def _of_a_fixed_step(stepper: Stepper, rows: Columns) -> Iterator[RunWarning]:
             f"step. Set time.step = {tau[row] / 4:.1g}, or set time.tolerance."
         )
 
-    too_fast = rows | {"phase_per_step": np.where(tau > longest, rows["phase_per_step"], 0)}
-    yield from warning_above(0, "step", "phase_per_step", too_fast, phase)
-    yield from warning_above(LARGEST_CORRECTION, "step", "correction", rows, correction)
+    too_fast = _only_where(tau > longest, "phase_per_step", rows)
+    yield from _above(0, "step", "phase_per_step", too_fast, phase)
+    yield from _above(LARGEST_CORRECTION, "step", "correction", rows, correction)

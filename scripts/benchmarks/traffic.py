@@ -37,7 +37,10 @@ def _count_in_this_job(library: str) -> None:
     from mpi4py import MPI
 
     import pdrlogse
+    from pdrlogse.driver import control
     from pdrlogse.simulation.stepper import Stepper
+
+    control.TICK = math.inf  # on a slow machine, every step would carry a report's reductions
 
     counters = (ctypes.c_longlong * len(NAMES)).in_dll(ctypes.CDLL(library), "counts")
     readings, step = [], Stepper.step
@@ -49,7 +52,7 @@ def _count_in_this_job(library: str) -> None:
             readings.clear()
             case = pdrlogse.load_case("pendulum-2d", {"time.end": 0.08})
             pdrlogse.run(case, "traffic", overwrite=True, comm=comm, quiet=True)
-            # The least: twice a second, a step also carries the output's reductions.
+            # The least, as some steps also sample the error or write output.
             table[ranks] = dict(zip(NAMES, np.diff(readings, axis=0).min(0).tolist(), strict=True))
         waiting = world.Ibarrier()
         while not waiting.Test():
