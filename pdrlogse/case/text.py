@@ -63,8 +63,10 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
     lines = text.split("\n")
     try:
         mended = _mend(text)
+    except _Oversized as error:
+        raise _at_line(name, lines, error.line, f"in a case's TOML, {error}") from None
     except _Refused as error:
-        raise _at_line(name, lines, error.line, f"it is not valid TOML here ({error})") from None
+        raise _at_line(name, lines, error.line, _cause(lines[error.line - 1], error)) from None
     for number, line in enumerate(mended.split("\n"), start=1):
         if UNREADABLE in line:
             raise InputError(f"{name}, line {number}: it is not UTF-8 text; save it as UTF-8.")
@@ -74,7 +76,8 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
         found = re.search(r"(.*) \(at line (\d+), column", str(error))
         if not found:
             raise InputError(f"{name} is not valid TOML: {error}.") from None
-        raise _at_line(name, lines, int(found[2]), f"it is not valid TOML ({found[1]})") from None
+        number = int(found[2])
+        raise _at_line(name, lines, number, _cause(lines[number - 1], found[1])) from None
 
 
 def parse_value(text: str) -> Any:
@@ -107,18 +110,17 @@ def line_of(text: str, key: str) -> int | None:
     return best
 
 
-def _at_line(name: str, lines: list[str], number: int, finding: str) -> InputError:
-    line = lines[number - 1].strip()
-    cause = _cause(line[:LONGEST_KEY].partition("#")[0]) or finding
-    return InputError(f"{name}, line {number}: `{line[:80]}`: {cause}.")
+def _at_line(name: str, lines: list[str], number: int, cause: str) -> InputError:
+    return InputError(f"{name}, line {number}: `{lines[number - 1].strip()[:80]}`: {cause}.")
 
 
-def _cause(line: str) -> str | None:
+def _cause(line: str, finding: object) -> str:
+    line = line[:1000].partition("#")[0]
     if re.search(r"=[^\[]*\d,\d", line):
         return "the comma is ambiguous; write decimals with a point, and no thousands separator"
     if re.search(r'"[^"]*\\', line):
         return "a backslash between double quotes starts an escape; use / or single quotes"
-    return None
+    return f"it is not valid TOML ({finding})"
 
 
 def _mend(text: str) -> str:

@@ -15,7 +15,7 @@ from pdrlogse.inputs.names import (
     is_x,
     meaning_of_column,
 )
-from pdrlogse.inputs.rows import Rows, is_number, read_rows
+from pdrlogse.inputs.rows import Rows, read_rows
 from pdrlogse.inputs.text_header import TextHeader, find_header
 from pdrlogse.spectral.grid import Grid
 
@@ -49,7 +49,7 @@ def read_table(path: Path, grid: Grid) -> Table:
     for column, name in names.items():
         is_own = not (is_nameless or name.isdecimal() or not name or name in labels.values())
         labels[column] = name if is_own else str(column + 1)
-    has_index = _has_index(rows, names[used[0]] if aligned else None, grid)
+    index = _index_column(rows, names, grid)
     table = Table(
         columns={
             label: _column(rows, column)
@@ -58,7 +58,7 @@ def read_table(path: Path, grid: Grid) -> Table:
         },
         labels_by_number={str(column + 1): label for column, label in labels.items()},
         units=dict(zip(labels.values(), aligned.units, strict=True)) if aligned else {},
-        index=labels[used[0]] if has_index else None,
+        index=None if index is None else labels[index],
     )
     data = [label for label in table.columns if label != table.index]
     if header and not aligned:
@@ -81,18 +81,18 @@ def _is_needed(name: str) -> bool:
     return is_x(name) or meaning.is_symbol or meaning.role is not Role.WHOLE
 
 
-def _has_index(rows: Rows, first_name: str | None, grid: Grid) -> bool:
-    """Without a name, 0, 1, 2 … may be x, unless the next column is."""
-    if not rows.counts_rows or is_coordinate(first_name or ""):
-        return False
-    if first_name is not None and is_index(first_name):
-        return True
-    _, second, *others = rows.used_columns
-    if not others or not is_number(next(iter(rows.cells.values()))[second:][0]):
-        return False
-    found, wanted = rows.numbers(second)[: grid.points[0]], grid.coordinates(0)
-    half_cell = grid.lengths[0] / grid.points[0] / 2
-    return len(found) == len(wanted) and np.allclose(found, wanted, rtol=0, atol=half_cell)
+def _index_column(rows: Rows, names: dict[int, str], grid: Grid) -> int | None:
+    """Without a header, 0, 1, 2 … may be x, unless the next column is."""
+    first, *others = rows.used_columns
+    called_so = [column for column, name in names.items() if is_index(name)]
+    if others and any(names.values()) and (found := list(filter(rows.counts_rows, called_so))):
+        return found[0]
+    if len(others) < 2 or is_coordinate(names[first]) or not rows.counts_rows(first):
+        return None
+    second = rows.numbers(others[0])[: grid.points[0]] if rows.has_numbers(others[0]) else []
+    wanted, half_cell = grid.coordinates(0), grid.lengths[0] / grid.points[0] / 2
+    is_on_grid = len(second) == len(wanted) and np.allclose(second, wanted, 0, half_cell)
+    return first if is_on_grid else None
 
 
 def _imply_by_position(table: Table, data: list[str], rows: Rows, grid: Grid) -> None:

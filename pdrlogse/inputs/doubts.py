@@ -44,10 +44,15 @@ class Doubts:
         )
 
     def several(self, example: str) -> InputError:
-        return InputError(
-            f"{self.request.path} holds several {self.noun}s ({listed(self.siblings.labels)}). "
+        siblings, alike = self.siblings, self.siblings.alike(example)
+        message = (
+            f"{self.request.path} holds several {self.noun}s ({listed(siblings.labels)}). "
             f"Say which to read, as in {self._example(example)}."
         )
+        are_two_reals = len(alike) == 1 and not any(map(siblings.is_complex, (example, *alike)))
+        if are_two_reals and not (self.request.is_potential or siblings.halves(example)):
+            message += f" If they are two halves of u, set {self._joined(example, *alike)}."
+        return InputError(message)
 
     def unnamed_columns(self, finding: str) -> InputError:
         first, *others = self.siblings.labels

@@ -1,7 +1,6 @@
 """The field that an array file holds, joined from the arrays that were chosen."""
 
 import contextlib
-import dataclasses
 from collections.abc import Iterator, Mapping
 
 import h5py
@@ -43,7 +42,7 @@ def open_array(request: Request, grid: Grid) -> Iterator[ArrayFile]:
         x = parts.pop(Role.X, None)
         _check_parts(parts, picks, request, grid)
         lead = next(iter(parts))
-        array = ArrayFile(Stored(_Joined(parts, request)), {}, [])
+        array = ArrayFile(Stored(_Joined(parts, picks, request)), {}, [])
         labels = {} if contents.table else _coordinate_labels(contents, picks, lead, grid)
         array.coordinates = {axis: contents.arrays[label] for axis, label in labels.items()}
         _take_dimension_scales(parts[lead], array)
@@ -56,8 +55,8 @@ def open_array(request: Request, grid: Grid) -> Iterator[ArrayFile]:
 class _Joined:
     """Indexed like an array."""
 
-    def __init__(self, parts: Mapping[Role, Stored], request: Request) -> None:
-        self._parts, self._request = parts, request
+    def __init__(self, parts: Mapping[Role, Stored], picks: Picks, request: Request) -> None:
+        self._parts, self._picks, self._request = parts, picks, request
         first, *others = parts.values()
         self.shape, self.dtype = first.shape, number_type(first.is_complex or bool(others))
 
@@ -79,10 +78,11 @@ class _Joined:
 
     def _root(self, density: Array) -> Array:
         if (density < 0).any():
+            request, pick = self._request, self._picks[Role.DENSITY]
             raise InputError(
-                f"{self._request.path}: a density cannot be negative, and this one has "
-                f"{np.nanmin(density):.3g}. Clip it at 0, or if it is u itself, put u=NAME after "
-                "a colon."
+                f"{request.path}: a density cannot be negative, and {pick} has "
+                f"{np.nanmin(density):.3g}. Clip it at 0, or if it is {request.symbol} itself, "
+                f"set {request.setting({Role.WHOLE: pick})}."
             )
         return np.sqrt(density)
 
@@ -119,7 +119,9 @@ def _check_parts(parts: Mapping[Role, Stored], picks: Picks, request: Request, g
         raise InputError(f"{request.path}: the shapes of {shapes} differ. Save them alike.")
     if len(first.shape) > len(grid.points) and (indexes := frame_indexes(first.full_shape, grid)):
         frames = [
-            picks | {role: dataclasses.replace(picks[role], index=index) for role in parts}
+            picks | {role: Pick(picks[role].label, index) for role in parts}
+            if request.selection
+            else Pick("", index)
             for index in indexes[:2]
         ]
         raise InputError(

@@ -146,8 +146,10 @@ def _meaning(name: str, units: str) -> Meaning:
     remarks = [word for word in _words(units.lower()) if word not in _ROLE_LETTERS]
     plain, full = _parsed(words), _parsed(words + remarks)
     # Brackets may hold the subject or the role. Units matter only for a phase and for decibels.
-    matter = full.is_field or full.role is not plain.role or plain.role in ANGLES
-    found = full if matter or _SCALE_WORDS.intersection(remarks) else plain
+    gives_subject = full.is_field and not plain.subject
+    gives_role = full.role not in (plain.role, Role.WHOLE)
+    gives_scale = plain.role in ANGLES or _SCALE_WORDS.intersection(remarks)
+    found = full if gives_subject or gives_role or gives_scale else plain
     is_spectrum = bool(_SPECTRAL_WORDS.intersection(words + remarks))
     return Meaning(found.role, found.subject, is_spectrum=is_spectrum)
 

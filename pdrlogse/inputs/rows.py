@@ -18,12 +18,13 @@ LONGEST_LINE = 2**16
 SPARE_BYTES, BYTES_PER_ROW = 2**22, 2**10
 SPARE_LINES = 2**20  # a spreadsheet may write all its empty rows
 MOST_TITLES = 1000
-_LINES_NEAR_HEADER = 100
+_LINES_NEAR_HEADER, _MOST_COMMENTS_KEPT = 100, 100_000
 
 _UNSIGNED = r"(?:(?:\d++(?:[.,]\d*+)?|[.,]\d++)(?:[ed][+-]?\d++)?|nan|inf(?:inity)?)"
 _REAL = rf"[+-]?{_UNSIGNED}"
 _IMAGINARY_UNIT = r"\*?(?:im|i|j)"
 _NUMBER = re.compile(rf"{_REAL}(?:(?:[+-]{_UNSIGNED})?j)?")
+_DECIMAL = re.compile(r"\d++(?:[.,]\d*+)?(?:e[+-]?\d++)?")
 _EXPONENT_WITHOUT_E = re.compile(r"(\.\d*+)([+-]\d{3})(?![\d.*deij])")
 _PAIR = re.compile(rf"\(\s*+({_REAL})\s*+,\s*+({_REAL})\s*+\)")
 _SPACED_SIGN = re.compile(rf"(?<=[\d.nf]) *+([+-]) ++(?={_REAL}{_IMAGINARY_UNIT})")
@@ -45,13 +46,14 @@ class Rows:
     def used_columns(self) -> list[int]:
         return sorted({i for cells in self.cells.values() for i, cell in enumerate(cells) if cell})
 
-    @functools.cached_property
-    def counts_rows(self) -> bool:
-        """Whether the first of several columns runs 0, 1, 2 … or 1, 2, 3 …"""
-        first, *others = self.used_columns
-        if not others or not all(map(is_number, self._column(first))):
-            return False
-        return set(self.numbers(first) - np.arange(len(self.cells))) in ({0}, {1})
+    def counts_rows(self, column: int) -> bool:
+        """Whether it runs 0, 1, 2 … or 1, 2, 3 …"""
+        offsets = (
+            float(cell.replace(",", ".")) - row if _DECIMAL.fullmatch(cell) else None
+            for row, cell in enumerate(self._column(column))
+        )
+        start = next(offsets)
+        return start in (0, 1) and all(offset == start for offset in offsets)
 
     def has_numbers(self, column: int) -> bool:
         return any(map(_is_value, self._column(column)))
@@ -81,7 +83,7 @@ def read_rows(path: Path, points: int) -> Rows:
             lines[number] = line
             if len(lines) > points + MOST_TITLES:
                 raise _too_large(path, f"has more than {points + MOST_TITLES:,} rows", points)
-        elif len(lines) < MOST_TITLES and len(comments) < 100 * MOST_TITLES:
+        elif len(lines) < MOST_TITLES and len(comments) < _MOST_COMMENTS_KEPT:
             comments[number] = line
     texts = {number: _tidied(line) for number, line in lines.items()}
     separator = _separator(list(texts.values())[len(texts) // 2]) if texts else None

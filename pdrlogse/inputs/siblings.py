@@ -42,7 +42,8 @@ class Siblings:
         """The arrays that look like the other half of this one, the likeliest first."""
         if self.is_complex(label):
             return []
-        ours, alike, side = self.meanings[label], set(self._alike(label)), self.is_second_half
+        ours, alike = self.meanings[label], set(self.alike(label))
+        side = self.is_second_half
         opposite = [one for one in self.labels if side(one) != side(label)]
         taken = {self.meanings[one].owner for one in alike if side(one) == side(label)}
         twins = [
@@ -64,7 +65,7 @@ class Siblings:
     def first_half(self, second: str) -> str | None:
         """The array that is named as its first half, as u_re is for u_im."""
         owner = self.meanings[second].owner
-        twins = (one for one in self._alike(second) if self.meanings[one].owner == owner)
+        twins = (one for one in self.alike(second) if self.meanings[one].owner == owner)
         return next((one for one in twins if self._fit(one, second)), None)
 
     def pair(self, first: str) -> Roles | None:
@@ -97,9 +98,10 @@ class Siblings:
             derived = set(Role) - {Role.WHOLE}
         elif meaning.is_symbol or meaning.role in MAGNITUDES:
             derived = set(MAGNITUDES)
-        return [one for one in self._alike(label) if self.meanings[one].role not in derived]
+        return [one for one in self.alike(label) if self.meanings[one].role not in derived]
 
-    def _alike(self, label: str) -> list[str]:
+    def alike(self, label: str) -> list[str]:
+        """The others of its shape."""
         shape = self._arrays[label].shape
         return [one for one in self.labels if one != label and self._arrays[one].shape == shape]
 

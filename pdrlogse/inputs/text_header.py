@@ -20,7 +20,7 @@ class TextHeader:
 
 def find_header(rows: Rows) -> TextHeader | None:
     """The line that names most columns; of equal ones, the last."""
-    lines = [line for line in rows.above if len(_words(line)) <= _MOST_NAMES]
+    lines = [line for line in rows.above if 0 < len(_words(line)) <= _MOST_NAMES]
     aligned = [_aligned(line, rows) for line in lines]
     candidates = [i for i, line in enumerate(lines) if _may_be_header(line, aligned[i], rows)]
     if not candidates:
@@ -41,21 +41,21 @@ def _words(line: str) -> list[str]:
 
 def _aligned(line: str, rows: Rows) -> list[str] | None:
     """A name for each used column, if the line can be parted so."""
-    text, used = _LABEL.sub("", line).rstrip(" \t,;"), rows.used_columns
-    mark = rows.separator or "\t"
-    if mark in text:
-        names = split_cells(text.removesuffix(mark), mark)
-        if len(names) == used[-1] + 1:
-            return [names[column] for column in used]
-    by_gaps = re.split(r"\s{2,}", text.strip())
-    by_commas = split_cells(text, ",")
-    for names in (_words(line), by_gaps, by_commas) if len(used) > 1 else (_words(line),):
+    used, text = rows.used_columns, _LABEL.sub("", line)
+    cells = split_cells(text, rows.separator or "\t")
+    is_whole_row = len(cells) == used[-1] + 1 or (len(cells) > used[-1] and _known(cells))
+    if is_whole_row and sum(map(bool, cells)) > 1:
+        of_empty_columns = [cell for column, cell in enumerate(cells) if column not in used]
+        return None if _known(of_empty_columns) else [cells[column] for column in used]
+    text, words = text.strip(" \t,;"), _words(line)
+    if len(used) == 1:
+        is_one_name = len(words) == 1 or (_known([text]) and meaning_of_column(text).is_field)
+        return [text] if text and is_one_name else None
+    for names in (words, re.split(r"\s{2,}", text), split_cells(text, ",")):
         if len(names) == len(used):
             return names
-    if len(used) == 1 and _known([text]) and meaning_of_column(text).is_field:
-        return [text.strip()]
-    if rows.counts_rows and len(names := _words(line)) == len(used) - 1 and _known(names):
-        return ["", *names]  # R leaves the column of row names out
+    if len(words) == len(used) - 1 and _known(words) and rows.counts_rows(used[0]):
+        return ["", *words]  # R gives the column of row numbers no name
     return None
 
 
@@ -70,8 +70,8 @@ def _may_be_header(line: str, names: list[str] | None, rows: Rows) -> bool:
         return _known(names) > 1 or ((rows.separator or "\t") in line and "=" not in line)
     if _known(names) or len(names) == 1 or (rows.separator or "\t") in line:
         return True
-    text = " ".join(names)
-    return not (text == text.capitalize() or meaning_of_column(text).is_field)
+    is_sentence = names[0].istitle() and names[1].islower()
+    return not (is_sentence or meaning_of_column(" ".join(names)).is_field)
 
 
 def _known(names: list[str]) -> int:

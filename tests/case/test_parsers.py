@@ -1,4 +1,4 @@
-"""Expressions and durations."""
+"""Expressions, durations, and the limits on TOML."""
 
 import math
 import resource
@@ -12,6 +12,8 @@ from support.processes import finish, started
 
 from pdrlogse.case.durations import parse_duration, slurm_duration
 from pdrlogse.case.expressions import Expression, constant
+from pdrlogse.case.text import decode, parse_toml, parse_value
+from pdrlogse.errors import InputError
 
 
 def _joined(children):
@@ -130,3 +132,47 @@ def test_any_text_is_a_positive_duration_or_a_value_error(text):
         assert "90s" in str(error)
     else:
         assert 0 < seconds < math.inf
+
+
+DEEP_KEY = ".".join(["a"] * 5000)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (f"{DEEP_KEY} = 1", "10 dotted parts"),
+        (f"[{DEEP_KEY}]", "10 dotted parts"),
+        (f"[[{DEEP_KEY}]]", "10 dotted parts"),
+        (" . ".join(['"a"'] * 5000) + " = 1", "10 dotted parts"),
+        (f"b = [{{c = 1, {DEEP_KEY} = 1}}]", "10 dotted parts"),
+        ("a" * 5000 + " = 1", "200 characters"),
+        ("b = " + "{a = " * 5000 + "1" + "}" * 5000, "10 deep"),
+        ("b = " + "[" * 300 + "]" * 300, "10 deep"),
+        ('b = "open', "quote is not closed"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_toml_beyond_the_limits_is_refused_with_its_line(line, message):
+    with pytest.raises(InputError, match=f"case.toml, line 2: .*{message}") as refusal:
+        parse_toml(f"first = 1\n{line}\n", "case.toml")
+    assert len(str(refusal.value)) < 200
+
+
+@pytest.mark.parametrize("text", [f"{{{DEEP_KEY} = 1}}", "[" * 300 + "]" * 300], ids=len)
+def test_settings_have_the_same_limits(text):
+    with pytest.raises(InputError, match="at most 10"):
+        parse_value(text)
+
+
+def test_dots_and_brackets_outside_keys_do_not_count():
+    text = f'a = "{DEEP_KEY}"  # {DEEP_KEY} [[[[[[[[[[[[\nb = [{"0.5, " * 300}]\nc = """"x"\n"""'
+    assert parse_toml(text, "case.toml") == {"a": DEEP_KEY, "b": [0.5] * 300, "c": '"x"\n'}
+
+
+@pytest.mark.parametrize("text", ["f.npz:u[:,2]", "f.npy:[-1]", "f.h5:re=/1/uR[0],im=/1/uI[0]"])
+def test_a_selection_from_a_file_needs_no_quotes_as_a_setting(text):
+    assert parse_value(text) == text
+
+
+def test_line_ends():
+    assert decode(b"a\r\nb\r\r\nc\r\rd\n") == "a\nb\nc\n\nd\n"

@@ -3,11 +3,11 @@
 import pickle
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 import scipy.io
 import xarray as xr
+from array_files import SAVERS, save_hdf5, save_matlab_73
 from helpers import evolved, small
 from support.folders import files_of
 
@@ -24,34 +24,6 @@ def read(file, dimensions=2):
         case = pdrlogse.load_case(case, {"grid": {"points": 48, "bounds": [-10, 10]}})
     with pdrlogse.Simulation(case) as simulation:
         return simulation.gather()
-
-
-def save_hdf5(path, **arrays):
-    with h5py.File(path, "w") as file:
-        for name, values in arrays.items():
-            file[name.replace("__", "/")] = values
-
-
-def save_matlab_73(path, **arrays):
-    """As MATLAB does: a text block first, axes reversed, complex numbers as (real, imag)."""
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, values in arrays.items():
-            values = np.ascontiguousarray(np.atleast_2d(values).T)
-            pairs = [("real", "<f8"), ("imag", "<f8")]
-            file[name] = values.view(pairs) if np.iscomplexobj(values) else values
-    with open(path, "r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
-
-
-SAVERS = {
-    "u.npy": lambda path, u, **_: np.save(path, u),
-    "u.npz": np.savez,
-    "packed.npz": np.savez_compressed,
-    "u.h5": save_hdf5,
-    "v5.mat": lambda path, **arrays: scipy.io.savemat(path, arrays, do_compression=True),
-    "v4.mat": lambda path, **arrays: scipy.io.savemat(path, arrays, format="4"),
-    "v73.mat": save_matlab_73,
-}
 
 
 @pytest.mark.parametrize("file", SAVERS)
@@ -173,11 +145,7 @@ def swapped_axes(path):
         ("u.txt", lambda f: Path(f).write_text("x,re,im\nN/A,2,3\n"), "line 2: 'n/a'"),
         ("u.txt", lambda f: Path(f).write_text("x,re,im\n1,2,\n"), "x, re, im, over 2 columns"),
         ("u.txt", lambda f: Path(f).write_text("1,2,3\n1,2,\n"), "line 2: column 3 is empty"),
-        ("u.txt", lambda f: Path(f).write_text("x,|u|^2\n1,2\n"), "must be x, re and im"),
-        ("u.txt", lambda f: Path(f).write_text("x,u0,V\n1,2,3\n"), "must be x, re and im"),
-        ("u.txt", lambda f: Path(f).write_text("x rho phase [rad]\nm 1 1\n1 2 3"), "must be x"),
         ("u.h5", lambda f: save_hdf5(f, data__u=U, grid__xs=2 * X), r"x\[0\] is -20"),
-        ("u.txt", lambda f: Path(f).write_text("x abs phase\n1 2 3\n"), "must be x, re and im"),
     ],
 )
 def test_refusals(file, save, message):
