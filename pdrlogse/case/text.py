@@ -19,6 +19,7 @@ UNREADABLE = "\ufffd"
 # Far above what a case needs. The parser's time and memory grow with the square of a key's parts.
 DEEPEST = 10
 LONGEST_KEY = 200
+MOST_ENTRIES = 50_000  # values, and parts of keys
 
 _STRING = (
     r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{3,5}'
@@ -126,7 +127,7 @@ def _cause(line: str, finding: object) -> str:
 def _mend(text: str) -> str:
     """Quote the values that TOML would refuse. Lines keep their numbers."""
     pieces, brackets, in_value = [], list[str](), False
-    key = ""
+    key, entries = "", 0
     for token in _TOKEN.finditer(text):
         piece, kind = token[0], token.lastgroup
         if kind == "unclosed":
@@ -152,18 +153,22 @@ def _mend(text: str) -> str:
         elif piece == "\n" and not brackets:
             in_value = False
         key = "" if in_value or kind == "mark" else key + piece.strip()
-        _check_size(key, len(brackets), token)
+        if piece.strip() and piece not in ("]", "}", ",", "="):
+            entries += 1 if in_value else 1 + piece.count(".")
+        _check_size(key, len(brackets), entries, token)
         pieces.append(piece)
     return "".join(pieces)
 
 
-def _check_size(key: str, depth: int, token: re.Match[str]) -> None:
+def _check_size(key: str, depth: int, entries: int, token: re.Match[str]) -> None:
     if key.count(".") >= DEEPEST:
         raise _Oversized(f"a key may have at most {DEEPEST} dotted parts", token)
     if len(key) > LONGEST_KEY:
         raise _Oversized(f"a key may have at most {LONGEST_KEY} characters", token)
     if depth > DEEPEST:
         raise _Oversized(f"brackets may be nested at most {DEEPEST} deep", token)
+    if entries > MOST_ENTRIES:
+        raise _Oversized(f"there may be at most {MOST_ENTRIES:,} keys and values", token)
 
 
 def _plain(character: str) -> str:

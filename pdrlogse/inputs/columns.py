@@ -89,7 +89,9 @@ def _index_column(rows: Rows, names: dict[int, str], grid: Grid) -> int | None:
         return found[0]
     if len(others) < 2 or is_coordinate(names[first]) or not rows.counts_rows(first):
         return None
-    second = rows.numbers(others[0])[: grid.points[0]] if rows.has_numbers(others[0]) else []
+    if not rows.has_numbers(others[0]):
+        return None
+    second = rows.numbers(others[0])[: grid.points[0]]
     wanted, half_cell = grid.coordinates(0), grid.lengths[0] / grid.points[0] / 2
     is_on_grid = len(second) == len(wanted) and np.allclose(second, wanted, 0, half_cell)
     return first if is_on_grid else None

@@ -3,6 +3,7 @@
 import collections
 import functools
 import io
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -47,10 +48,10 @@ class Rows:
         return sorted({i for cells in self.cells.values() for i, cell in enumerate(cells) if cell})
 
     def counts_rows(self, column: int) -> bool:
-        """Whether it runs 0, 1, 2 … or 1, 2, 3 …"""
+        """Whether it starts 0, 1, 2 … or 1, 2, 3 … A footer is left to the other columns."""
         offsets = (
             float(cell.replace(",", ".")) - row if _DECIMAL.fullmatch(cell) else None
-            for row, cell in enumerate(self._column(column))
+            for row, cell in enumerate(itertools.islice(self._column(column), 16))
         )
         start = next(offsets)
         return start in (0, 1) and all(offset == start for offset in offsets)

@@ -166,6 +166,7 @@ def test_case_files():
         "table.toml": (f"[{key}]", "dotted parts"),
         "inline.toml": (f"b = {{{key} = 1}}", "dotted parts"),
         "word.toml": ("a" * count + " = 1", "200 characters"),
+        "values.toml": ("b = [" + "a," * count + "]", "50,000 keys and values"),
         "nested.toml": ("b = " + "[" * count, "10 deep"),
         "quotes.toml": ("b = " + '\\"' * count, "backslash"),
         "curly.toml": ("b = " + "„" * count, "not closed"),
