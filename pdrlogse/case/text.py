@@ -19,6 +19,7 @@ UNREADABLE = "\ufffd"
 # Far above what a case needs. The parser's time and memory grow with the square of a key's parts.
 DEEPEST = 10
 LONGEST_KEY = 200
+MOST_ENTRIES = 50_000  # values, and parts of keys
 
 _STRING = (
     r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{3,5}'
@@ -63,8 +64,10 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
     lines = text.split("\n")
     try:
         mended = _mend(text)
+    except _Oversized as error:
+        raise _at_line(name, lines, error.line, f"in a case's TOML, {error}") from None
     except _Refused as error:
-        raise _at_line(name, lines, error.line, f"it is not valid TOML here ({error})") from None
+        raise _at_line(name, lines, error.line, _cause(lines[error.line - 1], error)) from None
     for number, line in enumerate(mended.split("\n"), start=1):
         if UNREADABLE in line:
             raise InputError(f"{name}, line {number}: it is not UTF-8 text; save it as UTF-8.")
@@ -74,7 +77,8 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
         found = re.search(r"(.*) \(at line (\d+), column", str(error))
         if not found:
             raise InputError(f"{name} is not valid TOML: {error}.") from None
-        raise _at_line(name, lines, int(found[2]), f"it is not valid TOML ({found[1]})") from None
+        number = int(found[2])
+        raise _at_line(name, lines, number, _cause(lines[number - 1], found[1])) from None
 
 
 def parse_value(text: str) -> Any:
@@ -107,24 +111,23 @@ def line_of(text: str, key: str) -> int | None:
     return best
 
 
-def _at_line(name: str, lines: list[str], number: int, finding: str) -> InputError:
-    line = lines[number - 1].strip()
-    cause = _cause(line[:LONGEST_KEY].partition("#")[0]) or finding
-    return InputError(f"{name}, line {number}: `{line[:80]}`: {cause}.")
+def _at_line(name: str, lines: list[str], number: int, cause: str) -> InputError:
+    return InputError(f"{name}, line {number}: `{lines[number - 1].strip()[:80]}`: {cause}.")
 
 
-def _cause(line: str) -> str | None:
+def _cause(line: str, finding: object) -> str:
+    line = line[:1000].partition("#")[0]
     if re.search(r"=[^\[]*\d,\d", line):
         return "the comma is ambiguous; write decimals with a point, and no thousands separator"
     if re.search(r'"[^"]*\\', line):
         return "a backslash between double quotes starts an escape; use / or single quotes"
-    return None
+    return f"it is not valid TOML ({finding})"
 
 
 def _mend(text: str) -> str:
     """Quote the values that TOML would refuse. Lines keep their numbers."""
     pieces, brackets, in_value = [], list[str](), False
-    key = ""
+    key, entries = "", 0
     for token in _TOKEN.finditer(text):
         piece, kind = token[0], token.lastgroup
         if kind == "unclosed":
@@ -150,18 +153,22 @@ def _mend(text: str) -> str:
         elif piece == "\n" and not brackets:
             in_value = False
         key = "" if in_value or kind == "mark" else key + piece.strip()
-        _check_size(key, len(brackets), token)
+        if piece.strip() and piece not in ("]", "}", ",", "="):
+            entries += 1 if in_value else 1 + piece.count(".")
+        _check_size(key, len(brackets), entries, token)
         pieces.append(piece)
     return "".join(pieces)
 
 
-def _check_size(key: str, depth: int, token: re.Match[str]) -> None:
+def _check_size(key: str, depth: int, entries: int, token: re.Match[str]) -> None:
     if key.count(".") >= DEEPEST:
         raise _Oversized(f"a key may have at most {DEEPEST} dotted parts", token)
     if len(key) > LONGEST_KEY:
         raise _Oversized(f"a key may have at most {LONGEST_KEY} characters", token)
     if depth > DEEPEST:
         raise _Oversized(f"brackets may be nested at most {DEEPEST} deep", token)
+    if entries > MOST_ENTRIES:
+        raise _Oversized(f"there may be at most {MOST_ENTRIES:,} keys and values", token)
 
 
 def _plain(character: str) -> str:
