@@ -8,9 +8,9 @@ import numpy as np
 from pdrlogse.case.expressions import Expression
 from pdrlogse.case.schema import Case, Gaussian, InitialSection
 from pdrlogse.errors import InputError
+from pdrlogse.inputs.arrays.fitting import check_fit
+from pdrlogse.inputs.arrays.formats import ArrayFile, Stored
 from pdrlogse.inputs.files import check_end_points, copy_part, read_file
-from pdrlogse.inputs.fitting import check_fit
-from pdrlogse.inputs.formats import ArrayFile, Stored
 from pdrlogse.runtime.arrays import Array, ComplexArray, Part, RealArray
 from pdrlogse.runtime.parallel import together
 from pdrlogse.spectral.decomposition import Decomposition

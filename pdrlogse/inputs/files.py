@@ -10,10 +10,10 @@ from mpi4py import MPI
 
 from pdrlogse.case.values import split_array_name
 from pdrlogse.errors import InputError
-from pdrlogse.inputs.fitting import check_fit
-from pdrlogse.inputs.formats import Stored, is_sliceable, kind_of
-from pdrlogse.inputs.joining import open_array
-from pdrlogse.inputs.selection import Request
+from pdrlogse.inputs.arrays.fitting import check_fit
+from pdrlogse.inputs.arrays.formats import Stored, is_sliceable, kind_of
+from pdrlogse.inputs.arrays.joining import open_array
+from pdrlogse.inputs.arrays.selection import Request
 from pdrlogse.runtime.arrays import Array, Part
 from pdrlogse.runtime.parallel import on_root, together
 from pdrlogse.spectral.decomposition import Decomposition

@@ -12,7 +12,7 @@ import zlib
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from pdrlogse.inputs.deferred import Deferred, number_type
+from pdrlogse.inputs.arrays.deferred import Deferred, number_type
 from pdrlogse.runtime.arrays import Array
 
 _FILE_HEADER, _TAG, _LONGEST_DESCRIPTION = 128, 8, 4096  # bytes

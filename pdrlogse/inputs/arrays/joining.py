@@ -8,12 +8,12 @@ import numpy as np
 
 from pdrlogse.case.expressions import AXES
 from pdrlogse.errors import InputError
-from pdrlogse.inputs.choosing import choose
-from pdrlogse.inputs.deferred import number_type
-from pdrlogse.inputs.fitting import frame_indexes
-from pdrlogse.inputs.formats import MOST_ARRAYS, ArrayFile, Contents, Stored, open_contents
-from pdrlogse.inputs.names import Role, axis_of
-from pdrlogse.inputs.selection import Pick, Picks, Request, listed
+from pdrlogse.inputs.arrays.choosing import choose
+from pdrlogse.inputs.arrays.deferred import number_type
+from pdrlogse.inputs.arrays.fitting import frame_indexes
+from pdrlogse.inputs.arrays.formats import MOST_ARRAYS, ArrayFile, Contents, Stored, open_contents
+from pdrlogse.inputs.arrays.names import Role, axis_of
+from pdrlogse.inputs.arrays.selection import Pick, Picks, Request, listed
 from pdrlogse.runtime.arrays import Array, Box
 from pdrlogse.spectral.grid import Grid
 

@@ -1,7 +1,7 @@
 """How the arrays of one file belong together, going by their names and shapes."""
 
-from pdrlogse.inputs.formats import Contents
-from pdrlogse.inputs.names import (
+from pdrlogse.inputs.arrays.formats import Contents
+from pdrlogse.inputs.arrays.names import (
     ANGLES,
     MAGNITUDES,
     Meaning,

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 from pdrlogse.errors import InputError
-from pdrlogse.inputs.doubts import Doubts
-from pdrlogse.inputs.formats import Contents
-from pdrlogse.inputs.names import Meaning, Role
-from pdrlogse.inputs.selection import Pick, Picks, Request, parse_selection
-from pdrlogse.inputs.siblings import Roles, Siblings
+from pdrlogse.inputs.arrays.doubts import Doubts
+from pdrlogse.inputs.arrays.formats import Contents
+from pdrlogse.inputs.arrays.names import Meaning, Role
+from pdrlogse.inputs.arrays.selection import Pick, Picks, Request, parse_selection
+from pdrlogse.inputs.arrays.siblings import Roles, Siblings
 
 _USUAL_NAMES = {"u": ("u", "u0", "psi", "psi0"), "V": ("v", "potential")}
 

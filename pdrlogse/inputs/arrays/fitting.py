@@ -6,7 +6,7 @@ import numpy as np
 
 from pdrlogse.case.expressions import AXES
 from pdrlogse.errors import InputError
-from pdrlogse.inputs.formats import ArrayFile, Index, Stored
+from pdrlogse.inputs.arrays.formats import ArrayFile, Index, Stored
 from pdrlogse.runtime.arrays import RealArray
 from pdrlogse.spectral.grid import Grid
 

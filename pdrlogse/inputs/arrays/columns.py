@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pdrlogse.inputs.deferred import Deferred, number_type
-from pdrlogse.inputs.names import (
+from pdrlogse.inputs.arrays.deferred import Deferred, number_type
+from pdrlogse.inputs.arrays.names import (
     Role,
     is_coordinate,
     is_index,
@@ -15,8 +15,8 @@ from pdrlogse.inputs.names import (
     is_x,
     meaning_of_column,
 )
-from pdrlogse.inputs.rows import Rows, read_rows
-from pdrlogse.inputs.text_header import TextHeader, find_header
+from pdrlogse.inputs.arrays.rows import Rows, read_rows
+from pdrlogse.inputs.arrays.text_header import TextHeader, find_header
 from pdrlogse.spectral.grid import Grid
 
 _BY_POSITION = {

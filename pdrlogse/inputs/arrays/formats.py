@@ -18,9 +18,9 @@ import h5py
 import numpy as np
 
 from pdrlogse.errors import InputError
-from pdrlogse.inputs.columns import Table, read_table
-from pdrlogse.inputs.deferred import Deferred, number_type
-from pdrlogse.inputs.matlab import matlab_arrays
+from pdrlogse.inputs.arrays.columns import Table, read_table
+from pdrlogse.inputs.arrays.deferred import Deferred, number_type
+from pdrlogse.inputs.arrays.matlab import matlab_arrays
 from pdrlogse.runtime.arrays import Array, Box
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.storage.header import open_hdf5

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from pdrlogse.inputs.names import Role, axis_of, is_coordinate, is_x, meaning_of_column
-from pdrlogse.inputs.rows import Rows, is_number, split_cells
+from pdrlogse.inputs.arrays.names import Role, axis_of, is_coordinate, is_x, meaning_of_column
+from pdrlogse.inputs.arrays.rows import Rows, is_number, split_cells
 
 _MOST_NAMES = 1000
 _LABEL = re.compile(r"^[#% ]*+(\w++:)?")

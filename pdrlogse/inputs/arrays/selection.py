@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pdrlogse.errors import InputError
-from pdrlogse.inputs.formats import Contents, Index
-from pdrlogse.inputs.names import ANGLES, MAGNITUDES, Role
+from pdrlogse.inputs.arrays.formats import Contents, Index
+from pdrlogse.inputs.arrays.names import ANGLES, MAGNITUDES, Role
 
 _INDEXED = re.compile(r"(.*)\[((?: *(?::|-?\d{1,18}) *,)* *(?::|-?\d{1,18}) *)\]")
 _WAYS_TO_MAKE_A_FIELD = [

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from pdrlogse.errors import InputError
-from pdrlogse.inputs.names import ANGLES, MAGNITUDES, Role
-from pdrlogse.inputs.selection import Pick, Request, listed
-from pdrlogse.inputs.siblings import Roles, Siblings
+from pdrlogse.inputs.arrays.names import ANGLES, MAGNITUDES, Role
+from pdrlogse.inputs.arrays.selection import Pick, Request, listed
+from pdrlogse.inputs.arrays.siblings import Roles, Siblings
 
 
 @dataclass
