@@ -1,5 +1,6 @@
 """Small cases, and ways to run them."""
 
+import re
 import sys
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from mpi4py import MPI
 from support.processes import wait_for
 
 import pdrlogse
+from pdrlogse.case.loading import parse_settings
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.space import Space
@@ -28,6 +30,37 @@ def small(**changes):
     """`pendulum-2d` on few points. In the keywords, __ stands for the dot."""
     dotted = {key.replace("__", "."): value for key, value in changes.items()}
     return pdrlogse.load_case("pendulum-2d", SMALL | dotted)
+
+
+def line(**changes):
+    """A resting Gausson on 128 points. In the keywords, __ stands for the dot."""
+    tables = {
+        "equation": {"lambda": -1, "epsilon": 1e-12},
+        "grid": {"points": 128, "bounds": [-16, 16]},
+        "time": {"step": 0.01, "end": 1},
+        "initial": {"gaussians": [{"amplitude": 1}]},
+    }
+    return pdrlogse.load_case(tables, {key.replace("__", "."): v for key, v in changes.items()})
+
+
+def warnings_of(case, **options):
+    """Those of a whole run, by kind."""
+    with pdrlogse.Simulation(case, **options) as simulation:
+        simulation.advance()
+    return {warning["kind"]: warning for warning in simulation.warnings}
+
+
+def following(case, message):
+    """The case with the settings that a message advises."""
+    advised = re.findall(
+        r"\w+\.\w+ = (?:\[.*?\](?=[., ]+(?:and|$))|[\w.-]*\w)", message.split("Set ")[1]
+    )
+    assert advised, message
+    return pdrlogse.load_case(case, parse_settings(advised))
+
+
+def relative_distance(u, truth):
+    return np.linalg.norm(u - truth) / np.linalg.norm(truth)
 
 
 def evolved(case, **options):

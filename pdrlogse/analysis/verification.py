@@ -22,7 +22,6 @@ from pdrlogse.inputs.fields import sample_key
 from pdrlogse.inputs.files import read_stored
 from pdrlogse.runtime.arrays import Array, RealArray
 from pdrlogse.runtime.parallel import on_root
-from pdrlogse.schemes.doubling import RIPPLE_ORDER
 from pdrlogse.simulation import advice
 from pdrlogse.simulation.clock import Clock
 from pdrlogse.simulation.diagnostics import Diagnostics
@@ -44,6 +43,11 @@ class Finding(NamedTuple):
     error: float  # relative, in L²; NaN if the rerun failed
     rerun: str  # what was changed, or why it failed
     advice: str = ""
+
+
+class _Rerun(NamedTuple):
+    field: Solution
+    estimate: float  # of its time error
 
 
 class Verification:
@@ -72,7 +76,7 @@ class Verification:
     def findings(self) -> Iterator[Finding]:
         for source, measure in (("step", self._step), ("points", self._points), ("box", self._box)):
             try:
-                yield Finding(source, *measure())
+                yield measure()
             except PdrlogseError as error:
                 yield Finding(source, math.nan, str(error))
         # Round-off, which differs between numbers of ranks, stays far below this unless it matters.
@@ -80,18 +84,23 @@ class Verification:
             mend = "Run it again from the start with its present settings."
             yield Finding("history", apart, "the folder's case.toml, unbroken", mend)
 
-    def _step(self) -> tuple[float, str, str]:
+    def _step(self) -> Finding:
+        """The rerun has an error too. The two runs' own estimates tell how much of one."""
         halved = self._rerun({}, splits=2)
-        error = self._distance_to(halved) / (1 - 2.0**-self._order)
+        share = np.clip(halved.estimate / (self._estimate or 1), 2.0**-self._order, 0.5)
+        error = self._distance_to(halved.field) / (1 - share)
         step = f"time.step = {self._step_size / 2:g}"
-        return error, "each step halved" if self._times else step, self._step_advice
+        return Finding(
+            "step", error, "each step halved" if self._times else step, self._step_advice
+        )
 
-    def _points(self) -> tuple[float, str, str]:
+    def _points(self) -> Finding:
         points = [fast_count(ENLARGEMENT * count) for count in self.case.grid.points]
         setting = f"grid.points = {points}"
-        return self._distance_to(self._rerun({"grid.points": points})), setting, _try(setting)
+        error = self._distance_to(self._rerun({"grid.points": points}).field)
+        return Finding("points", error, setting, _try(setting))
 
-    def _box(self) -> tuple[float, str, str]:
+    def _box(self) -> Finding:
         """Where the field fades, what left the box counts too. Elsewhere a period is added."""
         grid = self._field.grid
         counts = [
@@ -100,11 +109,11 @@ class Verification:
         ]
         wide = _widened(grid, counts)
         compared = _widened(grid, np.where(self._fades, counts, grid.points).tolist())
-        field = self._rerun({"grid.points": wide.points, "grid.bounds": wide.bounds})
+        field = self._rerun({"grid.points": wide.points, "grid.bounds": wide.bounds}).field
         error = distance_within(self._comm, compared, self._field, field) / self._norm
         bounds = ", ".join(f"[{low:.6g}, {high:.6g}]" for low, high in wide.bounds)
         setting = f"grid.bounds = [{bounds}] and grid.points = {counts}"
-        return error, setting, _try(setting)
+        return Finding("box", error, setting, _try(setting))
 
     def _distance_to(self, other: Solution) -> float:
         return distance(self._comm, self._field, other) / self._norm
@@ -131,10 +140,10 @@ class Verification:
         simulation.advance(self.time, observers=observers if stepper.step_control else [])
         self._field, self.warnings = Solution.of(stepper), simulation.warnings
         estimate = stepper.now.time_error.at(self.time)
-        self._order = RIPPLE_ORDER if estimate.ripples > estimate.smooth else stepper.scheme.order
+        self._estimate, self._order = estimate.total, stepper.scheme.order
         self._step_advice = advice.to_reduce(stepper, estimate, IMPROVEMENT)
 
-    def _rerun(self, changes: dict[str, Any], splits: int = 1) -> Solution:
+    def _rerun(self, changes: dict[str, Any], splits: int = 1) -> _Rerun:
         """With each of the run's steps split into so many. An adaptive one was two halves."""
         stops, step = [self.time], self._step_size / splits
         if self._times:
@@ -150,7 +159,7 @@ class Verification:
             simulation = simulation_of(stepper, Diagnostics(stepper, localised=""))
             for time in stops:
                 simulation.advance(time)
-            return Solution.of(stepper)
+            return _Rerun(Solution.of(stepper), simulation.time_error)
 
     def _first_sample(self, case: Case, key: str, decomposition: Decomposition) -> RealArray:
         """A run's own checkpoint has its arrays, whatever became of their files."""

@@ -164,7 +164,9 @@ def completed(case: Case) -> Case:
 
 def _check_grid(grid: GridSection) -> None:
     if not 1 <= len(grid.points) <= 3:
-        raise KeyProblem("grid.points", f"one, two or three entries are needed, not {grid.points}")
+        raise KeyProblem(
+            "grid.points", f"one, two or three entries are needed, not {len(grid.points)}"
+        )
     if min(grid.points) < 2:
         raise KeyProblem(
             "grid.points",

@@ -22,8 +22,10 @@ def to_reduce(stepper: Stepper, error: Error, factor: float) -> str:
     if time.tolerance:
         return f"Set time.tolerance = {_rounded_down(max(factor * time.tolerance, 1e-14)):g}."
 
+    tau = min(time.step, time.end)
+
     def step_for(part: float, order: int) -> float:
-        return float(time.step * min(factor * error.total / (part or 1e-300), 1) ** (1 / order))
+        return float(tau * min(factor * error.total / (part or 1e-300), 1) ** (1 / order))
 
     smooth = step_for(error.smooth, stepper.scheme.order)
     free_of_resonance = RESONANCE / stepper.problem.equation.dispersion.highest_frequency(
@@ -33,7 +35,7 @@ def to_reduce(stepper: Stepper, error: Error, factor: float) -> str:
     if error.ripples <= error.smooth:
         step = min(smooth, max(ripples, free_of_resonance / 4))
         return f"Set time.step = {_rounded_down(step):g}, or set time.tolerance."
-    step = _rounded_down(min(smooth, max(ripples, free_of_resonance / 2), time.step / 2))
+    step = _rounded_down(min(smooth, max(ripples, free_of_resonance / 2), tau / 2))
     scheme = "" if name == "split4" else "scheme.name = split4 and "
     return (
         f"The error lies in short ripples, such as zeros of u shed, where {name} has an order of "

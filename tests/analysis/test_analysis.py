@@ -5,13 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import run, small
+from helpers import evolved, line, run, small
 from mpi4py import MPI
 from reference import Plain, gausson
 
 import pdrlogse
 from pdrlogse.analysis import figures, view
 from pdrlogse.analysis.convergence import Study
+from pdrlogse.analysis.convergence_report import publish
 from pdrlogse.analysis.exact import exact_solution
 from pdrlogse.analysis.snapshots import Snapshots
 
@@ -55,3 +56,39 @@ def test_order_in_epsilon(regularization, order):
     changes = {"equation.regularization": regularization, "time.step": 0.005}
     rows = list(Study(pdrlogse.load_case("accuracy-1d", changes), "epsilon").rows(MPI.COMM_WORLD))
     assert (rows[-2].order + rows[-1].order) / 2 == pytest.approx(order, abs=0.03)
+
+
+def test_reference_is_improved_until_it_does_not_matter():
+    case = line(initial__expression="x*abs(x)**0.51*exp(-x**2/2)", grid__points=1024)
+    last = list(Study(case, schemes=["split4"]).rows(MPI.COMM_WORLD))[-1]
+    plain, start = Plain(case), evolved(case)[0]
+    true_error = plain.norm(
+        plain.split4(start, 1 / 1600, 1600) - plain.split4(start, 1 / 6400, 6400)
+    )
+    assert last.error == pytest.approx(true_error, rel=0.01)
+    assert last.error == pytest.approx(1.8e-7, rel=0.05)
+    assert last.order > 3.5
+    assert not last.is_limited
+
+
+def test_reference_does_not_inherit_the_sweeps():
+    case = pdrlogse.load_case("accuracy-1d", {"scheme.sweeps": 1, "time.step": 0.005})
+    exact, fine = (Study(case, levels=2, reference=kind) for kind in ("exact", "fine"))
+    for ours, theirs in zip(exact.rows(MPI.COMM_WORLD), fine.rows(MPI.COMM_WORLD), strict=True):
+        assert ours.error == pytest.approx(theirs.error, rel=1e-4)
+
+
+def test_rows_that_the_reference_limits_are_marked(capsys):
+    study = Study(pdrlogse.load_case("accuracy-1d"), "points", values=[32, 48, 64, 96])
+    publish(study, MPI.COMM_WORLD, Path("out"))
+    assert [row.endswith("*") for row in capsys.readouterr().out.splitlines()[2:6]] == [0, 0, 1, 1]
+    table = np.genfromtxt("out/convergence.csv", delimiter=",", names=True)
+    assert list(table["limited"]) == [0, 0, 1, 1]
+    assert table["reference_error"][0] == pytest.approx(1.675e-6, rel=1e-3)  # the step's error
+
+
+def test_exact_solution_gives_way_where_epsilon_would_limit_a_study():
+    case = pdrlogse.load_case("accuracy-1d", {"equation.epsilon": 1e-10, "scheme.name": "split4"})
+    assert list(Study(case, levels=2, reference="exact").rows(MPI.COMM_WORLD))[-1].is_limited
+    last = list(Study(case, levels=2).rows(MPI.COMM_WORLD))[-1]
+    assert (last.order, last.is_limited) == (pytest.approx(4, abs=0.05), False)

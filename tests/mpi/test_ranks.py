@@ -9,6 +9,7 @@ from reference import Plain, PlainSvm
 from support.folders import field_in, files_of, rows_of
 
 import pdrlogse
+from pdrlogse.analysis.verification import Verification
 from pdrlogse.driver.ground_state import find_ground_state
 
 pytestmark = pytest.mark.mpi
@@ -137,3 +138,31 @@ def test_cartesian_communicator(comm):
     ):
         assert ours.mass == usual.mass
     cartesian.Free()
+
+
+@pytest.mark.parametrize("name", ["1-D", "uneven", "3-D"])
+@pytest.mark.parametrize("formula", ["tanh(x)", "exp(-x**2/40)", "exp(-x**2 + 70j*x)"])
+def test_warnings_and_the_estimate_are_those_of_one_rank(name, formula, comm):
+    changes = {"initial.expression": formula, "scheme.name": "split4", "time.end": 0.02}
+    case = pdrlogse.load_case(CASES[name], changes)
+    with pdrlogse.Simulation(case) as ours, pdrlogse.Simulation(case, comm=MPI.COMM_SELF) as alone:
+        ours.advance()
+        alone.advance()
+    assert ours.time_error == pytest.approx(alone.time_error, rel=1e-6, abs=1e-13)
+    assert [(one["kind"], one["worst"]) for one in ours.warnings] == [
+        (one["kind"], pytest.approx(one["worst"])) for one in alone.warnings
+    ]
+
+
+@pytest.mark.parametrize("points", [[31], [25, 18], [11, 9, 8], [2, 6, 6]], ids=str)
+def test_verify_finds_what_one_rank_does(points, comm, shared):
+    """With the fewest points, the reruns arrange the ranks in another way."""
+    changes = {"grid": {"points": points, "bounds": [[-4, 4]] * len(points)}, "time.end": 0.03}
+    changes |= {"initial.expression": "exp(-x**2 + 1j*x)", "equation.potential": "0.1*x**2"}
+    case = pdrlogse.load_case("pendulum-1d", changes | {"scheme.name": "split4"})
+    if comm.rank == 0:
+        np.save(shared / "u.npy", evolved(case, comm=MPI.COMM_SELF)[0])
+    comm.Barrier()
+    for one in (case, pdrlogse.load_case(case, {"initial.file": shared / "u.npy"})):
+        ours, alone = ([*Verification(one, ranks).findings()] for ranks in (comm, MPI.COMM_SELF))
+        assert [x.error for x in ours] == pytest.approx([x.error for x in alone], abs=1e-11)

@@ -76,7 +76,7 @@ def test_converge_gives_table_1_as_table_csv_and_plot():
 
 def test_converge_against_a_fine_run_in_space_on_two_ranks():
     arguments = ["--vary=h", "--values=24,36,48", "--out=c", *sets({"time.end": 0.05})]
-    assert "a run on 96 × 96 points" in cli("converge", "pendulum-2d", *arguments, ranks=2)
+    assert "a run on 144 × 144 points" in cli("converge", "pendulum-2d", *arguments, ranks=2)
     errors = np.genfromtxt("c/convergence.csv", delimiter=",", names=True)["error"]
     assert np.all(errors[1:] < errors[:-1] / 5)
 

@@ -1,17 +1,21 @@
 """`ground-state`, against the exact Gaussians."""
 
+import json
 import math
 import re
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from helpers import evolved
+from helpers import evolved, line
+from mpi4py import MPI
 from reference import Plain
 from support.folders import field_in
 from support.processes import cli, sets
 
 import pdrlogse
+from pdrlogse.driver.ground_state import find_ground_state
 
 
 @pytest.mark.parametrize(
@@ -45,6 +49,51 @@ def test_ground_state_from_a_lopsided_start(strength, omega2):
 
     _, later = evolved(pdrlogse.load_case(case, {"initial.file": "found/ground-state.h5"}))
     assert plain.norm(later - u * np.exp(-0.5j * mu)) < 1e-8
+
+
+def ground_state(**changes):
+    """Its energy at the mass 2, and the kinds of its warnings."""
+    output = find_ground_state(line(**changes), MPI.COMM_WORLD, Path("found"), 2, 1e-10, 2000, True)
+    with h5py.File("found/ground-state.h5") as file:
+        warnings = json.loads(file.attrs["warnings"])
+        assert all(warning["message"] in output for warning in warnings)
+        return file.attrs["energy"], [warning["kind"] for warning in warnings]
+
+
+@pytest.mark.parametrize("start", ["1", "exp(-(x-8)**2) + exp(-(x+8)**2)", "cos(pi*x/4)"])
+def test_ground_state_leaves_saddles(start):
+    gausson = 2 * (1 - math.log(2 / math.sqrt(math.pi)))
+    assert ground_state(initial__expression=start) == (pytest.approx(gausson, abs=1e-9), [])
+
+
+def test_ground_state_breaks_the_symmetry_of_a_double_well():
+    wells = {"equation__potential": "0.02 * (x**2 - 16)**2", "grid__bounds": [-10, 10]}
+    one_sided = ground_state(initial__expression="exp(-(x-4)**2)", **wells)[0]
+    assert ground_state(**wells) == (pytest.approx(one_sided, abs=1e-9), [])
+
+
+WEAK_TRAP = {"equation__lambda": 1, "equation__potential": "0.01*x**2"}
+
+
+@pytest.mark.parametrize(
+    ("changes", "kind"),
+    [
+        ({"grid__points": 16}, "resolution"),
+        (WEAK_TRAP | {"grid__bounds": [-8, 8]}, "boundary"),
+        (WEAK_TRAP | {"grid__bounds": [-8, 8], "initial__expression": "1"}, "boundary"),
+        ({"equation__potential": "-x**2"}, "boundary"),
+        ({"equation__potential": "cos(25*x)"}, "aliasing"),
+    ],
+)
+def test_ground_state_warns_as_a_run_would(changes, kind):
+    assert kind in ground_state(**changes)[1]
+
+
+def test_ground_state_of_a_weak_trap_in_a_box_that_is_wide_enough():
+    assert ground_state(grid__bounds=[-64, 64], **WEAK_TRAP) == (
+        pytest.approx(-4.354, abs=1e-3),
+        [],
+    )
 
 
 def test_ground_state_that_does_not_converge():

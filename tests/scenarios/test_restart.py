@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from helpers import SMALL, evolved, run, small
+from helpers import SMALL, evolved, line, run, small
 from reference import Plain
 from support.folders import (
     assert_same_run,
@@ -22,6 +22,7 @@ from support.folders import (
 from support.processes import ROOT, cli, finish, sets, started
 
 import pdrlogse
+from pdrlogse.storage import header
 
 
 def checkpoints(folder="run"):
@@ -47,6 +48,8 @@ def test_resumed_run_is_bit_identical(changes):
         path.unlink()
     run(case, resume=True)
     assert_same_run("run", "unbroken")
+    for key in ("time_error", "warnings"):
+        assert status_of("run")[key] == status_of("unbroken")[key]
 
 
 def test_another_process_and_rank_count_go_on_alike():
@@ -130,8 +133,8 @@ def test_damaged_checkpoint_falls_back_to_the_one_before(damage):
 
 def test_newer_format_is_refused_without_falling_back():
     run(small())
-    change_attribute("format_version", 2)(checkpoints()[-1])
-    with pytest.raises(pdrlogse.InputError, match=r"format version 2.*Upgrade"):
+    change_attribute("format_version", 3)(checkpoints()[-1])
+    with pytest.raises(pdrlogse.InputError, match=r"format version 3.*Upgrade"):
         run(small(time__end=1), resume=True)
 
 
@@ -273,6 +276,64 @@ def test_snapshot_can_stand_in_for_a_checkpoint():
     assert "has no checkpoint" in cli("restart", "run", status=2)
     cli("restart", files_of("run")[2])
     assert abs(field_in(checkpoints()[-1]) - last).max() < 1e-13  # a snapshot lacks û
+
+
+def save_start(path, wavenumber=1.0, factor=1.0):
+    x = Plain(line()).x[0]
+    Path(path).parent.mkdir(exist_ok=True)
+    np.save(path, factor * np.exp(-(x**2) / 2 + 1j * wavenumber * x))
+
+
+def as_format_1(path):
+    with h5py.File(path, "r+") as file:
+        for name in ("time_error", "time_error_samples", "initial_fingerprint"):
+            del file.attrs[name]
+        values = header._typed(file.attrs)
+        file.attrs.update(format_version=1, header_checksum=header._digest(values))
+
+
+@pytest.mark.parametrize("is_recorded", [True, False])
+def test_another_initial_file_of_the_same_name_is_refused(is_recorded):
+    save_start("a/u.npy")
+    save_start("b/u.npy", wavenumber=-1)  # with the same mass and energy
+    run(line(initial__file="a/u.npy", time__end=0.1))
+    for path in () if is_recorded else checkpoints():
+        as_format_1(path)
+    before = contents("run")
+    assert "initial data differ" in cli("restart", "run", "--set=initial.file=b/u.npy", status=2)
+    shutil.copy("b/u.npy", "a/u.npy")
+    for folder in "ab":
+        with pytest.raises(pdrlogse.InputError, match="initial data differ"):
+            run(line(initial__file=f"{folder}/u.npy"), resume=True)
+    assert contents("run") == before
+
+    save_start("b/u.npy", factor=1 + 2e-16)
+    assert run(line(initial__file="b/u.npy", time__end=0.2), resume=True).time == 0.2
+    files_of("run")[0].unlink()
+    np.save("b/u.npy", np.ones(64))
+    with pytest.raises(pdrlogse.InputError, match="has the shape"):
+        run(line(initial__file="b/u.npy"), resume=True)
+
+
+@pytest.mark.parametrize("lost", ["file", "record"])
+def test_run_resumes_if_its_initial_data_cannot_be_compared(lost):
+    save_start("u.npy")
+    run(line(initial__file="u.npy", time__end=0.1))
+    assert "initial.file: read u.npy" in Path("run/run.log").read_text()
+    (Path("u.npy") if lost == "file" else files_of("run")[0]).unlink()
+    for path in checkpoints() if lost == "record" else ():
+        as_format_1(path)
+    assert run(line(initial__file="u.npy"), resume=True).time == 1
+    assert "could not be compared" in Path("run/run.log").read_text()
+
+
+def test_restart_from_an_early_file_keeps_the_latest_settings():
+    run(line())
+    assert "snapshot_every stays 0.1" in cli("restart", "run", "--set", "time.end=3")
+    assert "time.end = 3.0" in cli("restart", files_of("run")[2])
+    assert len(files_of("run")) == 31
+    cli("restart", files_of("run")[2], "--out", "branch")
+    assert status_of("branch")["time"] == 3
 
 
 def test_random_kills():

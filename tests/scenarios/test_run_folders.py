@@ -36,6 +36,15 @@ def test_warnings_come_once_everywhere(name, changes, kinds):
     assert all(one["message"] in log and one["message"] in info for one in warnings)
 
 
+def test_time_error_is_shown_everywhere():
+    output = cli("run", "accuracy-1d", "--out", "run")
+    estimate = status_of("run")["time_error"]
+    assert 1 < estimate / (1.675e-6 / rows_of("run")["mass"][0] ** 0.5) < 2
+    assert f"about {estimate:.0e}" in output
+    assert f"about {estimate:.0e}" in cli("info", "run")
+    assert json.loads(cli("info", files_of("run")[-1], "--json"))["time_error"] == estimate
+
+
 def test_failed_run_saves_the_last_good_state():
     changes = {"time.step": 0.05, "time.end": 20, "initial.gaussians.0.wavevector": 0}
     with pytest.raises(pdrlogse.RunError, match="beyond the limit of 1e-06") as failure:
@@ -65,15 +74,16 @@ def test_overwrite_removes_only_what_pdrlogse_wrote():
     }
 
 
-@pytest.mark.parametrize("name", ["svm4-extrapolated", "ieq4-adaptive"])
-def test_released_format_1_opens_and_goes_on(name):
+@pytest.mark.parametrize("name", ["1/svm4-extrapolated", "1/ieq4-adaptive", "2/etd4-from-files"])
+def test_released_format_opens_and_goes_on(name):
     """See tests/data/README.md."""
-    shutil.copytree(ROOT / "tests/data/format-1" / name, "old")
+    shutil.copytree(ROOT / f"tests/data/format-{name}", "old")
     assert json.loads(cli("info", "old", "--json"))["state"] == "finished"
     assert pdrlogse.open_run("old").u.shape == (2, 12, 10)
     cli("restart", "old", "--set", "time.end=0.1")
 
     x, y = Plain(case := pdrlogse.load_case("old/case.toml")).x
     np.save("v.npy", np.cos(x) + 0 * y)
-    run(pdrlogse.load_case(case, {"equation.potential": "v.npy"}), "new")
+    files = {"equation.potential": "v.npy", "initial.file": files_of("old")[0]}
+    run(pdrlogse.load_case(case, files), "new")
     assert abs(final_field("old") - final_field("new")).max() < 1e-11
