@@ -74,6 +74,6 @@ def _diagnostics(stepper: Stepper, localised_at_first: str) -> Diagnostics:
     """With the warnings about the grid and the box that a run would give."""
     localised = "".join(sorted({*localised_at_first, *examine_edges(stepper).localised}))
     diagnostics = Diagnostics(stepper, localised)
-    of_the_grid = warnings.of_the_grid(diagnostics.columns([stepper.now]))
+    of_the_grid = warnings.of_the_grid(stepper, diagnostics.columns([stepper.now]))
     diagnostics.given = warnings.merged([], [*inspection.of_the_potentials(stepper), *of_the_grid])
     return diagnostics

@@ -92,7 +92,8 @@ class Diagnostics:
 
     def _with_warnings_of(self, columns: Columns) -> list[RunWarning]:
         of_the_steps = warnings.of_the_steps(self._stepper, columns, self._pending)
-        return warnings.merged(self.given, [*of_the_steps, *warnings.of_the_grid(columns)])
+        of_the_grid = warnings.of_the_grid(self._stepper, columns)
+        return warnings.merged(self.given, [*of_the_steps, *of_the_grid])
 
     def columns(self, moments: list[Moment]) -> Columns:
         axes, targets = self._axes, self._stepper.targets

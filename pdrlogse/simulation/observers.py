@@ -23,14 +23,6 @@ class Schedule:
         return True
 
 
-class EverySteps(Schedule):
-    def __init__(self, count: int) -> None:
-        self._count = count
-
-    def is_due(self, clock: Clock) -> bool:
-        return clock.step % self._count == 0
-
-
 class EveryInterval(Schedule):
     """At the first step at or after each multiple. If `exactly`, adaptive steps land on them."""
 

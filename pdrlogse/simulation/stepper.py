@@ -162,7 +162,8 @@ class Stepper:
         self.now = Moment(state, later, tau, next_tau, now.time_error)
         # A step that was cut short to land somewhere says little about the others.
         is_typical = tau > now.tau / 2 or not now.time_error.rate
-        if is_typical and now.time_error.is_due(later.step, tau, self.case.time.end):
+        end = max(self.case.time.end, later.time)  # `advance` may go past the case's
+        if is_typical and now.time_error.is_due(later.step, tau, end):
             rate = self._error_sampler.rate(now.state, state, Step(clock.time, tau, self.targets))
             time_error = now.time_error.with_sample(rate, later.step, later.time, tau)
             self.now = self.now._replace(time_error=time_error)

@@ -12,8 +12,8 @@ from pdrlogse.simulation.stepper import Moment, Stepper
 
 LARGEST_TIME_ERROR = 2e-3
 LARGEST_CORRECTION = 1e-3
-LARGEST_TAIL = 1e-8
-LARGEST_BEYOND_GRID = 3e-9
+ALWAYS_SPILLING, NEVER_SPILLING = 3e-9, 1e-10  # shares of the mass beyond the grid
+LARGEST_SPILLED_FORCE = 3e-2  # times the run's length
 LARGEST_EDGE = 1e-6
 ROUND_OFF_DRIFT = 1e-12
 
@@ -75,11 +75,23 @@ def _only_where(it_counts: Array, quantity: str, rows: Columns) -> Columns:
     return rows | {quantity: np.where(it_counts, rows[quantity], 0)}
 
 
-def of_the_grid(rows: Columns) -> Iterator[RunWarning]:
+def _largest_beyond_grid(stepper: Stepper) -> float:
+    """A short wave of size a is driven by a force of a|k|², which the grid aliases into long ones.
+
+    So on a fine grid, where u comes near zero, a tiny share can stand for a large error.
+    """
+    grid = stepper.grid
+    frequency = stepper.problem.equation.dispersion.highest_frequency(grid) / len(grid.points)
+    size = min(LARGEST_SPILLED_FORCE / (frequency * stepper.case.time.end), 1)
+    return min(max(size**2, NEVER_SPILLING), ALWAYS_SPILLING)
+
+
+def of_the_grid(stepper: Stepper, rows: Columns) -> Iterator[RunWarning]:
     def resolution(share: float, _row: int) -> str:
+        caution = ", which can mean an error of 1 % if u comes near zero" * (share < 1e-6)
         return (
             f"The spectrum has reached the grid's limit: up to {share:.1e} of the mass is in the "
-            "highest modes. Raise grid.points."
+            f"highest modes{caution}. Raise grid.points."
         )
 
     def boundary(share: float, _row: int) -> str:
@@ -88,8 +100,9 @@ def of_the_grid(rows: Columns) -> Iterator[RunWarning]:
             "and meets the far side. Widen grid.bounds, and raise grid.points with them."
         )
 
-    spilling = _only_where(rows["beyond_grid"] > LARGEST_BEYOND_GRID, "spectral_tail", rows)
-    yield from _above(LARGEST_TAIL, "resolution", "spectral_tail", spilling, resolution)
+    is_spilling = rows["beyond_grid"] > _largest_beyond_grid(stepper)
+    spilling = _only_where(is_spilling, "spectral_tail", rows)
+    yield from _above(0, "resolution", "spectral_tail", spilling, resolution)
     yield from _above(LARGEST_EDGE, "boundary", "edge_mass", rows, boundary)
 
 

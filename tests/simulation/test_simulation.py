@@ -10,7 +10,7 @@ from helpers import evolved, small
 from support.folders import rows_of
 
 import pdrlogse
-from pdrlogse.simulation.observers import EveryInterval, EverySteps, Observer
+from pdrlogse.simulation.observers import EveryInterval, Observer
 
 
 def test_public_names():
@@ -78,7 +78,7 @@ def test_adaptive_run_lands_on_output_times_from_a_wild_guess(scheme):
 
 def test_observers_follow_their_schedules():
     seen = []
-    schedules = {"steps": EverySteps(8), "times": EveryInterval(0.075)}
+    schedules = {"on": EveryInterval(0.08), "between": EveryInterval(0.075)}
     observers = [
         Observer(lambda simulation, name=name: seen.append((name, simulation.time)), schedule)
         for name, schedule in schedules.items()
@@ -86,7 +86,7 @@ def test_observers_follow_their_schedules():
     with pdrlogse.Simulation(small()) as simulation:
         simulation.advance(0.1, observers=observers)
         simulation.advance(observers=observers)
-    assert seen == [("steps", 0.08), ("times", 0.08), ("times", 0.15), ("steps", 0.16)]
+    assert seen == [("on", 0.08), ("between", 0.08), ("between", 0.15), ("on", 0.16)]
 
 
 def test_simulation_has_the_warnings_of_a_run():
@@ -94,7 +94,8 @@ def test_simulation_has_the_warnings_of_a_run():
     with pdrlogse.Simulation(case) as simulation:
         assert [warning["kind"] for warning in simulation.warnings] == ["step"]
         simulation.advance()
-    assert [warning["kind"] for warning in simulation.warnings] == ["step", "boundary"]
+    kinds = [warning["kind"] for warning in simulation.warnings]
+    assert kinds == ["step", "resolution", "boundary"]
     assert simulation.warnings == pdrlogse.run(case, "run", quiet=True).warnings
 
 
@@ -113,6 +114,7 @@ def test_simulation_frees_its_arrays_without_the_collector(closed):
         gc.enable()
 
 
+@pytest.mark.filterwarnings("ignore:Note. scheme.sweeps")
 def test_stiff_potential_is_named_with_a_step_that_does():
     changes = {"equation.potential": "4 * x**2", "scheme.sweeps": 3}
     with pytest.raises(pdrlogse.InputError, match=r"potential is too stiff.*1024") as refusal:

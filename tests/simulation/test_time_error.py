@@ -73,6 +73,14 @@ def test_few_steps_are_sampled(steps, most, monkeypatch):
     assert 14 <= len(samples) <= most
 
 
+def test_samples_thin_out_past_the_end_of_the_case(monkeypatch):
+    samples, rate = [], ErrorSampler.rate
+    monkeypatch.setattr(ErrorSampler, "rate", lambda *given: samples.append(1) or rate(*given))
+    with pdrlogse.Simulation(line(scheme__name="strang")) as simulation:
+        simulation.advance(100)
+    assert len(samples) < simulation.steps / 100
+
+
 def test_on_data_with_zeros_the_better_scheme_is_named():
     case = line(initial__expression="x*abs(x)**0.51*exp(-x**2/2)", grid__points=256)
     first, last = evolved(case)

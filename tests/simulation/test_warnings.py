@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from helpers import evolved, following, line, run, small, warnings_of
+from helpers import evolved, following, line, relative_distance, run, small, warnings_of
 from reference import Plain
-from support.folders import rows_of
+from support.folders import final_field, rows_of
 
 import pdrlogse
 
@@ -104,6 +104,19 @@ def test_spectrum_that_falls_steeply_may_have_a_larger_tail():
     assert rows_of("run")["spectral_tail"].max() > 1e-8
     x = Plain(case).x[0]
     assert abs(abs(evolved(case)[1]) - np.exp(-(x**2) / 2)).max() < 1e-4
+
+
+def test_collision_on_a_fine_grid_is_wrong_with_a_tiny_tail():
+    """Its fringes come near zero, and what the points miss there grows afterwards."""
+    wide = {"grid.bounds": [-100, 100], "output.snapshot_every": 16}
+    coarse, fine = (
+        run(pdrlogse.load_case("collision-1d", wide | {"grid.points": points}), out)
+        for out, points in (("coarse", 1536), ("fine", 4608))
+    )
+    assert relative_distance(final_field("coarse"), final_field("fine")[::3]) > 1e-2
+    assert rows_of("coarse")["spectral_tail"].max() < 1e-8
+    assert [warning["kind"] for warning in coarse.warnings] == ["resolution"]
+    assert fine.warnings == []
 
 
 def test_sweeps_that_hit_their_cap():
