@@ -98,7 +98,7 @@ class Verification:
         points = [fast_count(ENLARGEMENT * count) for count in self.case.grid.points]
         setting = f"grid.points = {points}"
         error = self._distance_to(self._rerun({"grid.points": points}).field)
-        return Finding("points", error, setting, _try(setting))
+        return Finding("points", error, setting, self._advice_to_try(setting))
 
     def _box(self) -> Finding:
         """Where the field fades, what left the box counts too. Elsewhere a period is added."""
@@ -113,7 +113,12 @@ class Verification:
         error = distance_within(self._comm, compared, self._field, field) / self._norm
         bounds = ", ".join(f"[{low:.6g}, {high:.6g}]" for low, high in wide.bounds)
         setting = f"grid.bounds = [{bounds}] and grid.points = {counts}"
-        return Finding("box", error, setting, _try(setting))
+        return Finding("box", error, setting, self._advice_to_try(setting))
+
+    def _advice_to_try(self, setting: str) -> str:
+        if any(warning["kind"] == "jump" for warning in self.warnings):
+            return "Remove the jump at the edge first, as no grid mends that."
+        return f"Set {setting}, and verify again: it may take more."
 
     def _distance_to(self, other: Solution) -> float:
         return distance(self._comm, self._field, other) / self._norm
@@ -190,10 +195,6 @@ class Verification:
         values = np.empty(decomposition.point_part.shape, np.complex128 if name == "u" else float)
         read_stored(path, header, name, decomposition, values)
         return values
-
-
-def _try(setting: str) -> str:
-    return f"Set {setting}, and verify again: it may take more."
 
 
 def _start_from(stepper: Stepper, u: Array) -> None:

@@ -25,7 +25,7 @@ def to_reduce(stepper: Stepper, error: Error, factor: float) -> str:
     tau = min(time.step, time.end)
 
     def step_for(part: float, order: int) -> float:
-        return float(tau * min(factor * error.total / (part or 1e-300), 1) ** (1 / order))
+        return float(tau * min(factor * (error.total / part), 1) ** (1 / order)) if part else tau
 
     smooth = step_for(error.smooth, stepper.scheme.order)
     free_of_resonance = RESONANCE / stepper.problem.equation.dispersion.highest_frequency(

@@ -70,6 +70,15 @@ def test_periodic_field_is_not_blamed_on_its_box():
     assert errors_of(pdrlogse.load_case(case, {"initial.file": "u.npy"}))["box"] < 1e-12
 
 
+def test_run_without_any_error():
+    assert "round-off" in verdict(findings_of(line(initial__expression="1", equation__lambda=0)))
+
+
+def test_no_grid_is_advised_for_a_jump():
+    case = line(initial__expression="tanh(x)", time__end=0.1)
+    assert "Remove the jump" in verdict(findings_of(case))
+
+
 def test_trap_that_would_be_too_stiff_in_the_wider_box():
     assert errors_of(line(equation__potential="x**2", time__step=0.004))["box"] < 1e-9
 
