@@ -21,15 +21,17 @@ DEEPEST = 10
 LONGEST_KEY = 200
 MOST_ENTRIES = 50_000  # values, and parts of keys
 
+# No group is repeated possessively: Debian 12's Python, 3.11.2, gets that wrong.
 _STRING = (
-    r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{3,5}'
+    r'"""(?:[^"\\]++|\\[\s\S]|"(?!""))*"{3,5}'
     r"|'''[\s\S]*?'{3,5}"
-    r'|"(?!"")(?:[^"\\\n]|\\.)*+"'
+    r'|"(?!"")(?:[^"\\\n]++|\\.)*"'
     r"|'(?!'')[^'\n]*'"
 )
 _TOKEN = re.compile(
     rf"(?P<string>{_STRING})|(?P<curly>[“„][^“”\n]*[”“]|‘[^’\n]*’)|(?P<comment>#.*)"
-    r"|(?P<mark>[\[\]{},=\n])|(?P<bare>(?:\([^()\n#\"']*\)|[^\[\]{},=\n#\"'“„‘])++)|(?P<unclosed>.)"
+    r"|(?P<mark>[\[\]{},=\n])|(?P<bare>(?:\([^()\n#\"']*\)|\(|[^(\[\]{},=\n#\"'“„‘]++)+)"
+    r"|(?P<unclosed>.)"
 )
 
 

@@ -1,6 +1,7 @@
 """Expressions, durations, and the limits on TOML."""
 
 import math
+import re
 import resource
 import sys
 
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.processes import finish, started
+from support.processes import ROOT, finish, started
 
 from pdrlogse.case.durations import parse_duration, slurm_duration
 from pdrlogse.case.expressions import Expression, constant
@@ -176,3 +177,9 @@ def test_a_selection_from_a_file_needs_no_quotes_as_a_setting(text):
 
 def test_line_ends():
     assert decode(b"a\r\nb\r\r\nc\r\rd\n") == "a\nb\nc\n\nd\n"
+
+
+def test_no_pattern_repeats_a_group_possessively():
+    """Python 3.11.2 matches those wrongly, and a later one would not show it."""
+    sources = (ROOT / "pdrlogse").rglob("*.py")
+    assert [file for file in sources if re.search(r"(?<!\\)\)[*+?]\+", file.read_text())] == []

@@ -8,7 +8,7 @@ from pdrlogse.inputs.arrays.rows import Rows, is_number, split_cells
 
 _MOST_NAMES = 1000
 _LABEL = re.compile(r"^[#% ]*+(\w++:)?")
-_WORD = re.compile(r"\S++(?: ++(?:[\[(][^\])]{0,40}[\])]|parts?\b|function\b))*+", re.IGNORECASE)
+_WORD = re.compile(r"\S++(?: ++(?:[\[(][^\])]{0,40}[\])]|parts?\b|function\b))*", re.IGNORECASE)
 
 
 @dataclass
