@@ -17,9 +17,9 @@ import pdrlogse
 @pytest.mark.parametrize(
     ("name", "changes", "kinds"),
     [
-        # These two Gaussons also cross the edge of the box, at t = 2.7.
-        ("fast-collision-1d", {}, ["step", "boundary"]),
-        ("fast-collision-1d", {"time.step": 0.005 / 16}, ["boundary"]),
+        # These two Gaussons also cross the edge of the box, at t = 2.7. The points cost 1 %.
+        ("fast-collision-1d", {}, ["step", "resolution", "boundary"]),
+        ("fast-collision-1d", {"time.step": 0.005 / 16}, ["resolution", "boundary"]),
         ("accuracy-1d", {}, []),
         ("accuracy-2d", {}, []),
         ("accuracy-1d", {"grid.points": 40}, ["resolution"]),

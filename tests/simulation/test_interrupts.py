@@ -1,6 +1,7 @@
 """After an exception at any moment, a simulation goes on as an unbroken one."""
 
 import contextlib
+import inspect
 import random
 import signal
 import sys
@@ -21,8 +22,9 @@ INTERRUPTS = 100  # for each variant, in each way
 
 
 def is_ours(frame):
-    """Not a finaliser's, for instance, where Python would swallow the exception."""
-    return frame.f_globals.get("__name__", "").startswith("pdrlogse")
+    """Not a finaliser's, or a generator's that may be closing: Python swallows exceptions there."""
+    is_generator = frame.f_code.co_flags & inspect.CO_GENERATOR
+    return not is_generator and frame.f_globals.get("__name__", "").startswith("pdrlogse")
 
 
 @contextlib.contextmanager
