@@ -18,6 +18,7 @@ from pdrlogse.simulation.simulation import simulation_of
 from pdrlogse.simulation.stepper import Stepper
 
 NEGLIGIBLE = 0.01  # of a row's error: the bound at which a reference is good enough
+AMPLE = 0.001  # and that at which no other scheme is tried, not even for less round-off
 ROUND_OFF = 1e-13  # of the field's norm; refining gains nothing below it
 
 Ladder = Iterator[Case]  # ever finer cases
@@ -57,7 +58,7 @@ def fine_run(comm: MPI.Intracomm, ladders: list[Ladder], best_rows: list[Solutio
         except PdrlogseError as error:
             failure = error
             continue
-        if reference.is_good_for(comm, best_rows):
+        if all(reference.error <= AMPLE * reference.distance_from(comm, row) for row in best_rows):
             return reference
         tried.append((reference, climb))
     if failure and not tried:

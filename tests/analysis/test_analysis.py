@@ -71,6 +71,12 @@ def test_reference_is_improved_until_it_does_not_matter():
     assert not last.is_limited
 
 
+def test_round_off_of_the_reference_leaves_the_papers_last_digit():
+    case = pdrlogse.load_case("accuracy-1d")
+    study = Study(case, values=[1 / 640], norm="unweighted", reference="fine")
+    assert f"{next(study.rows(MPI.COMM_WORLD)).error:.2e}" == "1.02e-10"
+
+
 def test_reference_does_not_inherit_the_sweeps():
     case = pdrlogse.load_case("accuracy-1d", {"scheme.sweeps": 1, "time.step": 0.005})
     exact, fine = (Study(case, levels=2, reference=kind) for kind in ("exact", "fine"))
