@@ -75,20 +75,20 @@ def _only_where(it_counts: Array, quantity: str, rows: Columns) -> Columns:
     return rows | {quantity: np.where(it_counts, rows[quantity], 0)}
 
 
-def _largest_beyond_grid(stepper: Stepper) -> float:
+def _is_spilling(stepper: Stepper, beyond_grid: Array) -> Array:
     """A short wave of size a is driven by a force of a|k|², which the grid aliases into long ones.
 
     So on a fine grid, where u comes near zero, a tiny share can stand for a large error.
     """
     grid = stepper.grid
     frequency = stepper.problem.equation.dispersion.highest_frequency(grid) / len(grid.points)
-    size = min(LARGEST_SPILLED_FORCE / (frequency * stepper.case.time.end), 1)
-    return min(max(size**2, NEVER_SPILLING), ALWAYS_SPILLING)
+    is_forceful = np.sqrt(beyond_grid) * frequency * stepper.case.time.end > LARGEST_SPILLED_FORCE
+    return np.asarray(beyond_grid > np.where(is_forceful, NEVER_SPILLING, ALWAYS_SPILLING))
 
 
 def of_the_grid(stepper: Stepper, rows: Columns) -> Iterator[RunWarning]:
     def resolution(share: float, _row: int) -> str:
-        caution = ", which can mean an error of 1 % if u comes near zero" * (share < 1e-6)
+        caution = ", which can mean an error of 1 % if u comes near zero" if share < 1e-6 else ""
         return (
             f"The spectrum has reached the grid's limit: up to {share:.1e} of the mass is in the "
             f"highest modes{caution}. Raise grid.points."
@@ -100,8 +100,7 @@ def of_the_grid(stepper: Stepper, rows: Columns) -> Iterator[RunWarning]:
             "and meets the far side. Widen grid.bounds, and raise grid.points with them."
         )
 
-    is_spilling = rows["beyond_grid"] > _largest_beyond_grid(stepper)
-    spilling = _only_where(is_spilling, "spectral_tail", rows)
+    spilling = _only_where(_is_spilling(stepper, rows["beyond_grid"]), "spectral_tail", rows)
     yield from _above(0, "resolution", "spectral_tail", spilling, resolution)
     yield from _above(LARGEST_EDGE, "boundary", "edge_mass", rows, boundary)
 

@@ -65,17 +65,21 @@ def test_a_step_in_place_is_the_same_step(changes):
         assert np.array_equal(in_place.carried[name], values)
 
 
+@pytest.fixture
+def samples(monkeypatch):
+    """Grows by one with each sample of the error."""
+    taken, rate = [], ErrorSampler.rate
+    monkeypatch.setattr(ErrorSampler, "rate", lambda *given: taken.append(1) or rate(*given))
+    return taken
+
+
 @pytest.mark.parametrize(("steps", "most"), [(1000, 15), (10_000, 45)])
-def test_few_steps_are_sampled(steps, most, monkeypatch):
-    samples, rate = [], ErrorSampler.rate
-    monkeypatch.setattr(ErrorSampler, "rate", lambda *given: samples.append(1) or rate(*given))
+def test_few_steps_are_sampled(steps, most, samples):
     evolved(line(time__step=1 / steps, scheme__name="strang"))
     assert 14 <= len(samples) <= most
 
 
-def test_samples_thin_out_past_the_end_of_the_case(monkeypatch):
-    samples, rate = [], ErrorSampler.rate
-    monkeypatch.setattr(ErrorSampler, "rate", lambda *given: samples.append(1) or rate(*given))
+def test_samples_thin_out_past_the_end_of_the_case(samples):
     with pdrlogse.Simulation(line(scheme__name="strang")) as simulation:
         simulation.advance(100)
     assert len(samples) < simulation.steps / 100
