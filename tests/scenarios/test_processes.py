@@ -21,6 +21,7 @@ from support.folders import contents, field_in, files_of, final_field, status_of
 from support.processes import cli, command, descendants, finish, kill, sets, started, wait_for
 
 import pdrlogse
+from pdrlogse.errors import STOPPED
 from pdrlogse.storage import lock
 
 
@@ -268,14 +269,19 @@ def test_bar_on_a_terminal_and_plain_lines_elsewhere(ranks):
     assert "\x1b" not in plain
     assert plain.count("Finished") == 1
 
+    # This run lasts until its bar is drawn, however fast the machine.
+    endless = sets(SMALL | {"time.end": 1e6, "output.snapshot_every": 1e5})
+    words = command("run", *endless, "--out", "bar", "--walltime", "60s", ranks=ranks)
     screen, terminal = pty.openpty()
     shown = b""
-    with started(command(*arguments, ranks=ranks), {"TERM": "xterm"}, stdout=terminal) as process:
+    with started(words, {"TERM": "xterm"}, stdout=terminal) as process:
         os.close(terminal)
         with contextlib.suppress(OSError):
             while data := os.read(screen, 4096):
+                if b"left, drift" not in shown and b"left, drift" in shown + data:
+                    Path("bar/STOP").touch()
                 shown += data
-        finish(process)
+        finish(process, STOPPED)
     os.close(screen)
     assert b"\x1b[" in shown
     assert b"left, drift" in shown
