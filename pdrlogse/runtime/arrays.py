@@ -48,6 +48,12 @@ class Part:
             for low, theirs in zip(self.start, other.box, strict=True)
         )
 
+    def intersection(self, other: "Part") -> "Part":
+        """Of two parts that meet."""
+        cuts = zip(self.box, other.box, strict=True)
+        box = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in cuts)
+        return Part.of_box(self.whole, box)
+
     def transposed(self) -> "Part":
         return Part(self.whole[::-1], self.start[::-1], self.shape[::-1])
 

@@ -170,6 +170,10 @@ class Function:
             f"call void @llvm.prefetch.p0(ptr {pointer}, i32 0, i32 {4 - level}, i32 1)"
         )
 
+    def fence(self) -> None:
+        """Other cores see all that was written before this, and then what is written after."""
+        self._body.append("fence acq_rel")
+
     def spread(self, kind: str, scalar: object) -> str:
         """A vector with the scalar in every lane."""
         vector = f"<{LANES} x {kind}>"

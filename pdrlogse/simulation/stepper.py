@@ -19,6 +19,7 @@ from pdrlogse.equation.term import Conserved
 from pdrlogse.errors import InputError, RunError, StepFailed
 from pdrlogse.inputs.fields import ZERO_FIELD, Initial, fill_initial, formula_of, sample_key
 from pdrlogse.inputs.fingerprint import fingerprint
+from pdrlogse.runtime import shared_memory
 from pdrlogse.runtime.arrays import ComplexArray, RealArray
 from pdrlogse.schemes import scheme_for
 from pdrlogse.schemes.base import Fields, State, Step
@@ -69,6 +70,7 @@ class Stepper:
         sample = sample or functools.partial(sample_key, on_read=self.readings.append)
         self.scheme = scheme = scheme_for(case.scheme)
         self.grid = grid = Grid(case.grid.points, case.grid.bounds)
+        shared_memory.check_switch(comm)
         check_memory(case, scheme, grid, comm)
         # Our messages must not meet the caller's. Dup would keep a topology that Subcomm refuses.
         self.comm = MPI.Intracomm(comm.Split(0, comm.rank))

@@ -1,11 +1,14 @@
 """Which rank holds which points and which Fourier modes, and in what order."""
 
+import itertools
+
 import numpy as np
 from mpi4py import MPI
 from mpi4py_fft.pencil import Pencil, Subcomm
 
 from pdrlogse.runtime.arrays import Array, Part, RealArray, aligned_zeros
 from pdrlogse.runtime.parallel import stream_to_root
+from pdrlogse.runtime.shared_memory import node_of
 from pdrlogse.spectral.grid import Grid
 
 
@@ -19,8 +22,8 @@ class Lines:
         self.part, self.axis = part, axis
         self.length = part.whole[axis]
         self.count = part.size // self.length
-        self._across = [other for other in range(len(part.whole)) if other != axis]
-        self.shape = tuple(part.shape[one] for one in (*self._across, axis))
+        self.across = [other for other in range(len(part.whole)) if other != axis]
+        self.shape = tuple(part.shape[one] for one in (*self.across, axis))
         self.addresses: dict[int, int] = {}  # of the arrays from `zeros`, by their `id`
         self._arrays: list[Array] = []
         self._tables: list[RealArray] = []
@@ -43,7 +46,7 @@ class Lines:
 
     def for_each_line(self, axis: int, values: RealArray) -> RealArray:
         """From a table for a whole axis across the lines, the entry of each line."""
-        shape = [-1 if other == axis else 1 for other in self._across]
+        shape = [-1 if other == axis else 1 for other in self.across]
         mine = values[self.part.box[axis]].reshape(shape)
         return np.broadcast_to(mine, self.shape[:-1]).flatten()
 
@@ -56,6 +59,22 @@ class Lines:
         table[:] = values
         self._tables.append(table)
         return table
+
+
+class Peers:
+    """The ranks that share one axis. Its `neighbours` are those in a row on this rank's node."""
+
+    def __init__(self, comm: MPI.Intracomm) -> None:
+        self.comm = comm
+        nodes = comm.allgather(node_of(comm))
+        rows = (list(row) for _, row in itertools.groupby(range(comm.size), nodes.__getitem__))
+        self.neighbours = next(row for row in rows if comm.rank in row)
+        row = comm.Split(self.neighbours[0] if len(self.neighbours) > 1 else MPI.UNDEFINED)
+        self.neighbourhood = MPI.Intracomm(row) if row else None
+
+    def close(self) -> None:
+        if self.neighbourhood:
+            self.neighbourhood.Free()
 
 
 class Decomposition:
@@ -80,14 +99,17 @@ class Decomposition:
             for axis in reversed(range(len(grid.points))):
                 pencil = pencil.pencil(axis)
                 parts.insert(0, Part(grid.points, pencil.substart, pencil.subshape))
+        self.peers = [Peers(subcomm) for subcomm in self.subcomms[: len(self.process_grid)]]
         self.pencils = [Lines(part, axis) for axis, part in enumerate(parts)]
         self.points, self.modes = self.pencils[-1], self.pencils[0]
         self.point_part = self.points.part
 
     def close(self) -> None:
+        for peers in self.peers:
+            peers.close()
         for subcomm in self.subcomms:
             subcomm.Free()
-        self.subcomms = ()
+        self.subcomms, self.peers = (), []
 
     def planes(self, local: Array, axis: int, indices: Array) -> Array:
         """A few planes across an axis, as far as they pass this rank's part. That axis comes first.

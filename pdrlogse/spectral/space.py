@@ -6,16 +6,16 @@ other arguments are numbers, arrays from `new_field` or `new_spectrum`, or lists
 is compiled at its first visit, so all that may change is the value of an argument, not its type.
 """
 
-import functools
+import math
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from mpi4py import MPI
 
 from pdrlogse.runtime.arrays import Array, ComplexArray
 from pdrlogse.spectral.decomposition import Decomposition
-from pdrlogse.spectral.exchange import Exchange, LineLayout, padded_chunk
+from pdrlogse.spectral.exchange import Side, exchanges_of
+from pdrlogse.spectral.layout import Chunk
 from pdrlogse.spectral.line_fft import BACKWARD, FORWARD
 from pdrlogse.spectral.sites import Mode, Point
 from pdrlogse.spectral.traversal import Scratch, Traversal
@@ -47,14 +47,14 @@ class Space:
         self._visits: dict[Hashable, Visit] = {}
         self._chains: dict[Hashable, _Replay | None] = {}  # None until a key recurs
         self._log: list[Action] | None = None
-        self._exchanges = _exchanges(decomposition, fields)
+        self._exchanges = exchanges_of(decomposition, fields)
         if self._exchanges:
             self._point_side, self._mode_side = self._exchanges[-1].near, self._exchanges[0].far
         else:
-            line = padded_chunk(fields, decomposition.point_part.shape)
-            self._point_side = self._mode_side = LineLayout(decomposition.points, [line])
+            line = Chunk.padded(fields, decomposition.point_part)
+            self._point_side = self._mode_side = Side(decomposition.points, 1, [line], [], fields)
         sides = [self._point_side, *(exchange.far for exchange in self._exchanges)]
-        self._scratch = Scratch(sides, fields)
+        self._scratch = Scratch([side.layouts[0] for side in sides], fields)
 
     def new_field(self, dtype: type = np.complex128) -> Array:
         """Zeros on this rank's points."""
@@ -111,16 +111,19 @@ class Space:
         return result
 
     def integrals(self, *visits: Visit) -> dict[str, float]:
-        """What these visits last integrated, over all ranks, by name. It takes one Allreduce."""
+        """What these visits last integrated, over all ranks, by name.
+
+        The ranks' sums are added in their order. In an Allreduce it could depend on their nodes.
+        """
         names: tuple[str, ...] = ()
         sums: list[float] = []
         for visit in visits:
             names += visit.integrands
             sums += visit.sums.tolist()
         if self._comm is not None:
-            shared = np.array(sums)
-            self._comm.Allreduce(MPI.IN_PLACE, shared)
-            sums = shared.tolist()
+            by_rank = np.empty((self._comm.size, len(sums)))
+            self._comm.Allgather(np.array(sums), by_rank)
+            sums = np.add.accumulate(by_rank)[-1].tolist()
         return dict(zip(names, sums, strict=False))
 
     def close(self) -> None:
@@ -131,12 +134,16 @@ class Space:
     def _mode_visit(self, formula: Formula, sent: Visit | None, given: dict[str, Any]) -> Visit:
         mode = Mode(self.grid, self.decomposition.modes)
         visit = Visit(mode, formula, sent.manifest if sent else (), given, self.grid.volume)
-        if visit.arriving and self._exchanges:
-            visit.actions.append(functools.partial(self._exchanges[0].to_far, visit.arriving))
-        # A single line has both its transforms in the visit to the points.
-        fft_before, fft_after = (FORWARD, BACKWARD) if self._exchanges else (None, None)
         side = self._mode_side
-        visit.actions.append(self._traversal(visit, side, side, fft_before, fft_after).action())
+        if not self._exchanges:  # a single line has both its transforms in the visit to the points
+            visit.actions += _whole(self._traversals(visit, side, side, None, None))[0]
+            return visit
+        along_x, exchange = (
+            self._traversals(visit, side, side, FORWARD, BACKWARD),
+            self._exchanges[0],
+        )
+        visit.actions += exchange.turn() if visit.arriving or visit.leaving else []
+        visit.actions += exchange.sending(side, visit.leaving, _whole(along_x))
         return visit
 
     def _point_visit(self, formula: Formula, sent: Visit | None, given: dict[str, Any]) -> Visit:
@@ -145,80 +152,77 @@ class Space:
         coming = visit.arriving if sent and not sent.stays else 0
         going = 0 if visit.stays else visit.leaving
         fft_before, fft_after = BACKWARD if coming else None, FORWARD if going else None
-        last_axis = self._traversal(
-            visit, self._point_side, self._point_side, fft_before, fft_after
-        )
-        if coming and self._exchanges:
-            visit.actions.append(functools.partial(self._exchanges[0].to_near, coming))
+        side = self._point_side
+        last_axis = self._traversals(visit, side, side, fft_before, fft_after)
+        if visit.arriving or visit.leaving:
+            visit.actions += [turn for exchange in self._exchanges for turn in exchange.turn()]
         if len(self._exchanges) == 2:
             visit.actions += self._through_y(last_axis, coming, going)
+        elif self._exchanges:
+            visit.actions += self._exchanges[0].sending(side, going, _whole(last_axis))
         else:
-            visit.actions.append(last_axis.action())
+            visit.actions += _whole(last_axis)[0]
         return visit
 
-    def _through_y(self, along_z: Traversal, coming: int, going: int) -> list[Action]:
+    def _through_y(self, along_z: list[Traversal], coming: int, going: int) -> list[Action]:
         """In 3-D, the transforms along y come before and after the work along z."""
         x_and_y, y_and_z = self._exchanges
-        before = [self._along_y(x_and_y.near, y_and_z.far, BACKWARD, coming)] if coming else []
-        after = [self._along_y(y_and_z.far, x_and_y.near, FORWARD, going)] if going else []
-        if y_and_z.is_local:  # no message comes between, so finish a few slabs at a time
-            slabs, *others = self.decomposition.point_part.shape
-            step = max(1, SLAB_POINTS // int(np.prod(others)))
-            return [
-                traversal.action(range(first, min(first + step, slabs)))
-                for first in range(0, slabs, step)
-                for traversal in (*before, along_z, *after)
-            ]
+        before = self._along_y(x_and_y.near, y_and_z.far, BACKWARD, coming)
+        after = self._along_y(y_and_z.far, x_and_y.near, FORWARD, going)
+        if y_and_z.is_local:  # nothing comes between, so finish a few slabs at a time
+            step = max(1, SLAB_POINTS // math.prod(self.decomposition.point_part.shape[1:]))
+            batches = zip(*filter(None, (before, along_z, after)), strict=True)
+            return x_and_y.sending(x_and_y.near, going, [_in_turns(b, step) for b in batches])
         actions: list[Action] = []
-        for traversal in before:
-            actions += [traversal.action(), functools.partial(y_and_z.to_near, coming)]
-        actions.append(along_z.action())
-        for traversal in after:
-            actions += [functools.partial(y_and_z.to_far, going), traversal.action()]
+        if coming:
+            actions += y_and_z.sending(y_and_z.far, coming, _whole(before)) + y_and_z.turn()
+        actions += y_and_z.sending(y_and_z.near, going, _whole(along_z))
+        if going:
+            actions += y_and_z.turn() + x_and_y.sending(x_and_y.near, going, _whole(after))
         return actions
 
-    def _along_y(self, source: LineLayout, target: LineLayout, sign: int, fields: int) -> Traversal:
+    def _along_y(self, source: Side, target: Side, sign: int, fields: int) -> list[Traversal]:
         def pass_on(site: Point, fields: list[Complex]) -> None:
             site.send(fields=fields)
 
-        visit = Visit(
-            Point(self.grid, source.lines),
-            pass_on,
-            (Shipment("fields", fields, is_list=True),),
-            {},
-            1.0,
-        )
-        return self._traversal(visit, source, target, sign, None)
+        if not fields:
+            return []
+        site = Point(self.grid, source.layouts[0].lines)
+        visit = Visit(site, pass_on, (Shipment("fields", fields, is_list=True),), {}, 1.0)
+        return self._traversals(visit, source, target, sign, None)
 
-    def _traversal(
+    def _traversals(
         self,
         visit: Visit,
-        source: LineLayout,
-        target: LineLayout,
+        source: Side,
+        target: Side,
         fft_before: int | None,
         fft_after: int | None,
-    ) -> Traversal:
+    ) -> list[Traversal]:
+        """One for each batch."""
         if visit.leaving > self._fields:
             raise ValueError(f"There is room for {self._fields} fields in flight.")
-        return Traversal(
-            visit.kernel,
-            self._scratch,
-            source=source,
-            arriving=visit.arriving,
-            fft_before=fft_before,
-            target=target,
-            leaving=visit.leaving,
-            fft_after=fft_after,
-        )
+        return [
+            Traversal(
+                visit.kernel,
+                self._scratch,
+                source=from_layout,
+                arriving=visit.arriving,
+                fft_before=fft_before,
+                target=to_layout,
+                leaving=visit.leaving,
+                fft_after=fft_after,
+            )
+            for from_layout, to_layout in zip(source.layouts, target.layouts, strict=True)
+        ]
 
 
-def _exchanges(decomposition: Decomposition, fields: int) -> list[Exchange]:
-    """The exchange between the lines along x and along y, then in 3-D that between y and z."""
-    pencils, subcomms = decomposition.pencils, decomposition.subcomms
-    if len(pencils) == 1:
-        return []
-    last = Exchange(subcomms[len(pencils) - 2], pencils[-1], pencils[-2], fields)
-    if len(pencils) == 2:
-        return [last]
-    own = last.own if decomposition.comm.size == 1 else None
-    return [Exchange(subcomms[0], pencils[1], pencils[0], fields, own, last.near_buffer), last]
+def _whole(batches: list[Traversal]) -> list[list[Action]]:
+    return [[traversal.action()] for traversal in batches]
+
+
+def _in_turns(traversals: tuple[Traversal, ...], step: int) -> list[Action]:
+    """Traversals of the same slabs, each going through `step` of them at a time."""
+    slabs = traversals[0].slabs
+    turns = (slabs[first : first + step] for first in range(0, len(slabs), step))
+    return [traversal.action(turn) for turn in turns for traversal in traversals]

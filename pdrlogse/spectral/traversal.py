@@ -21,8 +21,8 @@ from pdrlogse.runtime.assembly import (
     integer_fields,
 )
 from pdrlogse.spectral.copies import SQUARE, CopyArguments, Direction, Segment, copier
-from pdrlogse.spectral.exchange import LineLayout
 from pdrlogse.spectral.kernel import Kernel, LineArguments
+from pdrlogse.spectral.layout import LineLayout
 from pdrlogse.spectral.line_fft import BACKWARD, FORWARD, LineFft
 
 BLOCK_LINES = LANES  # so that a line's kernel prefetches its share of the next block of columns
@@ -68,8 +68,8 @@ class _Record(ctypes.Structure):
     """A `Traversal` for compiled code. A function's address is 0 if there is no such work."""
 
     _fields_ = integer_fields(
-        "kernel frame first_slab stop_slab lines_in_slab length arriving leaving "
-        "work block pitch block_lines group_lines "
+        "kernel frame first_slab stop_slab first_line stop_line lines_in_slab length "
+        "arriving leaving work block pitch block_lines group_lines "
         "replace load sources source_count store targets target_count is_transposed looks_ahead "
         "fft_before fft_before_plan fft_after fft_after_plan"
     )
@@ -102,6 +102,8 @@ class Traversal:
             kernel=kernel.address,
             frame=kernel.frame.ctypes.data,
             length=length,
+            first_line=source.in_slab.start,
+            stop_line=source.in_slab.stop,
             lines_in_slab=source.lines_in_slab,
             block_lines=blocking.block_lines,
             group_lines=blocking.group_lines,
@@ -128,11 +130,11 @@ class Traversal:
         if fft_after:
             fft = scratch.ffts[length, fft_after]
             record.fft_after, record.fft_after_plan = fft.function, fft.plan
-        self._slabs = range(source.slabs)
+        self.slabs = source.slabs
 
     def action(self, slabs: range | None = None) -> Callable[[], None]:
         """The call that goes through these slabs, by default all."""
-        slabs = self._slabs if slabs is None else slabs
+        slabs = self.slabs if slabs is None else slabs
         record: Any = _Record.from_buffer_copy(self._record)
         record.first_slab, record.stop_slab = slabs.start, slabs.stop
         record.kept = self._kept
@@ -145,9 +147,10 @@ def _compiled() -> Callable[..., None]:
     task = code.record_at(code.parameter(), _Record)
     loaded = code.variable("i64")  # how many fields of the next block are there already
     code.store("i64", loaded, 0)
+    code.fence()  # other ranks have written these lines, and will read them
     with (
         code.loop(task.first_slab, task.stop_slab) as slab,
-        code.loop(0, task.lines_in_slab, task.block_lines) as first,
+        code.loop(task.first_line, task.stop_line, task.block_lines) as first,
     ):
         block = _Block(code, task, slab, first)
         block.copy(
@@ -155,12 +158,13 @@ def _compiled() -> Callable[..., None]:
         )
         with code.loop(0, block.lines, task.group_lines) as line:
             block.work_on_group(line)
-        next_is_whole = (first + 2 * task.block_lines).below(task.lines_in_slab + 1)
+        next_is_whole = (first + 2 * task.block_lines).below(task.stop_line + 1)
         passing = code.choose(task.replace.is_set(), code.least(task.arriving, task.leaving), 0)
         replaced = code.choose(next_is_whole, passing, 0)
         block.copy(task.replace, task.targets, task.target_count, 0, replaced)
         block.copy(task.store, task.targets, task.target_count, replaced, task.leaving)
         code.store("i64", loaded, replaced)
+    code.fence()
     function: Any = ctypes.CFUNCTYPE(None)(compiler.address_of(code.source()))
     function.argtypes = None  # the one pointer needs no converting
     return cast(Callable[..., None], function)
@@ -171,7 +175,7 @@ class _Block:
 
     def __init__(self, code: Function, task: Any, slab: Integer, first: Integer) -> None:
         self._code, self._task, self._slab, self._first = code, task, slab, first
-        self.lines = code.least(task.block_lines, task.lines_in_slab - first)
+        self.lines = code.least(task.block_lines, task.stop_line - first)
         self._field_stride = task.block_lines * task.pitch
 
     def copy(
@@ -234,9 +238,9 @@ class _Block:
         first = self._first + task.block_lines
         same_slab = first.below(task.lines_in_slab)
         slab = code.choose(same_slab, self._slab, self._slab + 1)
-        index = line * task.source_count // task.block_lines
-        segment = code.record_at(task.sources + index * ctypes.sizeof(Segment), Segment)
-        points = line * task.length // task.block_lines - segment.start
+        point = line * task.length // task.block_lines
+        segment = self._segment_with(point)
+        points = point - segment.start
         is_transposed = task.is_transposed.is_set()
         # The rows of a segment follow each other, so there any stretch of the right size will do.
         spacing = code.choose(is_transposed, segment.point_stride, task.block_lines * COMPLEX_BYTES)
@@ -247,6 +251,17 @@ class _Block:
             "ahead_stride": segment.field_stride,
             "ahead_step": step * task.looks_ahead,
         }
+
+    def _segment_with(self, point: Integer) -> Any:
+        code, task, size = self._code, self._task, ctypes.sizeof(Segment)
+        found = code.variable("i64")
+        code.store("i64", found, task.sources)
+        with (
+            code.loop(task.sources + size, task.sources + task.source_count * size, size) as one,
+            code.when(code.record_at(one, Segment).start.below(point + 1)),
+        ):
+            code.store("i64", found, one)
+        return code.record_at(code.integer_at(found), Segment)
 
 
 def _line_in(segment: Any, slab: Integer, line: Integer) -> Integer:
