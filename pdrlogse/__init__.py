@@ -40,9 +40,11 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'pdrlogse' has no attribute {name!r}")
-    from pdrlogse.runtime.libraries import explained
+    from pdrlogse.runtime import launcher, libraries
 
-    with explained():
+    if launcher.size() > 1:  # one process has no use for a network, and may well have threads
+        libraries.limit_mpi_threads("serialized")
+    with libraries.explained():
         return getattr(importlib.import_module(f"pdrlogse.{_HOMES[name]}"), name)
 
 

@@ -4,7 +4,7 @@ import gc
 import os
 import sys
 
-from pdrlogse.runtime import signals
+from pdrlogse.runtime import libraries, signals
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -18,6 +18,9 @@ def main() -> None:
         signals.catch()
     for name in THREAD_VARIABLES:
         os.environ.setdefault(name, "1")  # the ranks already use every core
+    libraries.limit_mpi_threads("funneled")
+    # Open MPI's shared file pointers, which HDF5 never uses, make each rank create a file per save.
+    os.environ.setdefault("OMPI_MCA_sharedfp", "^individual,lockedfile")
 
     # The imports make a million lasting objects, which the collector would walk again and again.
     gc.set_threshold(200_000)

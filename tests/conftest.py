@@ -1,6 +1,7 @@
 import pytest
 from helpers import SERIAL_H5PY
 from hypothesis import settings
+from support.cluster import Unavailable, running_cluster
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -17,3 +18,19 @@ def serial_h5py():
     if not SERIAL_H5PY.exists():
         pytest.skip("`scripts/setup --test` installs the serial h5py")
     return {"PYTHONPATH": str(SERIAL_H5PY)}
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    try:
+        with running_cluster() as running:
+            yield running
+    except Unavailable as error:
+        pytest.skip(f"SLURM cannot be started: {error}")
+
+
+@pytest.fixture
+def slurm(cluster):
+    yield cluster
+    cluster("scancel", "--user=root")
+    cluster.drain()

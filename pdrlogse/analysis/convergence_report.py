@@ -11,7 +11,7 @@ from mpi4py import MPI
 from pdrlogse.analysis.convergence import Row, Study
 from pdrlogse.errors import RunError
 from pdrlogse.runtime.parallel import on_root
-from pdrlogse.storage import atomic
+from pdrlogse.storage import atomic, faults
 from pdrlogse.storage.folder import check_folder, make_fresh
 
 _SYMBOLS = {"step": "τ", "points": "h", "epsilon": "ε"}
@@ -69,7 +69,7 @@ def _write(study: Study, rows: list[Row], title: str, out: Path) -> Path:
     axes.set(xlabel=_SYMBOLS[study.vary], ylabel=title)
     axes.grid(alpha=0.3)
     axes.legend()
-    with atomic.writing(out):
+    with faults.writing(out):
         out.mkdir(parents=True, exist_ok=True)
         atomic.write_text(out / "convergence.csv", "\n".join(lines) + "\n")
         figure.savefig(out / "convergence.png", dpi=110)

@@ -11,7 +11,7 @@ from pdrlogse.analysis.movie import check_format, write_movie
 from pdrlogse.analysis.snapshots import Snapshots
 from pdrlogse.analysis.view import View
 from pdrlogse.errors import InputError
-from pdrlogse.storage import atomic, diagnostics
+from pdrlogse.storage import diagnostics, faults
 from pdrlogse.storage.folder import RunFolder, check_folder
 
 DPI = 110
@@ -35,7 +35,7 @@ def plot(
     view = View(Snapshots(runs[0]), window) if len(runs) == 1 else None
     out = out or (runs[0].parent if is_file else runs[0]) / "plots"
     check_folder(out)
-    with atomic.writing(out):
+    with faults.writing(out):
         out.mkdir(parents=True, exist_ok=True)
         pictures = dict(_field_pictures(view, times, phase)) if view else {}
         if folders:

@@ -51,10 +51,9 @@ def _of_file(path: Path) -> dict[str, Any]:
     header = read_header(path)
     with reading(path) as file:
         version = int(file.attrs["format_version"])
-    for name in header.checksums:
-        with reading(path) as file:
+        for name in header.checksums:
             whole = Part.all_of(file[name].shape)
-        verify_checksum(path, header, name, read_part(path, name, whole, None))
+            verify_checksum(path, header, name, read_part(file, name, whole, None))
     return {
         "format_version": version,
         "step": header.step,

@@ -10,7 +10,7 @@ import numpy as np
 from pdrlogse.analysis.snapshots import Snapshots
 from pdrlogse.runtime.arrays import Array, Part
 from pdrlogse.spectral.grid import Grid
-from pdrlogse.storage import atomic
+from pdrlogse.storage import atomic, faults
 
 QUANTITIES: dict[str, Callable[[Array], Array]] = {
     "density": lambda u: np.abs(u) ** 2,
@@ -27,7 +27,7 @@ def export(run: Path, out: Path) -> Path:
     root = Element("Xdmf", Version="2.0")
     kind = {"GridType": "Collection", "CollectionType": "Temporal"}
     series = SubElement(SubElement(root, "Domain"), "Grid", kind, Name="run")
-    with atomic.writing(out):
+    with faults.writing(out):
         out.mkdir(parents=True, exist_ok=True)
         for index, step in enumerate(snapshots.steps):
             name = f"fields-{step:09}.h5"

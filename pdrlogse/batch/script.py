@@ -4,14 +4,14 @@ import re
 import shlex
 import subprocess
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pdrlogse.case.durations import slurm_duration
 from pdrlogse.case.loading import to_toml
 from pdrlogse.case.schema import Case
 from pdrlogse.errors import InputError
-from pdrlogse.storage import atomic
+from pdrlogse.storage import atomic, faults
 
 LONGEST_NOTICE = 300  # seconds between SIGUSR1 and the time limit
 
@@ -24,6 +24,7 @@ class Request:
     seconds: float
     launcher: str
     modules: list[str]
+    megabytes: int | None  # for each rank
 
 
 def batch_script(case: Case, request: Request) -> str:
@@ -47,6 +48,7 @@ def batch_script(case: Case, request: Request) -> str:
             f"#SBATCH --job-name=pdrlogse-{re.sub(r'[^A-Za-z0-9_.-]', '_', request.out.name)}",
             f"#SBATCH --nodes={request.nodes}",
             f"#SBATCH --ntasks={request.ntasks}",
+            *([f"#SBATCH --mem-per-cpu={request.megabytes}M"] if request.megabytes else []),
             f"#SBATCH --time={slurm_duration(request.seconds)}",
             f'#SBATCH --output="{log}/slurm-%j.out"',
             "#SBATCH --open-mode=append",
@@ -65,20 +67,30 @@ def batch_script(case: Case, request: Request) -> str:
     )
 
 
-def submit(script: str, out: Path, arguments: list[str]) -> str:
-    """Save the script in the run folder and queue it. Returns what sbatch said."""
+def submit(case: Case, request: Request, arguments: list[str]) -> str:
+    """Save the script in the run folder and queue it. Returns what to tell the user."""
+    out, note = request.out, ""
     path, existed = out.absolute() / "job.sh", out.exists()
-    with atomic.writing(out):
-        out.mkdir(parents=True, exist_ok=True)
-        if path.exists() and "END_OF_CASE" not in path.read_text(errors="replace"):
-            raise InputError(f"{path} is not from `submit`, which would replace it. Rename it.")
-        atomic.write_text(path, script)
-    result = subprocess.run(
-        ["sbatch", *arguments, path], capture_output=True, text=True, check=False
-    )
+    result = _queue(batch_script(case, request), path, arguments)
+    # Some sites give out memory with whole nodes only, or do not count it at all.
+    if result.returncode and request.megabytes and "mem" in result.stderr.lower():
+        note = (
+            f"\nNote: sbatch refused {request.megabytes} MB for each rank, so the job asks for no "
+            "memory. If the case does not fit, the run will say so."
+        )
+        result = _queue(batch_script(case, replace(request, megabytes=None)), path, arguments)
     if result.returncode:
         if not existed:
             path.unlink()
             out.rmdir()
         raise InputError(f"sbatch refused the job: {result.stderr.strip()}")
-    return (result.stderr + result.stdout).strip()
+    return (result.stderr + result.stdout).strip() + note
+
+
+def _queue(script: str, path: Path, arguments: list[str]) -> subprocess.CompletedProcess[str]:
+    with faults.writing(path.parent):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.exists() and "END_OF_CASE" not in path.read_text(errors="replace"):
+            raise InputError(f"{path} is not from `submit`, which would replace it. Rename it.")
+        atomic.write_text(path, script)
+    return subprocess.run(["sbatch", *arguments, path], capture_output=True, text=True, check=False)

@@ -1,29 +1,34 @@
 """Inside a batch job: start the ranks, pass signals on, and requeue if the run should go on."""
 
+import contextlib
 import os
-import re
 import shlex
 import shutil
-import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
+from typing import NamedTuple
 
-from pdrlogse.case.durations import parse_duration
+from pdrlogse.batch.slurm import SlurmJob, offers_pmix_unasked
 from pdrlogse.case.text import decode
-from pdrlogse.errors import STOPPED, InputError, RunError
+from pdrlogse.errors import STOPPED, InputError
 from pdrlogse.runtime import signals
-from pdrlogse.storage import atomic
+from pdrlogse.storage import atomic, faults
 from pdrlogse.storage.folder import RunFolder
 from pdrlogse.storage.status import Status
 
 OUT_OF_TIME = ("walltime", "SIGUSR1")
 
 
+class Decision(NamedTuple):
+    requeue: bool
+    why: str
+
+
 def save_case(data: bytes, out: Path) -> Path:
     """Put a case from a batch script where all nodes can read it."""
-    with atomic.writing(out):
+    with faults.writing(out):
         out.mkdir(parents=True, exist_ok=True)
         atomic.write_text(path := out / "job-case.toml", decode(data))
     return path
@@ -31,56 +36,59 @@ def save_case(data: bytes, out: Path) -> Path:
 
 def supervise(arguments: list[str], out: Path, launcher: str, requeue: bool) -> int:
     """Run `pdrlogse run ARGUMENTS --resume` under the launcher, and return its exit status."""
-    job = os.environ.get("SLURM_JOB_ID")
-    if not job:
-        raise InputError("`job` works inside a SLURM job only. Use `submit`, or else `run`.")
-    folder, environment = RunFolder(out), dict(os.environ)
-    if "SLURM_JOB_END_TIME" not in environment and (left := _time_left(job)):
-        environment["SLURM_JOB_END_TIME"] = str(int(time.time() + left))
-    run = [sys.executable, "-m", "pdrlogse", "run", f"--out={out}", "--resume", *arguments]
+    job, folder = SlurmJob(), RunFolder(out)
     before = folder.status()
-    child = subprocess.Popen(
-        [*_launch_command(launcher), *run], env=environment, stdin=subprocess.DEVNULL
-    )
-    passed_on = False
-    while child.poll() is None:
-        time.sleep(0.1)
-        if signals.received and not passed_on:
-            # Until the ranks have written their status, the signal might find them unprepared.
-            cancelled = signals.received != {"SIGUSR1"}
-            if cancelled or folder.status() != before:
-                child.send_signal(signal.SIGUSR1)
-                passed_on = True
+    exit_status = _launch(job, launcher, out, arguments)
     # srun -K and mpirun may kill ranks that are slow to exit, so the status file knows best.
     status = folder.status()
-    if status is None or status == before or status.state not in ("finished", "stopped"):
-        return child.returncode if child.returncode >= 0 else 1
-    if status.state == "finished":
+    state = status.state if status and status != before else None
+    if state == "finished" or (state is None and exit_status == 0):
         return 0
-    if requeue:
-        _requeue_if_due(job, folder, status)
-    return STOPPED
+    stopped = status if state == "stopped" else None
+    if requeue and state != "failed" and (decision := _decide(job, folder, stopped)):
+        verb = f"Requeueing job {job.number}" if decision.requeue else "Not requeueing"
+        print(f"{verb}: {decision.why}.", flush=True)
+        if decision.requeue:
+            job.requeue()
+    return STOPPED if stopped else exit_status or 1
 
 
-def _requeue_if_due(job: str, folder: RunFolder, status: Status) -> None:
-    obstacle = None
-    if status.reason not in OUT_OF_TIME or folder.stop_file.exists():
-        obstacle = "the run was told to stop"
-    elif signals.received - {"SIGUSR1"} or _ask(job, "%T") not in ("RUNNING", ""):
-        obstacle = "the job was cancelled"
-    elif status.step <= status.start_step:
-        obstacle = "the run made no progress, so it needs a longer time limit"
-    print(f"Not requeueing: {obstacle}." if obstacle else f"Requeueing job {job}.", flush=True)
-    if not obstacle:
-        result = _slurm("scontrol", "requeue", _own_name(job))
-        if result.returncode and "SIGTERM" not in signals.received:
-            raise RunError(f"scontrol requeue failed ({result.stderr.strip()}). Submit it again.")
+def _launch(job: SlurmJob, launcher: str, out: Path, arguments: list[str]) -> int:
+    """A signal reaches the ranks as a file, since a launcher that is a script would die of it."""
+    environment, signal_file = dict(os.environ), atomic.temporary_name(out / "signal")
+    if "SLURM_JOB_END_TIME" not in environment and (left := job.time_left()):  # before SLURM 23.02
+        environment["SLURM_JOB_END_TIME"] = str(int(time.time() + left))
+    run = [sys.executable, "-m", "pdrlogse", "run", f"--out={out}", "--resume"]
+    words = [*_launch_command(launcher), *run, f"--signal-file={signal_file}", *arguments]
+    child = subprocess.Popen(words, env=environment, stdin=subprocess.DEVNULL)
+    while child.poll() is None:
+        time.sleep(0.1)
+        if signals.received:
+            # Again and again: the folder may not be there yet, and a run clears it as it begins.
+            with contextlib.suppress(OSError):
+                signal_file.touch()
+    atomic.discard(signal_file)
+    return child.returncode if child.returncode >= 0 else 1
 
 
-def _own_name(job: str) -> str:
-    """One task of an array has the array's own number, which alone would mean all of them."""
-    array, task = os.environ.get("SLURM_ARRAY_JOB_ID"), os.environ.get("SLURM_ARRAY_TASK_ID")
-    return f"{array}_{task}" if array and task else job
+def _decide(job: SlurmJob, folder: RunFolder, stopped: Status | None) -> Decision | None:
+    """Without a status the ranks have died. None if that is their own failure."""
+    told_to_stop = Decision(False, "the run was told to stop")
+    if os.path.exists(folder.stop_file) or (stopped and stopped.reason == "stop-file"):
+        return told_to_stop
+    standing = job.standing()
+    # SLURM before 24.05 does not itself requeue a job that ends within its grace time.
+    if standing and standing.is_running and standing.is_preempted:
+        return Decision(True, "it was preempted")
+    if signals.received - {"SIGUSR1"} or (standing and not standing.is_running):
+        return Decision(False, "SLURM is ending the job")
+    if not stopped:
+        return Decision(True, "a node does not answer") if job.has_lost_a_node() else None
+    if stopped.reason not in OUT_OF_TIME:
+        return told_to_stop
+    if stopped.step <= stopped.start_step:
+        return Decision(False, "the run made no progress, so it needs a longer time limit")
+    return Decision(True, "its time is up")
 
 
 def _launch_command(launcher: str) -> list[str]:
@@ -103,30 +111,4 @@ def _needs_pmix() -> bool:
     """Open MPI starts under srun through PMIx, which few sites make their default."""
     from mpi4py import MPI
 
-    if MPI.get_vendor()[0] != "Open MPI":
-        return False
-    default = re.search(r"^MpiDefault\s*= (\w+)", _slurm("scontrol", "show", "config").stdout, re.M)
-    listing = _slurm("srun", "--mpi=list")
-    offered = re.search(r"^(srun:)?\s*pmix\s*$", listing.stdout + listing.stderr, re.M)
-    return bool(offered) and (default is None or default[1] == "none")
-
-
-def _time_left(job: str) -> float | None:
-    """For SLURM before 23.02, which does not say when a job ends."""
-    try:
-        return parse_duration(_ask(job, "%L"))
-    except ValueError:
-        return None
-
-
-def _ask(job: str, field: str) -> str:
-    return _slurm(
-        "squeue", "--noheader", f"--jobs={_own_name(job)}", f"--format={field}"
-    ).stdout.strip()
-
-
-def _slurm(*command: str) -> subprocess.CompletedProcess[str]:
-    try:
-        return subprocess.run(command, capture_output=True, text=True, check=False)
-    except OSError as error:
-        return subprocess.CompletedProcess(command, 1, "", str(error))
+    return MPI.get_vendor()[0] == "Open MPI" and offers_pmix_unasked()

@@ -119,7 +119,7 @@ def _write() -> tuple[str, str]:
     from pdrlogse.runtime.parallel import on_root, world
 
     comm = world()
-    place = "." if comm.bcast(os.access(".", os.W_OK)) else None
+    place = next((one for one in (".", os.path.expanduser("~")) if os.access(one, os.W_OK)), None)
     folder = on_root(comm, lambda: tempfile.mkdtemp(prefix=".pdrlogse-doctor-", dir=place))
     try:
         run(_small_case(comm.size), folder, quiet=True)

@@ -21,6 +21,7 @@ def command(
         bool, typer.Option("--resume", help="Continue DIR if it holds a run; start it if not.")
     ] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run in DIR.")] = False,
+    signal_file: Annotated[Path | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Run a case."""
     from pdrlogse.case.loading import parse_settings
@@ -28,5 +29,6 @@ def command(
     from pdrlogse.driver.starting import run_case
 
     with new_job(None, walltime, False, STARTED) as job:
+        job.signal_file = signal_file
         status = run_case(job, case, parse_settings(settings or []), out, resume, overwrite)
     raise typer.Exit(STOPPED if status.state == "stopped" else 0)

@@ -35,6 +35,7 @@ def command(
     """Queue a SLURM job that requeues itself until the run ends."""
     serial()
     from pdrlogse.batch.checking import check_before_queueing
+    from pdrlogse.batch.memory import megabytes_for, names_memory
     from pdrlogse.batch.script import Request, batch_script, submit
     from pdrlogse.case.durations import duration_option
     from pdrlogse.case.loading import load_case, parse_settings
@@ -51,9 +52,11 @@ def command(
     if not dry_run and not shutil.which("sbatch"):
         raise InputError("sbatch is not found. Submit from a login node, or use --dry-run.")
     out = out or (fresh_path if dry_run else make_fresh)(name_for(case))
-    script = batch_script(checked, Request(out, nodes, ntasks, seconds, launcher, modules or []))
+    arguments = sbatch_arguments or []
+    megabytes = None if names_memory(arguments) else megabytes_for(checked, ntasks, nodes)
+    request = Request(out, nodes, ntasks, seconds, launcher, modules or [], megabytes)
     if dry_run:
-        print(script, end="")
+        print(batch_script(checked, request), end="")
         return
-    print(submit(script, out, sbatch_arguments or []))
+    print(submit(checked, request, arguments))
     print(f"The run goes into {out}; `pdrlogse info {shlex.quote(str(out))}` shows how it stands.")

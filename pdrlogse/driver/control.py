@@ -38,8 +38,15 @@ class Control:
     """Polls the deadline, the signals, the STOP file and the checkpoint's wall-time interval."""
 
     def __init__(
-        self, comm: MPI.Intracomm, stop_file: Path, deadline: float, checkpoint_interval: float
+        self,
+        comm: MPI.Intracomm,
+        stop_file: Path,
+        signal_file: Path | None,
+        deadline: float,
+        checkpoint_interval: float,
     ) -> None:
+        """A `signal_file` counts as SIGUSR1 once it exists."""
+        self._signal_file = signal_file
         self._comm = comm if comm.size > 1 else None
         self._is_root = comm.rank == 0
         self._stop_file, self._deadline, self._interval = stop_file, deadline, checkpoint_interval
@@ -47,7 +54,7 @@ class Control:
         self._next_tick = 0.0
         self._next_checkpoint = time.monotonic() + checkpoint_interval
         self.step_seconds = 0.0
-        self.write_seconds = 0.0
+        self.write_seconds = self._last_write_seconds = 0.0
 
     def note_step(self, seconds: float, was_sampled: bool) -> None:
         """Keep the recent worst. Sampling a step's error takes up to two steps more."""
@@ -55,11 +62,19 @@ class Control:
 
     def note_checkpoint(self, seconds: float) -> None:
         self.write_seconds = max(seconds, 0.5 * self.write_seconds)
+        self._last_write_seconds = seconds
         self._next_checkpoint = time.monotonic() + self._interval
 
-    def poll(self, hear_usr1: bool = True) -> Verdict:
-        """Collective, with one Allreduce."""
-        verdict = self._vote(hear_usr1)
+    def forget_earlier_writes(self) -> None:
+        self.write_seconds = self._last_write_seconds
+
+    def poll(self, is_starting: bool = False) -> Verdict:
+        """Collective, with one Allreduce.
+
+        A job that is starting takes a step if it has any time at all, even if it has been warned of
+        its end or expects slow writes. That makes it go on in the next job, and time a write anew.
+        """
+        verdict = self._vote(is_starting)
         if self._comm is None:
             return verdict
         self._votes[:] = REASONS.index(verdict.stop), verdict.report, verdict.checkpoint
@@ -67,19 +82,24 @@ class Control:
         stop, report, checkpoint = self._votes.tolist()
         return Verdict(REASONS[stop], bool(report), bool(checkpoint))
 
-    def _vote(self, hear_usr1: bool) -> Verdict:
+    def _vote(self, is_starting: bool) -> Verdict:
         now = time.monotonic()
         # Room for a sampled step and one to spare, and two writes twice as slow as seen.
-        late = now + 4 * (self.step_seconds + self.write_seconds) > self._deadline
+        room = 0 if is_starting else 4 * (self.step_seconds + self.write_seconds)
+        late = now + room > self._deadline
         tick = self._is_root and now >= self._next_tick
         checkpoint = self._is_root and now >= self._next_checkpoint
         if not (late or tick or checkpoint or signals.received):
             return _CARRY_ON
-        reasons = {"", *signals.received} - (set() if hear_usr1 else {"SIGUSR1"})
+        reasons = {"", *signals.received}
         if late:
             reasons.add("walltime")
         if tick:
             self._next_tick = now + TICK
             if os.path.exists(self._stop_file):
                 reasons.add("stop-file")
+            if self._signal_file and os.path.exists(self._signal_file):
+                reasons.add("SIGUSR1")
+        if is_starting:
+            reasons.discard("SIGUSR1")
         return Verdict(max(reasons, key=REASONS.index), tick, checkpoint)

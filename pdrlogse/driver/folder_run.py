@@ -37,7 +37,9 @@ class FolderRun:
         self._diagnostics = diagnostics or Diagnostics.starting(stepper)
         every = stepper.case.output.checkpoint_every
         by_wall = parse_duration(every) if isinstance(every, str) else math.inf
-        self._control = Control(job.comm, job.folder.stop_file, job.deadline, by_wall)
+        self._control = Control(
+            job.comm, job.folder.stop_file, job.signal_file, job.deadline, by_wall
+        )
         # A new run times its first checkpoint; a resumed one goes by the last job's.
         if earlier := on_root(job.comm, job.folder.status):
             self._control.write_seconds = earlier.checkpoint_seconds
@@ -89,8 +91,7 @@ class FolderRun:
         observers = [Observer(self._time_step), *writer.observers(), Observer(self._listen)]
         self._job.reporter.begin_progress(self._status)
         try:
-            # A job that is warned of its end while starting up still takes a step, and so goes on.
-            if reason := self._control.poll(hear_usr1=False).stop:
+            if reason := self._control.poll(is_starting=True).stop:
                 return reason
             self._step_began = time.monotonic()
             simulation_of(self._stepper, self._diagnostics).advance(observers=observers)
@@ -124,8 +125,13 @@ class FolderRun:
             self._update_status()
             self._job.reporter.progress(self._status)
             self._job.write(self._refresh_status)
-        if verdict.stop:
-            raise _Stop(verdict.stop)
+        if (stop := verdict.stop) == "walltime":
+            # The room that is kept for writing may rest on one slow write, so time another.
+            self._writer.checkpoint()
+            self._control.forget_earlier_writes()
+            stop = self._control.poll().stop
+        if stop:
+            raise _Stop(stop)
         self._step_began = time.monotonic()
 
     def _refresh_status(self) -> None:

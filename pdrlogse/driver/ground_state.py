@@ -15,8 +15,9 @@ from pdrlogse.simulation.edges import examine_edges
 from pdrlogse.simulation.minimiser import minimise
 from pdrlogse.simulation.saving import Saver
 from pdrlogse.simulation.stepper import Stepper
-from pdrlogse.storage import atomic
-from pdrlogse.storage.folder import check_folder, make_fresh
+from pdrlogse.storage import faults
+from pdrlogse.storage.folder import RUNS, check_folder, make_fresh
+from pdrlogse.storage.sharing import check_shared_folder
 
 FILE_NAME = "ground-state.h5"
 
@@ -37,6 +38,7 @@ def find_ground_state(
     on_root(comm, lambda: check_folder(out))
     if out and not overwrite and on_root(comm, lambda: os.path.exists(out / FILE_NAME)):
         raise InputError(f"{out / FILE_NAME} exists. Choose another --out, or give --overwrite.")
+    check_shared_folder(comm, out or RUNS)
     # No step is taken, so the scheme with the least memory will do.
     with Stepper(
         load_case(case, {"scheme.name": "strang", "time.tolerance": None}), comm
@@ -54,7 +56,7 @@ def find_ground_state(
         stepper.begin_at(stepper.now.clock)
         diagnostics = _diagnostics(stepper, localised)
         folder = out or on_root(comm, lambda: make_fresh("ground-state"))
-        with atomic.writing(folder):
+        with faults.writing(folder):
             on_root(comm, lambda: folder.mkdir(parents=True, exist_ok=True))
         notes = {"chemical_potential": found.chemical_potential, "residual": found.residual}
         Saver(stepper, diagnostics, case).save(folder / FILE_NAME, notes=notes)

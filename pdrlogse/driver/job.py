@@ -14,15 +14,17 @@ from pdrlogse.driver.reporter import Reporter
 from pdrlogse.errors import InputError
 from pdrlogse.runtime import compiler, signals
 from pdrlogse.runtime.parallel import on_root, world
-from pdrlogse.storage import atomic
+from pdrlogse.storage import faults
 from pdrlogse.storage.folder import RunFolder
 from pdrlogse.storage.lock import FolderLock
+from pdrlogse.storage.sharing import check_shared_folder
 
 Result = TypeVar("Result")
 
 
 class Job:
     folder: RunFolder
+    signal_file: Path | None = None  # by which `job` passes a signal on
 
     def __init__(
         self, comm: MPI.Intracomm, walltime: float | None, quiet: bool, started: float
@@ -36,10 +38,11 @@ class Job:
         """Create the folder if need be, and lock it. Collective."""
 
         def lock() -> None:
-            with atomic.writing(path):
+            with faults.writing(path):
                 path.mkdir(parents=True, exist_ok=True)
                 self._lock = FolderLock(path)
 
+        check_shared_folder(self.comm, path)
         on_root(self.comm, lock)
         self.folder = RunFolder(path)
 
@@ -47,7 +50,7 @@ class Job:
         """Have rank 0 change the folder, if it is still ours. Collective."""
 
         def guarded() -> Result:
-            with atomic.writing(self.folder.path):
+            with faults.writing(self.folder.path):
                 if self._lock:
                     self._lock.check()
                 return change()

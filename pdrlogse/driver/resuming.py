@@ -20,6 +20,7 @@ from pdrlogse.simulation.restoring import Restored, restore
 from pdrlogse.simulation.stepper import Stepper
 from pdrlogse.simulation.warnings import merged
 from pdrlogse.storage.header import UNKNOWN, DamagedFile, Header, read_header
+from pdrlogse.storage.sharing import check_same_file
 from pdrlogse.storage.status import Status
 
 ADJUSTABLE = {"time", "scheme", "output"}
@@ -65,6 +66,7 @@ def restore_newest(
             stored = header.parsed_case
             case = on_root(job.comm, functools.partial(case_from, stored))
             check_same_problem(stored, case, may_regrid)
+            check_same_file(job.comm, path)
             restored = restore(case, job.comm, path, header, compare_files)
         except DamagedFile as error:
             damaged[path] = str(error)

@@ -19,7 +19,8 @@ from pdrlogse.inputs.files import locate
 from pdrlogse.runtime import signals
 from pdrlogse.runtime.parallel import on_root
 from pdrlogse.simulation.stepper import Stepper
-from pdrlogse.storage.folder import RunFolder, make_fresh, name_for, step_of
+from pdrlogse.storage.folder import RUNS, RunFolder, make_fresh, name_for, step_of
+from pdrlogse.storage.sharing import check_shared_folder
 from pdrlogse.storage.status import Status
 
 
@@ -125,6 +126,8 @@ def _home_of(file: Path) -> RunFolder | None:
 
 def _claim(job: Job, out: Path | None, name: str, case: Case, overwrite: bool) -> None:
     """Hold a folder that has no run in it, or no longer has."""
+    if out is None:
+        check_shared_folder(job.comm, RUNS)
     path = out or on_root(job.comm, lambda: make_fresh(name))
     on_root(job.comm, lambda: _check_free(RunFolder(path), case, overwrite))
     job.hold(path)

@@ -19,8 +19,9 @@ from pdrlogse.runtime.parallel import on_root, together
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.resample import resample, source_part
-from pdrlogse.storage.fields import read_field
+from pdrlogse.storage.fields import Field, read_fields
 from pdrlogse.storage.header import DamagedFile, Header, open_hdf5, read_header
+from pdrlogse.storage.sharing import check_same_file
 
 END_POINT_MISMATCH = 1e-3  # of the largest value
 
@@ -55,6 +56,7 @@ def read_file(source: str, key: str, decomposition: Decomposition, into: Array) 
     request = on_root(comm, lambda: Request(key, *locate(source)))
     path = request.path
     if header := on_root(comm, lambda: _snapshot_header(request, grid)):
+        check_same_file(comm, path)
         try:
             read_stored(path, header, "u", decomposition, into)
         except DamagedFile as error:
@@ -63,6 +65,8 @@ def read_file(source: str, key: str, decomposition: Decomposition, into: Array) 
         return f"{key}: read the snapshot {path.name}'s u as {request.symbol}{resampled}."
     # Formats that can only be read whole are read by rank 0, and handed out.
     sliceable = on_root(comm, lambda: is_sliceable(kind_of(path)))
+    if sliceable:
+        check_same_file(comm, path)
     with contextlib.ExitStack() as stack:
         array = None
         with together(comm), contextlib.ExitStack() as opening:
@@ -91,7 +95,7 @@ def read_stored(
     same = points == decomposition.grid.points
     part = source_part(decomposition, points)
     values = into if same else np.empty(part.shape, into.dtype)
-    read_field(comm, path, header, name, part, values)
+    read_fields(comm, path, header, {name: Field(part, values)})
     if not same:
         into.reshape(decomposition.point_part.shape)[...] = resample(decomposition, values, points)
     return float(comm.allreduce(np.vdot(values, values).real) / np.prod(points))

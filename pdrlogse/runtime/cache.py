@@ -1,65 +1,74 @@
-"""The folder of compiled kernels, which many ranks share.
+"""The folders of compiled kernels, which many ranks share.
 
 A file is named by the digest of all that went into it. So none can be stale, and no lock is needed,
 as whoever writes a file writes the same.
 """
 
 import contextlib
-import functools
 import hashlib
 import os
 import stat
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 _VARIABLES = ("PDRLOGSE_CACHE_DIR", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME")
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
-def path_for(recipe: str) -> Path | None:
-    folder = cache_folder()
-    return folder and folder / f"{hashlib.sha256(recipe.encode()).hexdigest()[:32]}.kernel"
-
-
-def read(path: Path) -> bytes | None:
+def read(recipe: str) -> bytes | None:
     """None if the file is missing, cut short or otherwise not as it was written."""
-    try:
-        data = path.read_bytes()
-    except OSError:
-        return None
-    digest, code = data[:_DIGEST_BYTES], data[_DIGEST_BYTES:]
-    return code if hashlib.sha256(code).digest() == digest else None
-
-
-def write(path: Path, code: bytes) -> None:
-    """A cache that is full only costs the next run a compilation."""
-    temporary = path.with_suffix(f".{os.urandom(8).hex()}")
-    try:
-        temporary.write_bytes(hashlib.sha256(code).digest() + code)
-        temporary.replace(path)
-    except OSError:
+    for folder in _folders():
         with contextlib.suppress(OSError):
-            temporary.unlink()
-
-
-@functools.cache
-def cache_folder() -> Path | None:
-    """The first cache folder that can be written; None means compiling at each start."""
-    chosen = filter(None, map(os.environ.get, _VARIABLES))
-    preferred = Path(next(chosen, os.path.expanduser("~/.cache"))) / "pdrlogse"
-    for temporary in (False, True):
-        with contextlib.suppress(OSError):
-            folder = (_private_temporary_folder() if temporary else preferred) / "kernels"
-            folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                return folder
+            data = (folder / _name_for(recipe)).read_bytes()
+            digest, code = data[:_DIGEST_BYTES], data[_DIGEST_BYTES:]
+            if hashlib.sha256(code).digest() == digest:
+                return code
     return None
 
 
-def _private_temporary_folder() -> Path:
-    folder = Path(tempfile.gettempdir()) / f"pdrlogse-{os.getuid()}"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    found = folder.lstat()
-    if found.st_uid != os.getuid() or found.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
-        raise PermissionError(f"others could put code in {folder}")
-    return folder
+def write(recipe: str, code: bytes) -> None:
+    """Into the first folder that has room. With none, the next run compiles again."""
+    for folder in _folders():
+        with (
+            contextlib.suppress(OSError),
+            _written(folder, hashlib.sha256(code).digest() + code) as file,
+        ):
+            file.replace(folder / _name_for(recipe))
+            return
+
+
+def cache_folder() -> Path | None:
+    """Where a kernel would go now; None means compiling at each start."""
+    for folder in _folders():
+        with contextlib.suppress(OSError), _written(folder, bytes(2**14)):
+            return folder
+    return None
+
+
+def _name_for(recipe: str) -> str:
+    return f"{hashlib.sha256(recipe.encode()).hexdigest()[:32]}.kernel"
+
+
+@contextlib.contextmanager
+def _written(folder: Path, data: bytes) -> Iterator[Path]:
+    temporary = folder / f"{os.urandom(8).hex()}.partial"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        temporary.write_bytes(data)
+        yield temporary
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _folders() -> Iterator[Path]:
+    """The user's, then one in the temporary folder, for when that is read-only or over quota."""
+    chosen = filter(None, map(os.environ.get, _VARIABLES))
+    yield Path(next(chosen, os.path.expanduser("~/.cache")), "pdrlogse", "kernels")
+    with contextlib.suppress(OSError):
+        private = Path(tempfile.gettempdir()) / f"pdrlogse-{os.getuid()}"
+        private.mkdir(mode=0o700, exist_ok=True)
+        found = private.lstat()
+        # Others must not be able to put code there.
+        if found.st_uid == os.getuid() and not found.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
+            yield private / "kernels"

@@ -47,13 +47,12 @@ def address_of(source: str) -> int:
 
 
 def _load(source: str) -> int:
-    path = cache.path_for(f"{_toolchain()} {source}")
-    code = cache.read(path) if path else None
+    recipe = f"{_toolchain()} {source}"
+    code = cache.read(recipe)
     if code is None:
         _notice.give()
         code = machine_code(source, _target_machine())
-        if path:
-            cache.write(path, code)
+        cache.write(recipe, code)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()

@@ -3,6 +3,7 @@
 import os
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 from pdrlogse.errors import InputError
 
@@ -17,31 +18,41 @@ _LAUNCHERS = ("mpirun", "mpiexec", "orterun", "prterun")
 _INTERACTIVE_STEP = str(2**32 - 6)
 
 
-def _launch() -> tuple[int, int, str] | None:
+class _Launch(NamedTuple):
+    size: int
+    rank: int
+    launcher: str
+
+
+def _launch() -> _Launch | None:
     for size_name, rank_name, launcher in _VARIABLES:
         size, rank = os.environ.get(size_name, ""), os.environ.get(rank_name, "")
         if launcher == "srun" and os.environ.get("SLURM_STEP_ID") == _INTERACTIVE_STEP:
             continue
         if size.isdigit() and rank.isdigit():
-            return int(size), int(rank), launcher
+            return _Launch(int(size), int(rank), launcher)
     return None
 
 
 def rank() -> int:
     launch = _launch()
-    return launch[1] if launch else 0
+    return launch.rank if launch else 0
+
+
+def size() -> int:
+    launch = _launch()
+    return launch.size if launch else 1
 
 
 def name() -> str | None:
     launch = _launch()
-    return launch[2] if launch else None
+    return launch.launcher if launch else None
 
 
 def check_world(world_size: int, library: str) -> None:
     """Refuse to run as one of several copies that each think they are rank 0."""
     launch = _launch()
-    if launch and launch[0] > 1 and world_size == 1:
-        size, _, launcher = launch
+    if launch and launch.size > 1 and world_size == 1:
         mend = "Use the mpirun of that library, or rebuild mpi4py with this launcher's MPI."
         if "SLURM_STEP_NUM_TASKS" in os.environ:
             mend = (
@@ -49,8 +60,8 @@ def check_world(world_size: int, library: str) -> None:
                 f"unset SLURM_STEP_NUM_TASKS. Otherwise: {mend}"
             )
         raise InputError(
-            f"{size} processes were started by {launcher}, but mpi4py's {library} sees each as a "
-            f"job of its own, so the launcher belongs to another MPI. {mend}"
+            f"{launch.size} processes were started by {launch.launcher}, but mpi4py's {library} "
+            f"sees each as a job of its own, so the launcher belongs to another MPI. {mend}"
         )
 
 

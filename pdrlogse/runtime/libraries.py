@@ -5,6 +5,7 @@ import importlib.util
 import sys
 import traceback
 from collections.abc import Iterator
+from typing import Any
 
 from pdrlogse.errors import InputError
 
@@ -46,7 +47,23 @@ def explained() -> Iterator[None]:
 
 def without_starting_mpi() -> None:
     """For commands that need no ranks. A parallel h5py would start MPI, even on a login node."""
-    if "mpi4py.MPI" not in sys.modules and importlib.util.find_spec("mpi4py"):
-        import mpi4py
+    if settings := _mpi_settings():
+        settings.initialize = False
 
-        mpi4py.rc.initialize = False
+
+def limit_mpi_threads(level: str) -> None:
+    """Unless the user has chosen a level.
+
+    mpi4py asks for the highest. Open MPI then drops UCX, and so InfiniBand, if UCX lacks threads.
+    """
+    if (settings := _mpi_settings()) and "thread_level" not in vars(settings):
+        settings.thread_level = level
+
+
+def _mpi_settings() -> Any:
+    """mpi4py's, while they can still take effect."""
+    if "mpi4py.MPI" in sys.modules or not importlib.util.find_spec("mpi4py"):
+        return None
+    import mpi4py
+
+    return mpi4py.rc

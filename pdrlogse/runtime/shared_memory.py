@@ -74,7 +74,7 @@ def _create(size: int, cleanup: contextlib.ExitStack) -> _File:
     file = _File(f"/proc/{os.getpid()}/fd/{descriptor}", name, -(-length // page) * page)
     # Now, and by its owner: a lack of memory is then an error, and the pages are near this core.
     os.posix_fallocate(descriptor, 0, file.size)
-    _mapped(descriptor, file.size)
+    _mapped(descriptor, file.size)  # which makes the pages huge
     return file
 
 

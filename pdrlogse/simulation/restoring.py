@@ -18,7 +18,7 @@ from pdrlogse.simulation.saving import carried_datasets
 from pdrlogse.simulation.stepper import Stepper
 from pdrlogse.simulation.time_error import TimeError
 from pdrlogse.spectral.decomposition import Decomposition
-from pdrlogse.storage.fields import read_field
+from pdrlogse.storage.fields import read_fields
 from pdrlogse.storage.header import Header
 
 
@@ -88,8 +88,7 @@ def _restore_history(stepper: Stepper, path: Path, header: Header) -> None:
     state = state._replace(solved=bool(header.solved))
     carried = carried_datasets(stepper, state.fields)
     if carried.keys() <= header.checksums.keys():
-        for name, field in carried.items():
-            read_field(stepper.comm, path, header, name, field.part, field.local)
+        read_fields(stepper.comm, path, header, carried)
         state = state._replace(last_tau=header.last_step)
     stepper.now = stepper.now._replace(state=state)
 

@@ -4,6 +4,7 @@ Rank 0 alone lays the file out, with its attributes and dimension scales, and re
 So all that can differ between ranks, or fail for lack of room, is over before they open it.
 """
 
+import contextlib
 import dataclasses
 import errno
 import functools
@@ -23,8 +24,8 @@ from pdrlogse.errors import RunError
 from pdrlogse.runtime.arrays import Array, Part
 from pdrlogse.runtime.parallel import on_root, stream_to_root, together
 from pdrlogse.spectral.grid import Grid
-from pdrlogse.storage import atomic, checksum
-from pdrlogse.storage.header import DamagedFile, Header, read_part, verify_checksum
+from pdrlogse.storage import atomic, checksum, faults
+from pdrlogse.storage.header import DamagedFile, Header, read_part, reading, verify_checksum
 from pdrlogse.version import __version__
 
 LONGEST_MPI_NAME = 220  # bytes
@@ -53,7 +54,7 @@ def write_fields(
     attributes = {**header.attributes(), "versions": library_versions(), **(notes or {})}
     temporary = comm.bcast(atomic.temporary_name(path))
     try:
-        with atomic.writing(path):
+        with faults.writing(path):
             on_root(comm, lambda: _lay_out(temporary, grid, attributes, fields, comm.size == 1))
             if comm.size > 1:
                 fill = _fill_in_parallel if _suits_mpi_io(temporary) else _fill_through_root
@@ -66,13 +67,21 @@ def write_fields(
             atomic.discard(temporary)
 
 
-def read_field(
-    comm: MPI.Intracomm, path: Path, header: Header, name: str, part: Part, into: Array | None
+def read_fields(
+    comm: MPI.Intracomm,
+    path: Path,
+    header: Header,
+    fields: Mapping[str, Field],
+    only_check: bool = False,
 ) -> None:
-    """Read and check this rank's part of a dataset. With nowhere to put it, only check it."""
-    with together(comm):
-        total = read_part(path, name, part, into)
-    verify_checksum(path, header, name, comm.allreduce(total))
+    """Fill this rank's parts from the datasets of these names, and check them."""
+    with together(comm), reading(path) as file:
+        totals = {
+            name: read_part(file, name, part, None if only_check else local)
+            for name, (part, local) in fields.items()
+        }
+    for name, total in totals.items():
+        verify_checksum(path, header, name, comm.allreduce(total))
 
 
 @functools.cache
@@ -98,7 +107,7 @@ def _lay_out(
     # HDF5 copes badly with a failed write, so first see that there is room.
     _reserve(path, int(data) + 8 * sum(grid.points) + len(attributes["case"]) + 2**15)
     path.unlink()
-    with h5py.File(path, "w", locking=False) as file:
+    with faults.writing_hdf5(path.parent), h5py.File(path, "w", locking=False) as file:
         file.attrs.update(attributes)
         for name, (part, local) in fields.items():
             layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
@@ -134,22 +143,24 @@ def _suits_mpi_io(path: Path) -> bool:
 
 def _fill_in_parallel(comm: MPI.Intracomm, path: Path, fields: Mapping[str, Field]) -> None:
     """Independent writes of bounded pieces: none waits for a rank with nothing to write."""
-    with together(comm):
-        file = h5py.File(path, "r+", driver="mpio", comm=comm)
-    try:
-        datasets = {name: file[name] for name in fields}
-        with together(comm):
-            for name, (part, local) in fields.items():
-                for here, box in part.pieces():
-                    datasets[name][box] = local.reshape(part.shape)[here]
-    finally:
-        with together(comm):
-            try:
+    writing = functools.partial(faults.writing_hdf5, path.parent)
+    with contextlib.ExitStack() as stack:
+        # Open MPI hangs if its own open fails on some ranks only, so see first that it will not.
+        with together(comm), writing():
+            plain = stack.enter_context(open(path, "r+b", buffering=0))
+        with together(comm), writing():
+            file = h5py.File(path, "r+", driver="mpio", comm=comm)
+        try:
+            datasets = {name: file[name] for name in fields}
+            with together(comm), writing():
+                for name, (part, local) in fields.items():
+                    for here, box in part.pieces():
+                        datasets[name][box] = local.reshape(part.shape)[here]
+        finally:
+            with together(comm), writing():
                 file.close()
-            except RuntimeError as error:
-                raise OSError(str(error)) from error
-    with together(comm):
-        atomic.sync(path)  # each node has a cache of its own
+        with together(comm), writing(), stack.pop_all():
+            atomic.flush(plain.fileno())  # each node has a cache of its own
 
 
 def _fill_through_root(comm: MPI.Intracomm, path: Path, fields: Mapping[str, Field]) -> None:
@@ -161,11 +172,12 @@ def _fill_through_root(comm: MPI.Intracomm, path: Path, fields: Mapping[str, Fie
     with together(comm):
         try:
             if comm.rank == 0:
-                with h5py.File(path, "r+", locking=False) as file:
+                with (
+                    faults.writing_hdf5(path.parent),
+                    h5py.File(path, "r+", locking=False) as file,
+                ):
                     for name, box, values in pieces:
                         file[name][box] = values
-        except RuntimeError as error:  # closing after a failed write
-            raise OSError(str(error)) from error
         finally:
             for _ in pieces:  # after a failure too, or the senders would wait for ever
                 pass
@@ -173,10 +185,11 @@ def _fill_through_root(comm: MPI.Intracomm, path: Path, fields: Mapping[str, Fie
 
 def _verify(comm: MPI.Intracomm, path: Path, header: Header, fields: Mapping[str, Field]) -> None:
     try:
-        for name, field in fields.items():
-            read_field(comm, path, header, name, field.part, None)
+        read_fields(comm, path, header, fields, only_check=True)
+    except faults.UnreadableFile as error:
+        raise RunError(f"A file could not be read back: {error}") from None
     except DamagedFile as error:
         raise RunError(
-            f"A file did not read back as it was written: {error} Check the disk's free space. "
+            f"A file did not read back as it was written: {error} Check the free space and quota. "
             "With Open MPI, try its other I/O layer: OMPI_MCA_io=^ompio."
         ) from None

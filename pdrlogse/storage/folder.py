@@ -7,11 +7,14 @@ import re
 import time
 from pathlib import Path
 
-from pdrlogse.case.loading import SAVED_MARK, Source, load_case, to_toml
+from pdrlogse.case.loading import SAVED_MARK, Source, parse_case, to_toml
 from pdrlogse.case.schema import Case
+from pdrlogse.case.text import decode
 from pdrlogse.errors import InputError
-from pdrlogse.storage import atomic, diagnostics
+from pdrlogse.storage import atomic, diagnostics, faults
 from pdrlogse.storage.status import Status
+
+RUNS = Path("runs")  # where a folder goes that the user has not named
 
 _CASE_HEADING = SAVED_MARK + "# Delete width or snapshot_every to let it follow lambda or end.\n\n"
 _STEP_FILE = re.compile(r"step-(\d{9,})\.h5")
@@ -35,7 +38,7 @@ def fresh_path(name: str) -> Path:
     """A name under runs/ that is not taken."""
     stem = f"{re.sub(r'[^A-Za-z0-9_.-]+', '-', name)}-{time.strftime('%Y%m%d-%H%M%S')}"
     names = itertools.chain([stem], (f"{stem}-{n}" for n in itertools.count(2)))
-    return next(path for name in names if not (path := Path("runs", name)).exists())
+    return next(path for name in names if not (path := RUNS / name).exists())
 
 
 def check_folder(path: Path | None) -> None:
@@ -47,8 +50,8 @@ def check_folder(path: Path | None) -> None:
 
 def make_fresh(name: str) -> Path:
     """Create a folder under runs/, which jobs that start in the same second do not share."""
-    with atomic.writing(Path("runs")):
-        Path("runs").mkdir(exist_ok=True)
+    with faults.writing(RUNS):
+        RUNS.mkdir(exist_ok=True)
         while True:
             with contextlib.suppress(FileExistsError):
                 (path := fresh_path(name)).mkdir()
@@ -94,8 +97,10 @@ class RunFolder:
         return Status.read(self.status_file)
 
     def case(self) -> Case | None:
+        if (data := faults.read_if_there(self.case_file)) is None:
+            return None
         try:
-            return load_case(self.case_file) if self.case_file.is_file() else None
+            return parse_case(decode(data), str(self.case_file), folder=self.path)
         except InputError as error:
             raise InputError(
                 f"{error} Mend that file, or remove it: checkpoints hold the case too."

@@ -15,7 +15,7 @@ from pdrlogse.case.loading import parse_case
 from pdrlogse.case.schema import Case
 from pdrlogse.errors import InputError
 from pdrlogse.runtime.arrays import Array, Part
-from pdrlogse.storage import checksum
+from pdrlogse.storage import checksum, faults
 
 FORMAT_VERSION = 2
 UNKNOWN = "?"  # for `localised`, until a run has looked
@@ -91,17 +91,14 @@ def open_hdf5(path: Path) -> h5py.File:
 
 @contextlib.contextmanager
 def reading(path: Path) -> Iterator[h5py.File]:
-    """Open one of our files, and call it damaged if HDF5 stumbles."""
+    """Open one of our files, and call it damaged if HDF5 stumbles over what it reads."""
     try:
         with open_hdf5(path) as file:
             yield file
     except InputError:
         raise
-    except (PermissionError, FileNotFoundError) as error:
-        kind = InputError if isinstance(error, PermissionError) else DamagedFile
-        cause = "permission is denied" if kind is InputError else "it does not exist"
-        raise kind(f"{path} cannot be read: {cause}.") from None
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        faults.raise_if_unreadable(path, error)
         cause = str(error).partition("(")[2].rstrip(")'\"") or str(error)
         raise DamagedFile(f"{path} is damaged, or not from pdrlogse ({cause}).") from None
 
@@ -120,18 +117,16 @@ def read_header(path: Path) -> Header:
         return Header(**values)
 
 
-def read_part(path: Path, name: str, part: Part, into: Array | None) -> int:
+def read_part(file: h5py.File, name: str, part: Part, into: Array | None) -> int:
     """Read a part of a dataset, if there is somewhere to put it, and return its checksum."""
-    total = 0
-    with reading(path) as file:
-        dataset = file[name]
-        if dataset.shape != part.whole or dataset.dtype.str not in ("<c16", "<f8"):
-            raise DamagedFile(f"{path} is damaged ({name} has the wrong shape or type).")
-        for here, box in part.pieces():
-            values = dataset[box]
-            total += checksum.partial_checksum(Part.of_box(part.whole, box), values)
-            if into is not None:
-                into.reshape(part.shape)[here] = values
+    total, dataset = 0, file[name]
+    if dataset.shape != part.whole or dataset.dtype.str not in ("<c16", "<f8"):
+        raise DamagedFile(f"{file.filename} is damaged ({name} has the wrong shape or type).")
+    for here, box in part.pieces():
+        values = dataset[box]
+        total += checksum.partial_checksum(Part.of_box(part.whole, box), values)
+        if into is not None:
+            into.reshape(part.shape)[here] = values
     return total
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from pdrlogse.storage.atomic import write_text
+from pdrlogse.storage.faults import read_if_there
 
 RunState = Literal["running", "finished", "stopped", "failed"]
 
@@ -39,11 +40,12 @@ class Status:
     @classmethod
     def read(cls, path: Path) -> "Status | None":
         """None if there is no such file of ours."""
+        data = read_if_there(path)
         try:
-            keys = json.loads(path.read_bytes())
+            keys = json.loads(data or b"")
             if keys["program"] != "pdrlogse":
                 return None
-        except (OSError, ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError):
             return None
         known = {field.name for field in dataclasses.fields(cls)} & set(keys) - {"folder"}
         return cls(**{name: keys[name] for name in known}, folder=path.parent)

@@ -67,8 +67,9 @@ def finish(process, status=0, timeout=120):
     return output
 
 
-def cli(*arguments, ranks=None, status=0, timeout=120, **options):
-    with started(command(*arguments, ranks=ranks), **options) as process:
+def cli(*arguments, ranks=None, status=0, timeout=120, through=(), **options):
+    """`through` are the words of a program that is to start the command."""
+    with started([*through, *command(*arguments, ranks=ranks)], **options) as process:
         output = finish(process, status, timeout)
     assert "Traceback" not in output, output
     assert output.count("Error:") <= 1, output

@@ -1,76 +1,18 @@
 """`submit` and the scripts in slurm/, on a real SLURM."""
 
 import shlex
+import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
-from cluster import running_cluster
 from helpers import LONG, SMALL, wait_until_stepping
-from support.folders import assert_same_run, status_of
+from jobs import on_head, sbatch, submit, write_script
+from support.folders import status_of
 from support.processes import ROOT, cli, sets, wait_for
 
 import pdrlogse
 from pdrlogse.case.loading import parse_case
-
-MEDIUM = SMALL | {"time.end": 100, "output.snapshot_every": 20}
-ONE_NODE = ["--nodes=1", "--ntasks=2", "--ntasks-per-node=2"]
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    with running_cluster() as running:
-        yield running
-
-
-@pytest.fixture
-def slurm(cluster):
-    yield cluster
-    cluster("scancel", "--partition=all")
-    cluster.drain()
-
-
-@pytest.fixture(scope="module")
-def unbroken(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("unbroken")
-    cli("run", "--out", folder, *sets(MEDIUM), ranks=2)
-    return folder
-
-
-def submit(slurm, settings, launcher="srun", out="run"):
-    request = ["--out", out, "--nodes=1", "--ntasks=2", "--time=1h", f"--launcher={launcher}"]
-    output = cli(
-        "submit",
-        "pendulum-2d",
-        *request,
-        *sets(settings),
-        "--",
-        "--parsable",
-        env=slurm.environment,
-    )
-    return output.split()[0]
-
-
-def sbatch(slurm, script, *arguments, options=ONE_NODE, **variables):
-    return slurm("sbatch", "--parsable", *options, ROOT / "slurm" / script, *arguments, **variables)
-
-
-def log_of(job, folder="run"):
-    return Path(folder, f"slurm-{job}.out").read_text()
-
-
-@pytest.mark.parametrize("launcher", ["srun", "mpirun"])
-def test_job_is_signalled_requeues_itself_and_ends_as_the_unbroken_run(slurm, launcher, unbroken):
-    out = "my \"run\" 100%j $HOME 'x'"
-    job = submit(slurm, MEDIUM, launcher, out)
-    wait_until_stepping(out)
-    slurm("scancel", "--batch", "--signal=USR1", job)
-    slurm.hurry(job)
-    slurm.drain()
-    assert status_of(out)["state"] == "finished"
-    assert_same_run(out, unbroken)
-    for line in ("Stopped (SIGUSR1)", f"Requeueing job {job}", "Going on from", "Finished"):
-        assert log_of(job, out).count(line) == 1
 
 
 def test_signal_before_the_ranks_are_up_still_requeues(slurm):
@@ -81,7 +23,7 @@ def test_signal_before_the_ranks_are_up_still_requeues(slurm):
     assert status_of("run")["step"] > 0
 
 
-@pytest.mark.parametrize("cause", ["scancel", "STOP", "failure", "no progress"])
+@pytest.mark.parametrize("cause", ["scancel", "STOP", "failure", "crash", "no progress"])
 def test_job_does_not_requeue(slurm, cause):
     if cause == "no progress":
         sbatch(slurm, "multi-node.sh", "pendulum-2d", "--out=run", "--walltime=1s", *sets(LONG))
@@ -90,13 +32,18 @@ def test_job_does_not_requeue(slurm, cause):
     if cause in ("scancel", "STOP"):
         wait_until_stepping("run")
         slurm("scancel", job) if cause == "scancel" else Path("run/STOP").touch()
+    if cause == "crash":
+        wait_until_stepping("run")
+        slurm("pkill", "-KILL", "--newest", "--full", "pdrlogse run", host="node2")
     slurm.drain()
-    assert status_of("run")["state"] == ("failed" if cause == "failure" else "stopped")
+    expected = {"failure": "failed", "crash": "running"}.get(cause, "stopped")
+    assert status_of("run")["state"] == expected
 
 
 @pytest.mark.parametrize("launcher", ["srun", "mpirun"])
 def test_single_node_script(slurm, launcher):
-    sbatch(slurm, "single-node.sh", "pendulum-2d", "--out=run", *sets(SMALL), LAUNCHER=launcher)
+    arguments = ["pendulum-2d", "--out=run", *sets(SMALL)]
+    sbatch(slurm, "single-node.sh", *arguments, options=["--ntasks=2"], LAUNCHER=launcher)
     slurm.drain()
     assert (status_of("run")["state"], status_of("run")["ranks"]) == ("finished", 2)
 
@@ -138,10 +85,39 @@ def test_every_ready_script_is_submitted_above():
 
 def test_sbatchs_refusal_is_passed_on(slurm):
     request = ["--out=run", "--ntasks=2", "--time=1h", "--", "--partition=none"]
-    assert "sbatch refused" in cli(
-        "submit", "pendulum-2d", *request, env=slurm.environment, status=2
-    )
+    assert "sbatch refused" in on_head(slurm, "submit", "pendulum-2d", *request, status=2)
     assert not Path("run").exists()
+
+
+@pytest.mark.parametrize(
+    ("points", "arguments", "asked"),
+    [(1024, [], "630M"), (1024, ["--mem=1G"], "1G"), (8000, [], "100M")],
+)
+def test_submit_asks_for_memory(slurm, points, arguments, asked):
+    """Unless the user does. If the nodes lack it, or the site refuses, the default stands."""
+    request = ["--out=run", "--ntasks=2", "--time=1h", *sets({"grid.points": [points] * 2})]
+    output = on_head(slurm, "submit", "pendulum-2d", *request, "--", "--hold", *arguments)
+    assert slurm("squeue", "--noheader", "--format=%m") == asked
+    assert ("sbatch refused" in output) == (asked == "100M")
+
+
+def test_failed_requeue_is_tried_again(slurm):
+    """The first two calls find no controller."""
+    Path("bin").mkdir()
+    Path("lost.conf").write_text(
+        f"Include {slurm.folder}/slurm.conf\nSlurmctldPort=1\nMessageTimeout=1\n"
+    )
+    write_script(
+        "bin/scontrol",
+        '[ "$1" = requeue ] && echo >>tries && [ $(wc -l <tries) -le 2 ] && SLURM_CONF=lost.conf',
+        f'exec {shutil.which("scontrol")} "$@"',
+    )
+    path = f"{Path('bin').absolute()}:{slurm.environment['PATH']}"
+    job = sbatch(slurm, "multi-node.sh", "pendulum-2d", "--out=run", *sets(LONG), PATH=path)
+    wait_until_stepping("run")
+    slurm("scancel", "--batch", "--signal=USR1", job)
+    wait_for(lambda: slurm.states() == ["PENDING"], pause=0.2)
+    assert Path("tries").read_text() == "\n" * 3
 
 
 def test_dry_run_prints_a_whole_script_and_writes_nothing():

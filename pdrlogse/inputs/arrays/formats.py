@@ -23,6 +23,7 @@ from pdrlogse.inputs.arrays.deferred import Deferred, number_type
 from pdrlogse.inputs.arrays.matlab import matlab_arrays
 from pdrlogse.runtime.arrays import Array, Box
 from pdrlogse.spectral.grid import Grid
+from pdrlogse.storage.faults import raise_if_unreadable
 from pdrlogse.storage.header import open_hdf5
 
 Index = tuple[int | None, ...]  # None keeps the axis
@@ -140,6 +141,7 @@ def open_contents(path: Path, grid: Grid, most_arrays: int | None) -> Iterator[C
     except MemoryError:
         raise InputError(f"{path} does not fit in memory. Save it as .npy or HDF5.") from None
     except _UNREADABLE as error:
+        raise_if_unreadable(path, error)
         if "Python objects" in str(error):
             raise InputError(f"{path} {_PICKLED}") from None
         cause = str(error)[:200]
