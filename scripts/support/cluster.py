@@ -58,6 +58,10 @@ class Cluster:
             "SLURM_CONF": f"{folder}/slurm.conf",
             "PATH": PATH,
             "PYTHON": sys.executable,
+            # The nodes have the same cores, so each would bind its first rank to the same one.
+            "OMPI_MCA_hwloc_base_binding_policy": "none",
+            "PRTE_MCA_hwloc_default_binding_policy": "none",
+            "OMPI_MCA_mpi_yield_when_idle": "1",
         }
         self._hosts: dict[str, subprocess.Popen] = {}
 
@@ -85,7 +89,7 @@ class Cluster:
         return self("squeue", "--noheader", "--states=all", f"--jobs={job}", "--format=%T")
 
     def drain(self) -> None:
-        wait_for(lambda: not self.states(), timeout=150, pause=0.2)
+        wait_for(lambda: not self.states(), timeout=100, pause=0.2)
 
     def hurry(self, job: str) -> None:
         """Start a requeued job, which would otherwise wait two minutes."""

@@ -10,7 +10,7 @@ from support.folders import assert_same_run, files_of, final_field, status_of
 from support.processes import cli, sets, wait_for
 
 # Some seconds between two nodes, which leaves time to break in.
-MEDIUM = SMALL | {"time.end": 40, "output.snapshot_every": 10, "output.checkpoint_every": 1}
+MEDIUM = SMALL | {"time.end": 20, "output.snapshot_every": 5, "output.checkpoint_every": 1}
 under_both_launchers = pytest.mark.parametrize("launcher", ["srun", "mpirun"])
 
 
