@@ -1,6 +1,7 @@
 """Inside a batch job: start the ranks, pass signals on, and requeue if the run should go on."""
 
 import contextlib
+import math
 import os
 import shlex
 import shutil
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pdrlogse.batch.slurm import SlurmJob, offers_pmix_unasked
+from pdrlogse.case.loading import load_case, parse_settings
 from pdrlogse.case.text import decode
 from pdrlogse.errors import STOPPED, InputError
 from pdrlogse.runtime import signals
@@ -19,6 +21,25 @@ from pdrlogse.storage.folder import RunFolder
 from pdrlogse.storage.status import Status
 
 OUT_OF_TIME = ("walltime", "SIGUSR1")
+
+
+class Run(NamedTuple):
+    """The arguments of `pdrlogse run`."""
+
+    case: str
+    settings: list[str]
+    walltime: str | None
+    out: Path
+
+    def command(self, signal_file: Path) -> list[str]:
+        options = [f"--out={self.out}", "--resume", f"--signal-file={signal_file}"]
+        options += [f"--set={setting}" for setting in self.settings]
+        options += [f"--walltime={self.walltime}"] if self.walltime else []
+        return [sys.executable, "-m", "pdrlogse", "run", *options, "--", self.case]
+
+    def is_over_at(self, status: Status | None) -> bool:
+        end = load_case(self.case, parse_settings(self.settings)).time.end
+        return status is not None and (status.time > end or math.isclose(status.time, end))
 
 
 class Decision(NamedTuple):
@@ -34,16 +55,18 @@ def save_case(data: bytes, out: Path) -> Path:
     return path
 
 
-def supervise(arguments: list[str], out: Path, launcher: str, requeue: bool) -> int:
-    """Run `pdrlogse run ARGUMENTS --resume` under the launcher, and return its exit status."""
-    job, folder = SlurmJob(), RunFolder(out)
+def supervise(run: Run, launcher: str, requeue: bool) -> int:
+    """Start or resume the run under the launcher, and return the job's exit status."""
+    job, folder = SlurmJob(), RunFolder(run.out)
     before = folder.status()
-    exit_status = _launch(job, launcher, out, arguments)
+    exit_status = _launch(job, launcher, run)
     # srun -K and mpirun may kill ranks that are slow to exit, so the status file knows best.
     status = folder.status()
     state = status.state if status and status != before else None
-    if state == "finished" or (state is None and exit_status == 0):
+    if state == "finished" or (state is None and exit_status == 0 and run.is_over_at(status)):
         return 0
+    if exit_status == 0 and state in (None, "running"):  # as srun does if a task never starts
+        print("The launcher reported no error, but the run has not reached its end.", flush=True)
     stopped = status if state == "stopped" else None
     if requeue and state != "failed" and (decision := _decide(job, folder, stopped)):
         verb = f"Requeueing job {job.number}" if decision.requeue else "Not requeueing"
@@ -53,13 +76,12 @@ def supervise(arguments: list[str], out: Path, launcher: str, requeue: bool) -> 
     return STOPPED if stopped else exit_status or 1
 
 
-def _launch(job: SlurmJob, launcher: str, out: Path, arguments: list[str]) -> int:
+def _launch(job: SlurmJob, launcher: str, run: Run) -> int:
     """A signal reaches the ranks as a file, since a launcher that is a script would die of it."""
-    environment, signal_file = dict(os.environ), atomic.temporary_name(out / "signal")
+    environment, signal_file = dict(os.environ), atomic.temporary_name(run.out / "signal")
     if "SLURM_JOB_END_TIME" not in environment and (left := job.time_left()):  # before SLURM 23.02
         environment["SLURM_JOB_END_TIME"] = str(int(time.time() + left))
-    run = [sys.executable, "-m", "pdrlogse", "run", f"--out={out}", "--resume"]
-    words = [*_launch_command(launcher), *run, f"--signal-file={signal_file}", *arguments]
+    words = [*_launch_command(launcher), *run.command(signal_file)]
     child = subprocess.Popen(words, env=environment, stdin=subprocess.DEVNULL)
     while child.poll() is None:
         time.sleep(0.1)

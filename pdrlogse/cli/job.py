@@ -22,10 +22,8 @@ def command(
     The CASE - is read from standard input.
     """
     serial()
-    from pdrlogse.batch.supervisor import save_case, supervise
+    from pdrlogse.batch.supervisor import Run, save_case, supervise
 
     if case == "-":
         case = str(save_case(sys.stdin.buffer.read(), out))
-    arguments = [f"--set={setting}" for setting in settings or []]
-    arguments += [f"--walltime={walltime}"] if walltime else []
-    raise typer.Exit(supervise([*arguments, "--", case], out, launcher, requeue))
+    raise typer.Exit(supervise(Run(case, settings or [], walltime, out), launcher, requeue))

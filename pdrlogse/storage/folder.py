@@ -188,10 +188,11 @@ class RunFolder:
 def _matching(folder: Path, pattern: re.Pattern[str]) -> list[Path]:
     try:
         return [folder / name for name in os.listdir(folder) if pattern.fullmatch(name)]
-    except (FileNotFoundError, NotADirectoryError):
-        return []
     except OSError as error:
-        raise InputError(f"{folder} cannot be read: {error.strerror}.") from None
+        is_absent = isinstance(error, FileNotFoundError | NotADirectoryError)
+        if is_absent and not os.path.islink(folder):  # a link may lead to a mount that is missing
+            return []
+        raise faults.unreadable(folder, faults.errno_of(error)) from None
 
 
 def _remove_if_empty(folder: Path) -> None:

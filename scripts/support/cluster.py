@@ -35,12 +35,13 @@ SlurmdParameters=config_overrides
 PreemptType=preempt/partition_prio
 PreemptMode=REQUEUE
 StateSaveLocation={folder}/state
-SlurmdSpoolDir={folder}/spool-%n
+SlurmdSpoolDir=/run/slurmd
 SlurmctldPidFile={folder}/slurmctld.pid
 SlurmdPidFile={folder}/%n.pid
 TmpFS={folder}/scratch
 MailProg=/bin/true
 ReturnToService=2
+KillWait=3
 NodeName=node[1-2] CPUs=2 RealMemory=4000
 PartitionName=all Nodes=node[1-2] Default=YES PriorityTier=1 GraceTime=120
 PartitionName=urgent Nodes=node[1-2] PriorityTier=2
@@ -105,9 +106,14 @@ class Cluster:
         for node in NODES:
             self("tc", "qdisc", "replace", "dev", "eth0", "root", *limit, host=node)
 
-    def crash(self, node: str) -> None:
-        """End all its processes at once."""
+    @contextlib.contextmanager
+    def crashed(self, node: str) -> Iterator[None]:
+        """All its processes end at once, and it boots again after the block."""
         kill(self._hosts.pop(node))
+        try:
+            yield
+        finally:
+            self.boot(node)  # and SLURM puts it back into service
 
     def boot(self, host: str) -> None:
         # The shell stays as the first process, which adopts orphans and takes all others with it.

@@ -6,7 +6,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from helpers import LONG, SMALL, wait_until_stepping
+from helpers import LONG, SMALL, small, wait_until_stepping
 from jobs import on_head, sbatch, submit, write_script
 from support.folders import status_of
 from support.processes import ROOT, cli, sets, wait_for
@@ -46,6 +46,18 @@ def test_single_node_script(slurm, launcher):
     sbatch(slurm, "single-node.sh", *arguments, options=["--ntasks=2"], LAUNCHER=launcher)
     slurm.drain()
     assert (status_of("run")["state"], status_of("run")["ranks"]) == ("finished", 2)
+
+
+def test_launcher_that_starts_nothing_is_no_success(slurm):
+    def state_after(launcher, end):
+        arguments = ["pendulum-2d", "--out=run", *sets(SMALL | {"time.end": end})]
+        job = sbatch(slurm, "single-node.sh", *arguments, options=["-n1"], LAUNCHER=launcher)
+        slurm.drain()
+        return slurm.state_of(job)
+
+    pdrlogse.run(small(), "run", quiet=True)
+    assert state_after("true", 0.3) == "FAILED"
+    assert state_after("srun", 0.2) == "COMPLETED"  # with nothing left to do
 
 
 def test_multi_node_script_requeues_at_its_deadline(slurm):
@@ -91,12 +103,12 @@ def test_sbatchs_refusal_is_passed_on(slurm):
 
 @pytest.mark.parametrize(
     ("points", "arguments", "asked"),
-    [(1024, [], "630M"), (1024, ["--mem=1G"], "1G"), (8000, [], "100M")],
+    [(1024, [], "617M"), (1024, ["--mem=1G"], "1G"), (8000, [], "100M")],
 )
 def test_submit_asks_for_memory(slurm, points, arguments, asked):
     """Unless the user does. If the nodes lack it, or the site refuses, the default stands."""
     request = ["--out=run", "--ntasks=2", "--time=1h", *sets({"grid.points": [points] * 2})]
-    output = on_head(slurm, "submit", "pendulum-2d", *request, "--", "--hold", *arguments)
+    output = on_head(slurm, "submit", "pendulum-2d", *request, "--", "--begin=now+99", *arguments)
     assert slurm("squeue", "--noheader", "--format=%m") == asked
     assert ("sbatch refused" in output) == (asked == "100M")
 

@@ -51,6 +51,8 @@ def test_preempted_job_goes_back_to_the_queue(slurm, launcher, unbroken):
     wait_until_stepping("run")
     slurm("sbatch", "--wait", "--partition=urgent", "--nodes=2", "--exclusive", "--wrap=true")
     assert_ends_as(unbroken, slurm, job)
+    assert log_of(job).count("it was preempted") == 1
+    assert slurm("squeue", "-h", "--states=all", f"--jobs={job}", "--Format=PreemptTime") == "N/A"
 
 
 @under_both_launchers
@@ -72,20 +74,12 @@ def test_job_that_is_cancelled_in_its_grace_time_stays_cancelled(slurm, launcher
 def test_job_outlives_a_node(slurm, launcher, node, unbroken):
     job = submit(slurm, MEDIUM, launcher)
     wait_for(lambda: len(files_of("run", "checkpoints")) > 1)
-    slurm.crash(node)
-    try:
-        import time
-
-        t = time.time()
-        try:
-            wait_for(lambda: slurm.states() != ["RUNNING"], timeout=25, pause=0.2)
-        except AssertionError:
-            pass
-        print("XX", launcher, node, time.time() - t, slurm.states(), log_of(job)[-1500:])
-        slurm("scontrol", "update", f"NodeName={node}", "State=DOWN", "Reason=silent")
-    finally:
-        slurm.boot(node)
-        slurm("scontrol", "update", f"NodeName={node}", "State=RESUME")
+    with slurm.crashed(node):
+        if (launcher, node) == ("mpirun", "node2"):  # mpirun gives up before SLURM knows why
+            wait_for(lambda: slurm.states() == ["COMPLETING"], pause=0.2)
+            assert "a node does not answer" in log_of(job)
+        else:  # as the controller would after five minutes
+            slurm("scontrol", "update", f"NodeName={node}", "State=DOWN", "Reason=silent")
     assert_ends_as(unbroken, slurm, job)
 
 
