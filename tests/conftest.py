@@ -1,3 +1,5 @@
+import subprocess
+
 import pytest
 from helpers import SERIAL_H5PY
 from hypothesis import settings
@@ -18,6 +20,17 @@ def serial_h5py():
     if not SERIAL_H5PY.exists():
         pytest.skip("`scripts/setup --test` installs the serial h5py")
     return {"PYTHONPATH": str(SERIAL_H5PY)}
+
+
+@pytest.fixture
+def small_disk(tmp_path):
+    disk = tmp_path / "disk"
+    disk.mkdir()
+    mount = ["mount", "-t", "tmpfs", "-o", "size=600k", "tmpfs", disk]
+    if subprocess.run(mount, capture_output=True, check=False).returncode:
+        pytest.skip("mounting a small file system is not allowed here")
+    yield disk
+    subprocess.run(["umount", "--lazy", disk], check=True)
 
 
 @pytest.fixture(scope="module")

@@ -19,6 +19,7 @@ from pdrlogse.inputs.files import locate
 from pdrlogse.runtime import signals
 from pdrlogse.runtime.parallel import on_root
 from pdrlogse.simulation.stepper import Stepper
+from pdrlogse.storage.faults import looking_at
 from pdrlogse.storage.folder import RUNS, RunFolder, make_fresh, name_for, step_of
 from pdrlogse.storage.sharing import check_shared_folder
 from pdrlogse.storage.status import Status
@@ -65,8 +66,9 @@ def run_case(
 
 
 def restart(job: Job, source: Path, overrides: Overrides, out: Path | None) -> Status:
-    is_file = on_root(job.comm, source.is_file)
-    home = on_root(job.comm, lambda: _home_of(source) if is_file else RunFolder.existing(source))
+    with looking_at(source):
+        is_file = on_root(job.comm, source.is_file)
+        home = on_root(job.comm, lambda: (_home_of if is_file else RunFolder.existing)(source))
     in_place = home is not None and (
         out is None or on_root(job.comm, lambda: out.resolve() == home.path.resolve())
     )

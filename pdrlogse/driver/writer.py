@@ -45,7 +45,7 @@ class RunWriter:
         """For a resumed run, whose folder has the row and the snapshot of the present step."""
         step = self._stepper.now.clock.step
         self._diagnostics.last_row = self._last_snapshot = step
-        if self._job.comm.bcast(self._folder.checkpoint(step).exists()):
+        if self._job.write(self._folder.checkpoint(step).exists):
             self._last_checkpoint = step
 
     def write_all(self) -> None:

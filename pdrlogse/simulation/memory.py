@@ -13,7 +13,7 @@ from pdrlogse.spectral.grid import Grid
 
 LARGEST_MESSAGE = 2**31 - 1  # MPI counts in C ints
 # What a rank's interpreter takes on later, for compiling and for files.
-LATER_BYTES = 48 * 2**20
+LATER_BYTES = 32 * 2**20
 
 
 def bytes_per_point(case: Case, scheme: Scheme, process_grid: tuple[int, ...]) -> float:

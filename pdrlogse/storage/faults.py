@@ -60,6 +60,14 @@ def read_if_there(path: Path) -> bytes | None:
 
 
 @contextlib.contextmanager
+def looking_at(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise unreadable(path, errno_of(error)) from None
+
+
+@contextlib.contextmanager
 def writing(path: Path) -> Iterator[None]:
     """Report a failure to write as the failure of the run, with its cause."""
     try:

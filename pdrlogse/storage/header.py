@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import hashlib
 import json
+import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -84,9 +85,13 @@ def open_hdf5(path: Path) -> h5py.File:
     try:
         return h5py.File(path, "r", locking=False)
     except OSError as error:
-        if "locking" not in str(error):
+        if "locking" in str(error):
+            return h5py.File(path, "r")  # this process has it open already, with a lock
+        if error.errno:
             raise
-        return h5py.File(path, "r")  # this process has it open already, with a lock
+    # HDF5 gives no cause if its own lstat fails, which would then look like damage.
+    os.lstat(path)
+    return h5py.File(path, "r", locking=False)
 
 
 @contextlib.contextmanager

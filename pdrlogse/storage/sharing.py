@@ -14,7 +14,7 @@ from mpi4py import MPI
 from pdrlogse.errors import InputError
 from pdrlogse.runtime.parallel import on_root, together
 from pdrlogse.storage import atomic
-from pdrlogse.storage.faults import errno_of, unreadable
+from pdrlogse.storage.faults import errno_of, looking_at, unreadable
 
 PATIENCE = 3.0  # seconds for a new file to show on another node
 MOST_NAMES = 4
@@ -81,11 +81,8 @@ def _put_probe(folder: Path) -> Path | None:
 
 
 def _digest(path: Path) -> bytes:
-    try:
-        with open(path, "rb") as file:
-            return hashlib.file_digest(file, "sha256").digest()
-    except OSError as error:
-        raise unreadable(path, errno_of(error)) from None
+    with looking_at(path), open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
 
 
 def _hosts_where(comm: MPI.Intracomm, is_so: bool) -> str:

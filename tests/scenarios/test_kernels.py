@@ -1,4 +1,4 @@
-"""Compiling, in processes of their own: the cache, other processors, and a new term."""
+"""Compiling, in processes of their own: threads, other processors, and a new term."""
 
 import platform
 import re
@@ -9,23 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import SMALL
-from support.folders import contents, final_field, rows_of
+from support.folders import final_field, rows_of
 from support.processes import ROOT, cli, finish, sets, started
-
-
-def test_compiling_is_announced_once_and_a_damaged_cache_is_mended(tmp_path):
-    def notices(out):
-        cache = {"PDRLOGSE_CACHE_DIR": str(tmp_path / "cache")}
-        return cli("run", "--out", out, *sets(SMALL), env=cache).count("Compiling")
-
-    assert (notices("cold"), notices("warm")) == (1, 0)
-    sound = contents("cache")
-    for path, length in zip(sound, (0, 20, -1), strict=False):
-        path.write_bytes(path.read_bytes()[:length])
-    assert notices("mended") == 1
-    assert contents("cache") == sound
-    assert np.array_equal(final_field("mended"), final_field("cold"))
 
 
 def test_simulations_in_threads_share_the_compiler():

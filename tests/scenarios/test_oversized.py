@@ -1,6 +1,8 @@
 """Inputs far too large for the grid are refused before they are loaded, under a cap on memory."""
 
+import contextlib
 import io
+import itertools
 import json
 import os
 import resource
@@ -13,7 +15,9 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-from support.processes import cli, command, finish, started
+from support.processes import cli, command, finish, sets, started
+
+from pdrlogse.runtime.machine import control_groups
 
 HUGE = (16384, 16384)  # 2 GB of doubles
 U = np.exp(-(np.linspace(-4, 4, 64, endpoint=False) ** 2))
@@ -49,7 +53,7 @@ CAPPED = {"preexec_fn": cap, "env": {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREA
 
 def assert_outcomes(key, wanted):
     with started(command(key, *wanted, program=("-c", OUTCOMES)), **CAPPED) as process:
-        found = json.loads(finish(process))
+        found = json.loads(finish(process).splitlines()[0])  # a notice of compiling may follow
     assert {name: found[name] for name in wanted if wanted[name] not in found[name]} == {}
     assert max(map(len, found.values())) < 600
 
@@ -191,3 +195,30 @@ def test_the_command_gives_one_message(setting, message):
     save_long_text("large.txt")
     save_npz("field.npz", u=HUGE)
     assert message in cli("run", "case.toml", "--set", setting, status=2, **CAPPED)
+
+
+@pytest.fixture
+def within_400_megabytes():
+    """The words that start a program in a control group of its own."""
+    for parent, file in itertools.product(
+        control_groups(), ["memory.max", "memory.limit_in_bytes"]
+    ):
+        if not (parent / file).exists():
+            continue
+        group = parent / f"pdrlogse-test-{os.getpid()}"
+        with contextlib.suppress(OSError), contextlib.ExitStack() as cleanup:
+            group.mkdir()
+            cleanup.callback(group.rmdir)
+            (group / file).write_text(str(400 * 2**20))
+            yield ["sh", "-c", f'echo $$ >{group}/cgroup.procs && exec "$@"', "sh"]
+            return
+    pytest.skip("making a control group that limits memory is not allowed here")
+
+
+def test_interpreters_count_against_a_control_groups_limit(within_400_megabytes):
+    def run_on(points, status):
+        case = sets({"grid.points": [points] * 2, "time.end": 0.01})
+        return cli("run", *case, ranks=2, through=within_400_megabytes, status=status)
+
+    assert "ask for more memory" in run_on(1440, status=2)  # the arrays alone would fit
+    assert "Finished" in run_on(512, status=0)

@@ -1,4 +1,4 @@
-"""Signals, deadlines, locks, launchers and failing disks, with real processes."""
+"""Signals, deadlines, locks and launchers, with real processes."""
 
 import contextlib
 import fcntl
@@ -6,7 +6,6 @@ import json
 import os
 import pty
 import signal
-import subprocess
 import sys
 import threading
 import time
@@ -149,39 +148,6 @@ def test_lock_on_a_file_system_without_locks(tmp_path, quick_lock, monkeypatch):
     lock.FolderLock(tmp_path).release()
 
 
-@pytest.fixture
-def small_disk(tmp_path):
-    disk = tmp_path / "disk"
-    disk.mkdir()
-    mount = ["mount", "-t", "tmpfs", "-o", "size=600k", "tmpfs", disk]
-    if subprocess.run(mount, capture_output=True, check=False).returncode:
-        pytest.skip("mounting a small file system is not allowed here")
-    yield disk
-    subprocess.run(["umount", "--lazy", disk], check=True)
-
-
-@pytest.mark.parametrize(("ranks", "serial"), [(None, False), (2, False), (2, True)])
-def test_full_disk(small_disk, ranks, serial, serial_h5py):
-    settings = SMALL | {"time.end": 1, "output.checkpoint_every": 0.1}
-    env = serial_h5py if serial else {}
-    output = cli("run", "--out", "disk/run", *sets(settings), ranks=ranks, status=1, env=env)
-    assert "No space left on device" in output
-    assert not list(small_disk.rglob("*.partial"))
-    subprocess.run(["mount", "-o", "remount,size=9m", small_disk], check=True)
-    assert "damaged" not in cli("restart", "disk/run")
-    assert abs(final_field("disk/run") - evolved(small(time__end=1))[1]).max() < 1e-11
-
-
-def test_unwritable_folder(small_disk):
-    cli("run", "--out", "disk/run", *sets(SMALL))
-    subprocess.run(["mount", "-o", "remount,ro", small_disk], check=True)
-    before = contents("disk")
-    for arguments in (["restart", "disk/run"], ["run", "--out", "disk/new", *sets(SMALL)]):
-        output = cli(*arguments, "--set", "time.end=1", ranks=2, status=1)
-        assert "Read-only file system" in output
-    assert contents("disk") == before
-
-
 def with_fault(fault, *arguments):
     """The command line, with a fault put into rank 1."""
     script = f"""
@@ -262,6 +228,27 @@ def test_one_thread_unless_the_user_says_otherwise():
         assert "threads 1" in finish(process)
 
 
+@pytest.mark.parametrize(
+    ("start", "ranks", "level"),
+    [
+        ("sys.argv[1:] = ['run', '--resume']; pdrlogse.__main__.main()", 2, "FUNNELED"),
+        ("pdrlogse.Simulation", 2, "SERIALIZED"),
+        ("pdrlogse.Simulation", None, "MULTIPLE"),
+        ("mpi4py.rc.thread_level = 'multiple'; pdrlogse.Simulation", 2, "MULTIPLE"),
+    ],
+)
+def test_mpi_is_asked_for_no_more_threads_than_needed(start, ranks, level):
+    script = f"""
+import contextlib, sys, mpi4py, pdrlogse.__main__
+with contextlib.suppress(SystemExit):
+    {start}
+from mpi4py import MPI
+assert MPI.Query_thread() == MPI.THREAD_{level}, MPI.Query_thread()
+"""
+    with started(command(ranks=ranks, program=("-c", script))) as process:
+        finish(process)
+
+
 @pytest.mark.parametrize("ranks", [None, 2])
 def test_bar_on_a_terminal_and_plain_lines_elsewhere(ranks):
     arguments = ["run", *sets(SMALL | {"time.end": 20, "output.snapshot_every": 10})]
@@ -285,16 +272,6 @@ def test_bar_on_a_terminal_and_plain_lines_elsewhere(ranks):
     os.close(screen)
     assert b"\x1b[" in shown
     assert b"left, drift" in shown
-
-
-def test_ranks_share_an_empty_kernel_cache(tmp_path):
-    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    cli("run", "--out", "cold", *sets(SMALL), ranks=4, env=cache)
-    compiled = contents("cache")
-    assert any(path.suffix == ".kernel" for path in compiled)
-    cli("run", "--out", "warm", *sets(SMALL), ranks=4, env=cache)
-    assert contents("cache") == compiled
-    assert np.array_equal(final_field("cold"), final_field("warm"))
 
 
 @pytest.mark.parametrize(

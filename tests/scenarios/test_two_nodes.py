@@ -78,6 +78,8 @@ def test_job_outlives_a_node(slurm, launcher, node, unbroken):
         if (launcher, node) == ("mpirun", "node2"):  # mpirun gives up before SLURM knows why
             wait_for(lambda: slurm.states() == ["COMPLETING"], pause=0.2)
             assert "a node does not answer" in log_of(job)
+            # With control groups SLURM would end mpirun's orphan, which else cancels the next step.
+            slurm("sh", "-c", "pkill -KILL -x srun; true", host="node1")
         else:  # as the controller would after five minutes
             slurm("scontrol", "update", f"NodeName={node}", "State=DOWN", "Reason=silent")
     assert_ends_as(unbroken, slurm, job)
