@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -126,6 +127,9 @@ class Cluster:
             f"mount --bind {self.folder}/hosts /etc/hosts",
             *(f"mount -t tmpfs none {place}" for place in ("/dev/shm", "/run", self.scratch)),
             "ip link set lo up",
+            # UCX takes hosts with one boot ID for one host.
+            f"echo {uuid.uuid5(uuid.NAMESPACE_DNS, host)} >/run/boot_id",
+            "mount --bind /run/boot_id /proc/sys/kernel/random/boot_id",
         )
         if host == "head":
             self._shell(host, "ip link add eth0 type bridge")
