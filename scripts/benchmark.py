@@ -24,6 +24,8 @@ SECTIONS = {
     "peers": [None],
     "precision": [None],
     "traffic": [None],
+    "nodes": [None],
+    "scaling": [None],
 }
 
 

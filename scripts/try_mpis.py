@@ -62,6 +62,7 @@ def try_out(package: str, environment: Path, cluster: Cluster) -> str:
         stopped = status_of(resumed)
         assert (stopped["reason"], stopped["ranks"]) == ("SIGUSR1", 2), stopped
         cluster.drain()
+        assert (resumed / "run.log").read_text().count("2 ranks on 2 nodes") == 2
         assert_same_run(resumed, unbroken)
     except AssertionError as error:
         error.add_note((resumed / f"slurm-{job}.out").read_text())

@@ -1,6 +1,7 @@
 """What a run says as it begins and as it ends."""
 
 import shlex
+import socket
 
 from pdrlogse.case.durations import describe_duration
 from pdrlogse.case.notes import notes_of
@@ -10,16 +11,19 @@ from pdrlogse.storage.status import Status
 
 
 def introduction(stepper: Stepper, job: Job) -> str:
+    """Collective."""
     case, clock, ranks = stepper.case, stepper.now.clock, job.comm.size
     step = (
         f"tolerance {case.time.tolerance:g}" if stepper.step_control else f"step {case.time.step:g}"
     )
     process_grid = stepper.decomposition.process_grid
     workers = " × ".join(map(str, process_grid)) if process_grid and ranks > 1 else ranks
+    nodes = len(set(job.comm.allgather(socket.gethostname())))
     text = (
         f"{case.scheme.name} on {' × '.join(map(str, case.grid.points))} points, "
         f"t = {clock.time:g} to {case.time.end:g}, {step}, "
-        f"{workers} rank{'s' * (ranks > 1)}, into {job.folder.path}"
+        f"{workers} rank{'s' * (ranks > 1)}{f' on {nodes} nodes' * (nodes > 1)}, "
+        f"into {job.folder.path}"
     )
     if ranks > 1 and not process_grid:
         text += "\nA 1-D grid runs on one rank: the others wait."

@@ -1,5 +1,7 @@
-"""An SVM4 step on all ranks against one."""
+"""An SVM4 step on all ranks against one. Shared cores differ in speed, so each has its turn."""
 
+import functools
+import statistics
 import time
 
 from mpi4py import MPI
@@ -10,24 +12,30 @@ WORLD = MPI.COMM_WORLD
 
 
 def compare(n: int, steps: int, rounds: int) -> None:
-    alone = simulation(n, n, comm=MPI.COMM_SELF) if WORLD.rank == 0 else None
+    alone = repeated(simulation(n, n, comm=MPI.COMM_SELF).step, steps)
 
-    def one() -> None:
-        if alone:
-            repeated(alone.step, steps)()
+    def alone_on(*ranks: int) -> None:
+        if WORLD.rank in ranks:
+            alone()
         waiting = WORLD.Ibarrier()
         while not waiting.Test():
-            time.sleep(1e-4 if alone else 1e-3)  # a spinning rank would slow the working one
+            time.sleep(2e-4)  # a spinning rank would slow the working one
 
-    seconds = in_turn({"one": one, "all": repeated(simulation(n, n).step, steps)}, rounds)
-    if alone:
+    ranks = range(WORLD.size)
+    tasks = {f"rank {rank}": functools.partial(alone_on, rank) for rank in ranks}
+    tasks["side by side"] = functools.partial(alone_on, *ranks)
+    seconds = in_turn(tasks | {"all": repeated(simulation(n, n).step, steps)}, rounds)
+    one = statistics.mean(seconds[f"rank {rank}"] for rank in ranks)
+    if WORLD.rank == 0:
         print(
-            f"{n}²: {1e3 * seconds['one'] / steps:.1f} ms on one rank, "
+            f"{n}²: {1e3 * one / steps:.1f} ms on one rank, "
             f"{1e3 * seconds['all'] / steps:.1f} ms on {WORLD.size}: "
-            f"{seconds['one'] / seconds['all']:.2f} times as fast"
+            f"{one / seconds['all']:.2f} times as fast. Independent runs side by side gain "
+            f"{WORLD.size * one / seconds['side by side']:.2f}."
         )
 
 
 if __name__ == "__main__":
-    compare(512, 10, 21)
-    compare(2048, 1, 15)
+    compare(512, 10, 31)
+    compare(1024, 3, 31)
+    compare(2048, 1, 31)

@@ -1,4 +1,7 @@
-"""What one rank sends in a usual SVM4 step, counted in real runs, and a scaling model from it."""
+"""What one rank sends in a usual SVM4 step, counted in real runs.
+
+All ranks are on this machine, and pdrlogse is told that they are on several nodes.
+"""
 
 import ctypes
 import json
@@ -8,52 +11,70 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from support.processes import ENVIRONMENT, command, finish, started
 
-NAMES = ("transposes", "messages", "bytes", "allreduces", "other calls")
+NAMES = ("messages", "bytes within", "bytes between", "barriers", "reductions", "other calls")
 POINTS = 512
 
-# The model's machine: 32 ranks a node behind one 100 Gbit/s link.
-LATENCY, NODE_BANDWIDTH, RANKS_PER_NODE, SECONDS_PER_POINT = 2e-6, 12.5e9, 32, 170e-9
+
+class Placement(NamedTuple):
+    ranks: int
+    nodes: int
+    shares_memory: bool = True
 
 
-def count(most_ranks: int = 64) -> dict[int, dict[str, int]]:
+PLACEMENTS = [
+    *(Placement(2, nodes) for nodes in (1, 2)),
+    *(Placement(8, 2, shares_memory) for shares_memory in (True, False)),
+    *(Placement(64, nodes) for nodes in (1, 2, 4)),
+]
+
+
+def count() -> dict[Placement, dict[str, int]]:
     library = Path("count_calls.so").resolve()
     source = Path(__file__).with_name("count_calls.c")
     subprocess.run(
         ["mpicc", "-shared", "-fPIC", source, "-o", library], env=ENVIRONMENT, check=True
     )
-    words = command("--count", library, ranks=most_ranks, program=("-m", "benchmarks.traffic"))
+    ranks = max(placement.ranks for placement in PLACEMENTS)
+    words = command("--count", library, ranks=ranks, program=("-m", "benchmarks.traffic"))
     words[3:3] = ["env", f"LD_PRELOAD={library}"]
     with started(words, {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"}) as job:
         finish(job, timeout=800)
-    return {int(ranks): row for ranks, row in json.loads(Path("traffic.json").read_text()).items()}
+    return dict(zip(PLACEMENTS, json.loads(Path("traffic.json").read_text()), strict=True))
 
 
-def _count_in_this_job(library: str) -> None:
-    """Runs on the first 2, 4, 8 … ranks, reading the counters as each step begins."""
+def _count_in_this_job(path: str) -> None:
+    """Each placement runs on the first ranks, and the counters are read as each step begins."""
     from mpi4py import MPI
 
     import pdrlogse
     from pdrlogse.driver import control
+    from pdrlogse.runtime.shared_memory import SWITCH
     from pdrlogse.simulation.stepper import Stepper
+    from pdrlogse.spectral import decomposition
 
+    library = ctypes.CDLL(path)
+    counters = (ctypes.c_longlong * len(NAMES)).in_dll(library, "counts")
+    ranks_per_node = ctypes.c_int.in_dll(library, "ranks_per_node")
+    decomposition.node_of = lambda comm: comm.rank // ranks_per_node.value
     control.TICK = math.inf  # on a slow machine, every step would carry a report's reductions
-
-    counters = (ctypes.c_longlong * len(NAMES)).in_dll(ctypes.CDLL(library), "counts")
     readings, step = [], Stepper.step
     Stepper.step = lambda *arguments: (readings.append(list(counters)), step(*arguments))
-    world, table = MPI.COMM_WORLD, {}
-    for ranks in (2**power for power in range(1, world.size.bit_length())):
-        comm = world.Split(0 if world.rank < ranks else MPI.UNDEFINED)
+    world, table = MPI.COMM_WORLD, []
+    for placement in PLACEMENTS:
+        ranks_per_node.value = placement.ranks // placement.nodes
+        os.environ[SWITCH] = str(int(placement.shares_memory))
+        comm = world.Split(0 if world.rank < placement.ranks else MPI.UNDEFINED)
         if comm != MPI.COMM_NULL:
             readings.clear()
             case = pdrlogse.load_case("pendulum-2d", {"time.end": 0.08})
             pdrlogse.run(case, "traffic", overwrite=True, comm=comm, quiet=True)
             # The least, as some steps also sample the error or write output.
-            table[ranks] = dict(zip(NAMES, np.diff(readings, axis=0).min(0).tolist(), strict=True))
+            table.append(dict(zip(NAMES, np.diff(readings, axis=0).min(0).tolist(), strict=True)))
         waiting = world.Ibarrier()
         while not waiting.Test():
             time.sleep(0.05)
@@ -61,22 +82,11 @@ def _count_in_this_job(library: str) -> None:
         Path("traffic.json").write_text(json.dumps(table))
 
 
-def modelled_step(points: float, ranks: int) -> float:
-    """Seconds, with messages sent one after another and nothing overlapped."""
-    sent = 16 * 16 * points / ranks * (1 - 1 / ranks)
-    calls = 8 * (ranks - 1) + 3 * math.log2(ranks)
-    bandwidth = NODE_BANDWIDTH / RANKS_PER_NODE
-    return SECONDS_PER_POINT * points / ranks + calls * LATENCY + sent / bandwidth
-
-
 def main() -> None:
-    print(f"{POINTS}², each rank, each step\n{'ranks':>6}", *(f"{name:>12}" for name in NAMES))
-    for ranks, row in count().items():
-        print(f"{ranks:>6}", *(f"{value:>12}" for value in row.values()))
-    print("A model, not a measurement: ms a step\n ranks   8192² in all   512² a rank")
-    for ranks in (64, 128, 256, 512, 1024):
-        strong, weak = modelled_step(8192**2, ranks), modelled_step(512**2 * ranks, ranks)
-        print(f"{ranks:>6}{1e3 * strong:>15.0f}{1e3 * weak:>14.0f}")
+    print(f"{POINTS}², each rank, each step")
+    print(*(f"{name:>13}" for name in (*Placement._fields, *NAMES)))
+    for placement, row in count().items():
+        print(*(f"{value!s:>13}" for value in (*placement, *row.values())))
 
 
 if __name__ == "__main__":

@@ -64,6 +64,7 @@ class Cluster:
             "OMPI_MCA_hwloc_base_binding_policy": "none",
             "PRTE_MCA_hwloc_default_binding_policy": "none",
             "OMPI_MCA_mpi_yield_when_idle": "1",
+            "PRTE_MCA_rmaps_default_mapping_policy": "node:oversubscribe",
         }
         self._hosts: dict[str, subprocess.Popen] = {}
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from benchmarks import traffic
+from benchmarks import scaling, traffic
 from support.folders import contents
 from support.processes import ROOT, command, finish, kill, started, wait_for
 
@@ -25,14 +25,14 @@ def test_quick_reproduction_resumes_after_a_kill():
 
 
 @pytest.mark.timeout(900)
-def test_traffic_of_a_step_on_2_to_64_ranks():
+def test_traffic_of_a_step_is_that_of_the_model():
     counted = traffic.count()
-    assert list(counted) == [2, 4, 8, 16, 32, 64]
-    for ranks, row in counted.items():
-        assert row == {
-            "transposes": 8,
-            "messages": 8 * (ranks - 1),
-            "bytes": 16 * 16 * 512**2 * (ranks - 1) // ranks**2,
-            "allreduces": 3,
-            "other calls": 0,
-        }
+    assert counted[traffic.Placement(2, 2)]["bytes between"] == 16 * 16 * 512**2 // 4
+    for placement, row in counted.items():
+        modelled = scaling.traffic(traffic.POINTS, placement.ranks, placement.nodes)
+        in_place = placement.shares_memory and placement.ranks > placement.nodes
+        assert row["bytes between"] == modelled.bytes_between
+        assert row["bytes within"] == (0 if in_place else modelled.bytes_within)
+        assert row["messages"] == modelled.messages or not placement.shares_memory
+        assert row["barriers"] == (scaling.BARRIERS if in_place else 0)
+        assert (row["reductions"], row["other calls"]) == (scaling.REDUCTIONS, 0)

@@ -28,6 +28,7 @@ def assert_ends_as(unbroken, slurm, job, out="run"):
     slurm.drain()
     assert slurm.state_of(job) == "COMPLETED", log_of(job, out)
     assert "Going on from" in log_of(job, out)
+    assert log_of(job, out).count("2 ranks on 2 nodes") == 2
     assert_same_run(out, unbroken)
 
 

@@ -1,0 +1,100 @@
+"""An SVM4 step on the two nodes of the tests' cluster, with their link at several rates.
+
+The model is set from one rank, from two on one node, and from the free link. It then predicts the
+limited links.
+"""
+
+import contextlib
+import functools
+import statistics
+import subprocess
+from collections.abc import Callable
+
+from support.cluster import Cluster, Unavailable, running_cluster
+from support.processes import command, started
+
+from benchmarks.scaling import Machine, step_seconds, traffic
+
+SIDE, ROUNDS = 1024, 15
+LOADS = (0.5, 1, 2)  # the time to send a step's bytes, over that of a step on the free link
+FRAME_OVER_DATA = 1514 / 1448  # on Ethernet, with TCP's headers
+
+_WORKER = f"""
+import os, sys, time, pdrlogse
+from mpi4py import MPI
+rank, cores = MPI.COMM_WORLD.rank, sorted(os.sched_getaffinity(0))
+os.sched_setaffinity(0, [cores[rank % len(cores)]])
+simulation = pdrlogse.Simulation(pdrlogse.load_case("pendulum-2d", {{"grid.points": [{SIDE}] * 2}}))
+for _ in sys.stdin:
+    simulation.step()  # an idle connection starts slowly
+    start = time.perf_counter()
+    simulation.step()
+    simulation.step()
+    if rank == 0:
+        print((time.perf_counter() - start) / 2, flush=True)
+"""
+
+
+class Jobs:
+    """Each rate gets a job of its own, since TCP remembers the rate that it has met."""
+
+    def __init__(self, cluster: Cluster, stack: contextlib.ExitStack) -> None:
+        self._cluster, self._stack = cluster, stack
+        cluster("salloc", "--no-shell", "--nodes=2", "--ntasks=4")
+        self._allocation = cluster("squeue", "--noheader", "--format=%A")
+
+    def start(self, ranks: int, nodes: int, link_seconds: float = 0) -> Callable[[], float]:
+        """Returns what has the job take its turn, and gives the seconds of a step."""
+        launch = [f"--jobid={self._allocation}", "--overlap", "--mpi=pmix", "--unbuffered"]
+        launch += [f"--nodes={nodes}", f"--ntasks={ranks}"]
+        words = [*self._cluster.on(), "srun", *launch, *command(program=("-c", _WORKER))]
+        environment = self._cluster.environment | {"OMPI_MCA_mpi_yield_when_idle": "0"}
+        job = self._stack.enter_context(started(words, environment, stdin=subprocess.PIPE))
+        sent = FRAME_OVER_DATA * traffic(SIDE, ranks, nodes).bytes_between
+        turn = functools.partial(self._turn, job, link_seconds and sent / link_seconds)
+        turn()
+        return turn
+
+    def _turn(self, job: subprocess.Popen, rate: float) -> float:
+        self._cluster.limit_links(rate)
+        print(file=job.stdin, flush=True)
+        return float(job.stdout.readline() or job.stderr.read())
+
+
+def measure(jobs: Jobs) -> None:
+    turns = {"one": jobs.start(1, 1), "two": jobs.start(2, 1), "free": jobs.start(2, 2)}
+    at_first = statistics.median(turns["free"]() for _ in range(ROUNDS))
+    turns |= {load: jobs.start(2, 2, load * at_first) for load in LOADS}
+    rounds = [{name: turn() for name, turn in turns.items()} for _ in range(ROUNDS)]
+    seconds = {name: statistics.median(times[name] for times in rounds) for name in turns}
+
+    one, two, free = seconds["one"], seconds["two"], seconds["free"]
+    sent = traffic(SIDE, 2, 2).bytes_between
+    machine = Machine(one / SIDE**2, (two - one / 2) / sent, (free - one / 2) / sent, 0, 0)
+    print(
+        f"{SIDE}²: {1e3 * one:.0f} ms on one rank, {1e3 * two:.0f} on two, and {1e3 * free:.0f} on "
+        f"two nodes with a free link.\nThat is {1e9 * machine.point:.0f} ns a point, "
+        f"{1e9 * machine.byte_within:.2f} ns a byte within a node, and "
+        f"{1e9 * machine.byte_between:.2f} ns a byte between nodes."
+    )
+    for load in LOADS:
+        link = load * at_first
+        predicted = step_seconds(machine._replace(byte_on_link=link / sent), SIDE, 2, 2)
+        print(
+            f"At {sent / link / 1e6:.0f} MB/s the bytes need {1e3 * link:.0f} ms, {link / free:.2f} "
+            f"free steps. A step takes {1e3 * seconds[load]:.0f} ms, {seconds[load] / free:.2f} "
+            f"free steps. The model gives {1e3 * predicted:.0f} ms, "
+            f"{predicted / seconds[load] - 1:+.0%}."
+        )
+
+
+def main() -> None:
+    try:
+        with running_cluster() as cluster, contextlib.ExitStack() as stack:
+            measure(Jobs(cluster, stack))
+    except Unavailable as error:
+        print(f"Skipped: {error}.")
+
+
+if __name__ == "__main__":
+    main()
