@@ -6,13 +6,23 @@ from pathlib import Path
 from mpi4py import MPI
 
 import pdrlogse
+from benchmarks.timing import simulation
 
 WORLD = MPI.COMM_WORLD
 POINTS = 4096
 
 
-def resident(key: str) -> int:
-    return 1024 * int(Path("/proc/self/status").read_text().split(f"{key}:")[1].split()[0])
+def resident(key: str, file: str = "status") -> int:
+    return 1024 * int(Path("/proc/self", file).read_text().split(f"{key}:")[1].split()[0])
+
+
+def counted_twice(n: int) -> int:
+    """What this rank's resident size has of shared memory beyond its share."""
+    with simulation(n, n) as stepped:
+        stepped.step()
+        excess = resident("RssShmem") - resident("Pss_Shmem", "smaps_rollup")
+        WORLD.Barrier()
+    return excess
 
 
 def run_and_resume(n: int) -> None:
@@ -32,7 +42,7 @@ def main() -> None:
     run_and_resume(64)
     interpreter = resident("VmRSS")
     run_and_resume(POINTS)
-    peaks = WORLD.gather(resident("VmHWM") - interpreter)
+    peaks = WORLD.gather(resident("VmHWM") - interpreter - counted_twice(POINTS))
     if peaks:
         shutil.rmtree("memory")
         print(

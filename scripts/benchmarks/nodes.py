@@ -81,9 +81,9 @@ def measure(jobs: Jobs) -> None:
         link = load * at_first
         predicted = step_seconds(machine._replace(byte_on_link=link / sent), SIDE, 2, 2)
         print(
-            f"At {sent / link / 1e6:.0f} MB/s the bytes need {1e3 * link:.0f} ms, {link / free:.2f} "
-            f"free steps. A step takes {1e3 * seconds[load]:.0f} ms, {seconds[load] / free:.2f} "
-            f"free steps. The model gives {1e3 * predicted:.0f} ms, "
+            f"At {sent / link / 1e6:.0f} MB/s the bytes need {1e3 * link:.0f} ms "
+            f"({link / free:.2f} free steps), and a step takes {1e3 * seconds[load]:.0f} ms "
+            f"({seconds[load] / free:.2f}). The model gives {1e3 * predicted:.0f} ms, "
             f"{predicted / seconds[load] - 1:+.0%}."
         )
 

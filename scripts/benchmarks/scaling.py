@@ -1,4 +1,4 @@
-"""A model of an SVM4 step on a square grid, and what it gives for a cluster. It measures nothing."""
+"""A model of an SVM4 step on a square grid, and what it gives for a cluster."""
 
 import math
 from typing import NamedTuple
