@@ -4,18 +4,18 @@ The model is set from one rank, from two on one node, and from the free link. It
 limited links.
 """
 
+import collections
 import contextlib
-import functools
 import statistics
 import subprocess
-from collections.abc import Callable
 
 from support.cluster import Cluster, Unavailable, running_cluster
 from support.processes import command, started
 
 from benchmarks.scaling import Machine, step_seconds, traffic
 
-SIDE, ROUNDS = 1024, 15
+SIDE, WARM_UP, ROUNDS = 1024, 4, 21
+SENT = traffic(SIDE, 2, 2).bytes_between
 LOADS = (0.5, 1, 2)  # the time to send a step's bytes, over that of a step on the free link
 FRAME_OVER_DATA = 1514 / 1448  # on Ethernet, with TCP's headers
 
@@ -43,34 +43,35 @@ class Jobs:
         cluster("salloc", "--no-shell", "--nodes=2", "--ntasks=4")
         self._allocation = cluster("squeue", "--noheader", "--format=%A")
 
-    def start(self, ranks: int, nodes: int, link_seconds: float = 0) -> Callable[[], float]:
-        """Returns what has the job take its turn, and gives the seconds of a step."""
+    def start(self, ranks: int, nodes: int) -> subprocess.Popen:
         launch = [f"--jobid={self._allocation}", "--overlap", "--mpi=pmix", "--unbuffered"]
         launch += [f"--nodes={nodes}", f"--ntasks={ranks}"]
         words = [*self._cluster.on(), "srun", *launch, *command(program=("-c", _WORKER))]
         environment = self._cluster.environment | {"OMPI_MCA_mpi_yield_when_idle": "0"}
-        job = self._stack.enter_context(started(words, environment, stdin=subprocess.PIPE))
-        sent = FRAME_OVER_DATA * traffic(SIDE, ranks, nodes).bytes_between
-        turn = functools.partial(self._turn, job, link_seconds and sent / link_seconds)
-        turn()
-        return turn
+        return self._stack.enter_context(started(words, environment, stdin=subprocess.PIPE))
 
-    def _turn(self, job: subprocess.Popen, rate: float) -> float:
-        self._cluster.limit_links(rate)
+    def time_step(self, job: subprocess.Popen, link_seconds: float = 0) -> float:
+        """On a link that needs `link_seconds` for a step's bytes, or on the free one."""
+        self._cluster.limit_links(link_seconds and FRAME_OVER_DATA * SENT / link_seconds)
         print(file=job.stdin, flush=True)
         return float(job.stdout.readline() or job.stderr.read())
 
 
 def measure(jobs: Jobs) -> None:
-    turns = {"one": jobs.start(1, 1), "two": jobs.start(2, 1), "free": jobs.start(2, 2)}
-    at_first = statistics.median(turns["free"]() for _ in range(ROUNDS))
-    turns |= {load: jobs.start(2, 2, load * at_first) for load in LOADS}
-    rounds = [{name: turn() for name, turn in turns.items()} for _ in range(ROUNDS)]
-    seconds = {name: statistics.median(times[name] for times in rounds) for name in turns}
+    unlimited = {"one": jobs.start(1, 1), "two": jobs.start(2, 1), "free": jobs.start(2, 2)}
+    limited = {load: jobs.start(2, 2) for load in LOADS}
+    times = collections.defaultdict(list)
+    for _ in range(WARM_UP + ROUNDS):
+        for name, job in unlimited.items():
+            times[name].append(jobs.time_step(job))
+        # The rates follow the machine's speed, which drifts.
+        times["link"].append(lately := statistics.median(times["free"][-5:]))
+        for load, job in limited.items():
+            times[load].append(jobs.time_step(job, load * lately))
+    seconds = {name: statistics.median(all_[WARM_UP:]) for name, all_ in times.items()}
 
     one, two, free = seconds["one"], seconds["two"], seconds["free"]
-    sent = traffic(SIDE, 2, 2).bytes_between
-    machine = Machine(one / SIDE**2, (two - one / 2) / sent, (free - one / 2) / sent, 0, 0)
+    machine = Machine(one / SIDE**2, (two - one / 2) / SENT, (free - one / 2) / SENT, 0, 0)
     print(
         f"{SIDE}²: {1e3 * one:.0f} ms on one rank, {1e3 * two:.0f} on two, and {1e3 * free:.0f} on "
         f"two nodes with a free link.\nThat is {1e9 * machine.point:.0f} ns a point, "
@@ -78,10 +79,10 @@ def measure(jobs: Jobs) -> None:
         f"{1e9 * machine.byte_between:.2f} ns a byte between nodes."
     )
     for load in LOADS:
-        link = load * at_first
-        predicted = step_seconds(machine._replace(byte_on_link=link / sent), SIDE, 2, 2)
+        link = load * seconds["link"]
+        predicted = step_seconds(machine._replace(byte_on_link=link / SENT), SIDE, 2, 2)
         print(
-            f"At {sent / link / 1e6:.0f} MB/s the bytes need {1e3 * link:.0f} ms "
+            f"At {SENT / link / 1e6:.0f} MB/s the bytes need {1e3 * link:.0f} ms "
             f"({link / free:.2f} free steps), and a step takes {1e3 * seconds[load]:.0f} ms "
             f"({seconds[load] / free:.2f}). The model gives {1e3 * predicted:.0f} ms, "
             f"{predicted / seconds[load] - 1:+.0%}."
