@@ -37,18 +37,21 @@ class SlurmJob:
         except ValueError:
             return None
 
-    def standing(self) -> Standing | None:
+    def standing(self, is_patient: bool) -> Standing | None:
         """None if SLURM does not answer."""
-        return next(filter(None, (self._standing() for _ in _attempts(PAUSES[:3]))), None)
+        attempts = _attempts(PAUSES if is_patient else ())
+        return next(filter(None, (self._standing() for _ in attempts)), None)
 
-    def requeue(self) -> None:
-        cause = ""
+    def requeue(self) -> bool:
+        """False if the job was cancelled meanwhile, which requeueing would undo."""
+        cause = "SLURM does not answer"
         for _ in _attempts(PAUSES):
-            # Requeueing would bring a job back that was cancelled meanwhile.
             if (standing := self._standing()) and not standing.is_running:
-                return
+                return False
+            if standing is None and "SIGTERM" in signals.received:  # which may be from `scancel`
+                continue
             if (result := _call("scontrol", "requeue", self._name)).returncode == 0:
-                return
+                return True
             cause = result.stderr.strip()
             if "disabled" in cause or "Only batch jobs" in cause:  # asking again will not help
                 break

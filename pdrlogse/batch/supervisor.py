@@ -37,9 +37,16 @@ class Run(NamedTuple):
         options += [f"--walltime={self.walltime}"] if self.walltime else []
         return [sys.executable, "-m", "pdrlogse", "run", *options, "--", self.case]
 
-    def is_over_at(self, status: Status | None) -> bool:
+    def is_over(self) -> bool:
+        """By the checkpoints: the status of a run that failed may be ahead of them."""
+        from pdrlogse.storage.header import DamagedFile, read_header
+
         end = load_case(self.case, parse_settings(self.settings)).time.end
-        return status is not None and (status.time > end or math.isclose(status.time, end))
+        for path in reversed(RunFolder(self.out).checkpoints()):
+            with contextlib.suppress(DamagedFile):
+                reached = read_header(path).time
+                return reached > end or math.isclose(reached, end)
+        return False
 
 
 class Decision(NamedTuple):
@@ -61,19 +68,18 @@ def supervise(run: Run, launcher: str, requeue: bool) -> int:
     before = folder.status()
     exit_status = _launch(job, launcher, run)
     # srun -K and mpirun may kill ranks that are slow to exit, so the status file knows best.
-    status = folder.status()
-    state = status.state if status and status != before else None
-    if state == "finished" or (state is None and exit_status == 0 and run.is_over_at(status)):
+    written = status if (status := folder.status()) != before else None
+    state = written.state if written else None
+    if state == "finished" or (state is None and exit_status == 0 and run.is_over()):
         return 0
     if exit_status == 0 and state in (None, "running"):  # as srun does if a task never starts
         print("The launcher reported no error, but the run has not reached its end.", flush=True)
-    stopped = status if state == "stopped" else None
-    if requeue and state != "failed" and (decision := _decide(job, folder, stopped)):
+    if requeue and state != "failed" and (decision := _decide(job, folder, written)):
         verb = f"Requeueing job {job.number}" if decision.requeue else "Not requeueing"
         print(f"{verb}: {decision.why}.", flush=True)
-        if decision.requeue:
-            job.requeue()
-    return STOPPED if stopped else exit_status or 1
+        if decision.requeue and not job.requeue():
+            print("Not requeueing after all: SLURM is ending the job.", flush=True)
+    return STOPPED if state == "stopped" else exit_status or 1
 
 
 def _launch(job: SlurmJob, launcher: str, run: Run) -> int:
@@ -93,23 +99,28 @@ def _launch(job: SlurmJob, launcher: str, run: Run) -> int:
     return child.returncode if child.returncode >= 0 else 1
 
 
-def _decide(job: SlurmJob, folder: RunFolder, stopped: Status | None) -> Decision | None:
-    """Without a status the ranks have died. None if that is their own failure."""
+def _decide(job: SlurmJob, folder: RunFolder, written: Status | None) -> Decision | None:
+    """`written` is the status that this job left. None if the ranks died of their own failure."""
+    stopped = written if written and written.state == "stopped" else None
+    is_out_of_time = stopped is not None and stopped.reason in OUT_OF_TIME
     told_to_stop = Decision(False, "the run was told to stop")
     if os.path.exists(folder.stop_file) or (stopped and stopped.reason == "stop-file"):
         return told_to_stop
-    standing = job.standing()
+    standing = job.standing(is_patient=not is_out_of_time)
     # SLURM before 24.05 does not itself requeue a job that ends within its grace time.
     if standing and standing.is_running and standing.is_preempted:
         return Decision(True, "it was preempted")
     if signals.received - {"SIGUSR1"} or (standing and not standing.is_running):
         return Decision(False, "SLURM is ending the job")
     if not stopped:
-        return Decision(True, "a node does not answer") if job.has_lost_a_node() else None
-    if stopped.reason not in OUT_OF_TIME:
+        # A job that cannot even begin might do the same in every allocation.
+        is_cut_off = written is not None and job.has_lost_a_node()
+        return Decision(True, "a node does not answer") if is_cut_off else None
+    if not is_out_of_time:
         return told_to_stop
-    if stopped.step <= stopped.start_step:
-        return Decision(False, "the run made no progress, so it needs a longer time limit")
+    # Any job takes one step, even if writing needs all the rest of its time.
+    if stopped.step - stopped.start_step <= (1 if stopped.reason == "walltime" else 0):
+        return Decision(False, "the run had no time to make progress, so it needs a longer limit")
     return Decision(True, "its time is up")
 
 

@@ -71,8 +71,8 @@ class Control:
     def poll(self, is_starting: bool = False) -> Verdict:
         """Collective, with one Allreduce.
 
-        A job that is starting takes a step if it has any time at all, even if it has been warned of
-        its end or expects slow writes. That makes it go on in the next job, and time a write anew.
+        A job that is starting takes a step even if it has been warned of its end, or an earlier job
+        wrote slowly. That makes it go on in the next job, and time a write anew.
         """
         verdict = self._vote(is_starting)
         if self._comm is None:
@@ -85,8 +85,8 @@ class Control:
     def _vote(self, is_starting: bool) -> Verdict:
         now = time.monotonic()
         # Room for a sampled step and one to spare, and two writes twice as slow as seen.
-        room = 0 if is_starting else 4 * (self.step_seconds + self.write_seconds)
-        late = now + room > self._deadline
+        room = 4 * (self.step_seconds + self.write_seconds)
+        late = now + (self._last_write_seconds if is_starting else room) > self._deadline
         tick = self._is_root and now >= self._next_tick
         checkpoint = self._is_root and now >= self._next_checkpoint
         if not (late or tick or checkpoint or signals.received):

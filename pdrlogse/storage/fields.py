@@ -151,8 +151,8 @@ def _fill_in_parallel(comm: MPI.Intracomm, path: Path, fields: Mapping[str, Fiel
         with together(comm), writing():
             file = h5py.File(path, "r+", driver="mpio", comm=comm)
         try:
-            datasets = {name: file[name] for name in fields}
             with together(comm), writing():
+                datasets = {name: file[name] for name in fields}
                 for name, (part, local) in fields.items():
                     for here, box in part.pieces():
                         datasets[name][box] = local.reshape(part.shape)[here]

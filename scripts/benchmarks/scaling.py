@@ -29,7 +29,7 @@ class Machine(NamedTuple):
 
 # The first two are from the section `nodes`. The network is assumed: 100 Gbit/s, with RDMA.
 CLUSTER = Machine(
-    point=170e-9, byte_within=0.2e-9, byte_between=0.2e-9, message=3e-6, byte_on_link=1 / 12.5e9
+    point=155e-9, byte_within=1.5e-10, byte_between=1.5e-10, message=3e-6, byte_on_link=1 / 12.5e9
 )
 
 

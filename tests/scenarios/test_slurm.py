@@ -1,11 +1,13 @@
 """`submit` and the scripts in slurm/, on a real SLURM."""
 
+import json
 import shlex
 import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
+from faults import injecting
 from helpers import LONG, SMALL, small, wait_until_stepping
 from jobs import on_head, sbatch, submit, write_script
 from support.folders import status_of
@@ -38,6 +40,21 @@ def test_job_does_not_requeue(slurm, cause):
     slurm.drain()
     expected = {"failure": "failed", "crash": "running"}.get(cause, "stopped")
     assert status_of("run")["state"] == expected
+
+
+def test_job_with_time_only_for_writing_does_not_requeue(slurm):
+    """It would take one step in each allocation, for ever."""
+    cli("run", "--out=run", *sets(LONG | {"time.end": 0.1}))
+    slow = injecting("fsync", "delay_exit=3s", "run/checkpoints")
+    launcher = write_script("launch", f'exec {shlex.join(slow)} "$@"')
+    path = Path("run/status.json")
+    path.write_text(json.dumps(status_of("run") | {"checkpoint_seconds": 3}))
+    arguments = ["pendulum-2d", "--out=run", "--walltime=10s", *sets(LONG)]
+    one_rank = ["--nodes=1", "--ntasks-per-node=1"]
+    job = sbatch(slurm, "multi-node.sh", *arguments, options=one_rank, LAUNCHER=f"{launcher} env")
+    slurm.drain()
+    assert status_of("run")["step"] == status_of("run")["start_step"] + 1
+    assert "needs a longer limit" in next(Path().glob(f"*{job}.out")).read_text()
 
 
 @pytest.mark.parametrize("launcher", ["srun", "mpirun"])
