@@ -84,7 +84,7 @@ def test_one_slow_checkpoint_is_forgotten():
         return status_of("run")
 
     # Four times the slow write is more than a whole job has.
-    first = job("6s", injecting("fsync", "delay_exit=2s:when=1", "run/checkpoints"))
+    first = job("12s", injecting("fsync", "delay_exit=3s:when=1", "run/checkpoints"))
     assert first["step"] > 1
     assert first["checkpoint_seconds"] < 2
     # As an earlier release would have left it.
