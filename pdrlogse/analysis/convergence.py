@@ -10,9 +10,9 @@ from mpi4py import MPI
 from pdrlogse.analysis import references
 from pdrlogse.analysis.exact import exact_solution
 from pdrlogse.analysis.references import Ladder, Reference
-from pdrlogse.analysis.solutions import Solution
+from pdrlogse.analysis.solutions import Norm, Solution
 from pdrlogse.case.loading import load_case
-from pdrlogse.case.schema import EPSILON_RANGE, Case
+from pdrlogse.case.schema import EPSILON_RANGE, Case, has_noise
 from pdrlogse.errors import InputError, RunError
 from pdrlogse.spectral.grid import Grid, fast_count
 
@@ -57,7 +57,7 @@ class Study:
     ) -> None:
         for option, given, choices in (
             ("--vary", vary, _QUANTITIES),
-            ("--norm", norm, ("l2", "unweighted")),
+            ("--norm", norm, ("l2", "h1", "unweighted")),
             ("--reference", reference, ("auto", "exact", "fine")),
         ):
             if given.lower() not in choices:
@@ -68,6 +68,13 @@ class Study:
         self.values = sorted(
             set(values or self._default_values(levels)), reverse=self.vary != "points"
         )
+        if self.vary == "points" and has_noise(case):
+            raise InputError(
+                "The initial noise is another on each grid, so the runs cannot converge. Remove "
+                "it, or give a snapshot as initial.file."
+            )
+        if self.vary == "epsilon" and 0 in self.values:
+            raise InputError("--values: ε = 0 has no order. Give positive values.")
         names = dict.fromkeys(name.lower() for name in schemes or [case.scheme.name])
         self._cases = {name: [self._case(name, value) for value in self.values] for name in names}
         fair = self.vary == "epsilon" or case.equation.epsilon <= SMALL_EPSILON
@@ -78,7 +85,7 @@ class Study:
         if reference.lower() == "exact" and not self._exact:
             raise InputError(
                 "The case has no exact solution: that takes one Gaussian, clear of the box's "
-                "edges, in no potential or a harmonic one. Use --reference fine."
+                "edges, in no potential or a harmonic one, and no other term. Use --reference fine."
             )
 
     def describe_reference(self, scheme: str) -> str:
@@ -93,23 +100,23 @@ class Study:
     def rows(self, comm: MPI.Intracomm) -> Iterator[Row]:
         """The finest runs are made first, as they tell how good a reference must be. Collective."""
         for case in next(iter(self._cases.values())):
-            Grid(case.grid.points, case.grid.bounds).process_grid(comm.size)
+            Grid.of(case).process_grid(comm.size)
+        norm = Norm(comm, with_gradient=self.norm == "h1")
         # In h and ε a reference shares the scheme and the step, whose errors then cancel.
         groups = [list(self._cases)] if self.vary == "step" else [[name] for name in self._cases]
         for schemes in groups:
             finest = {name: self._solved(self._cases[name][-1], comm) for name in schemes}
-            reference = self._reference(comm, schemes[0], [*filter(None, finest.values())])
+            reference = self._reference(norm, schemes[0], [*filter(None, finest.values())])
             for name in schemes:
                 self.references[name] = reference
-                yield from self._rows_of(name, finest.pop(name), comm)
+                yield from self._rows_of(name, finest.pop(name), norm)
 
-    def _rows_of(self, scheme: str, finest: Solution | None, comm: MPI.Intracomm) -> Iterator[Row]:
+    def _rows_of(self, scheme: str, finest: Solution | None, norm: Norm) -> Iterator[Row]:
         reference, cases, before = self.references[scheme], self._cases[scheme], None
         for value, case in zip(self.values, cases, strict=True):
-            solution = finest if case is cases[-1] else self._solved(case, comm)
-            cell = Grid(case.grid.points, case.grid.bounds).cell_volume
-            weight = 1.0 if self.norm == "l2" else cell**-0.5
-            error = weight * reference.distance_from(comm, solution) if solution else math.nan
+            solution = finest if case is cases[-1] else self._solved(case, norm.comm)
+            weight = Grid.of(case).cell_volume ** -0.5 if self.norm == "unweighted" else 1.0
+            error = weight * reference.distance_from(norm, solution) if solution else math.nan
             size, order = self._size(case), math.nan
             if before and before.error > 0 and error > 0:
                 order = math.log(before.error / error) / math.log(before.size / size)
@@ -122,15 +129,15 @@ class Study:
             self.last_failure = str(error)
             return None
 
-    def _reference(self, comm: MPI.Intracomm, scheme: str, finest: list[Solution]) -> Reference:
+    def _reference(self, norm: Norm, scheme: str, finest: list[Solution]) -> Reference:
         schemes = REFERENCE_SCHEMES if self.vary == "step" else (scheme,)
         if self._exact:
-            exact = references.exact(comm, self._exact, self._ladder(schemes[0]), finest)
+            exact = references.exact(norm, self._exact, self._ladder(schemes[0]), finest)
             if not self._may_drop_exact or all(
-                exact.error <= LIMITING * exact.distance_from(comm, row) for row in finest
+                exact.error <= LIMITING * exact.distance_from(norm, row) for row in finest
             ):
                 return exact
-        return references.fine_run(comm, [self._ladder(name) for name in schemes], finest)
+        return references.fine_run(norm, [self._ladder(name) for name in schemes], finest)
 
     def _ladder(self, scheme: str) -> Ladder:
         last = self.values[-1]

@@ -15,7 +15,7 @@ from pdrlogse.storage import atomic, faults
 from pdrlogse.storage.folder import check_folder, make_fresh
 
 _SYMBOLS = {"step": "τ", "points": "h", "epsilon": "ε"}
-_NORMS = {"l2": "L² error", "unweighted": "Unweighted error"}
+_NORMS = {"l2": "L² error", "h1": "H¹ error", "unweighted": "Unweighted error"}
 
 
 def publish(study: Study, comm: MPI.Intracomm, out: Path | None) -> None:

@@ -4,10 +4,10 @@ In the potential V = Σ ω_j² x_j², a Gaussian stays one:
 
     u = exp( g − ½ Σ a_j (x_j − q_j)² + i Σ p_j (x_j − q_j) )
 
-    i a′ = 2a² + 2λ Re a − 2ω²,     q′ = 2p,     p′ = −2ω² q,
-    i g′ = Σ (a − p² + ω² q²) + 2λ Re g
+    i a′ = 2αa² + 2λ Re a − 2ω²,     q′ = 2αp,     p′ = −2ω² q,
+    i g′ = Σ (α(a − p²) + ω² q²) + 2λ Re g
 
-The moving Gausson is the case a = −λ, ω = 0.
+The moving Gausson is the case a = −λ/α, ω = 0.
 """
 
 from collections.abc import Callable
@@ -28,16 +28,18 @@ def exact_solution(case: Case) -> Callable[..., Any] | None:
     gaussians, omega2 = case.initial and case.initial.gaussians, _trap(case)
     if not gaussians or len(gaussians) != 1 or omega2 is None or not gaussians[0].amplitude:
         return None
-    start, strength = gaussians[0], case.equation.lambda_
+    if case.equation.powers or case.equation.absorber:
+        return None
+    start, strength, alpha = gaussians[0], case.equation.lambda_, case.equation.dispersion
     q, p = np.array(start.center), np.array(start.wavevector)
     a = np.full(len(q), (start.width or 1.0) ** -2)
     g = np.log(complex(start.amplitude)) + 1j * p @ q
 
     def slope(_time: float, state: Array) -> Array:
         a, q, p = state[1:].reshape(3, -1)
-        dg = np.sum(a - p**2 + omega2 * q**2) + 2 * strength * state[0].real
-        da = 2 * a**2 + 2 * strength * a.real - 2 * omega2
-        return np.concatenate([[-1j * dg], -1j * da, 2 * p, -2 * omega2 * q])
+        dg = np.sum(alpha * (a - p**2) + omega2 * q**2) + 2 * strength * state[0].real
+        da = 2 * alpha * a**2 + 2 * strength * a.real - 2 * omega2
+        return np.concatenate([[-1j * dg], -1j * da, 2 * alpha * p, -2 * omega2 * q])
 
     state = np.concatenate([[g], a, q, p])
     path = solve_ivp(slope, (0, case.time.end), state, "DOP853", rtol=3e-14, atol=1e-15)
@@ -45,7 +47,7 @@ def exact_solution(case: Case) -> Callable[..., Any] | None:
     low, high = np.array(case.grid.bounds).T[:, :, None]
     room = np.maximum(np.minimum(q.real - low, high - q.real), 0)
     if not path.success or np.exp(-0.5 * a.real * room**2).max() > CLEARANCE:
-        return None  # it feels the periodic box
+        return None  # it feels the box
 
     def solution(*mesh: RealArray) -> Any:
         exponent = path.y[0, -1]
@@ -61,7 +63,9 @@ def _trap(case: Case) -> RealArray | None:
     dimensions = len(case.grid.points)
     if case.equation.potential_is_file:
         return None
-    potential = Expression(case.equation.potential or "0", dimensions)
+    potential = Expression(case.equation.potential or "0", dimensions, ["t"])
+    if "t" in potential.uses:
+        return None
     omega2 = np.real([potential(*unit) for unit in np.eye(dimensions)])
     low, high = np.array(case.grid.bounds).T
     points = np.random.default_rng(0).uniform(low, high, (1000, dimensions))

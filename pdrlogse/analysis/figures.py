@@ -131,15 +131,19 @@ def drift(runs: Mapping[str, Mapping[str, RealArray]]) -> Figure:
     """From each run's diagnostics. A long run shows the worst of each stretch of rows."""
     figure = Figure((8, 3), layout="constrained")
     pair = figure.subplots(1, 2, sharey=True)
+    has_balance = any("mass_balance" in rows for rows in runs.values())
     for axes, name in zip(pair, ("mass", "energy"), strict=True):
         for label, rows in runs.items():
             count = len(rows["time"])
             starts = np.arange(0, count, max(1, math.ceil(count / MOST_DRIFT_POINTS)))
-            worst = np.maximum.reduceat(np.abs(rows[f"{name}_drift"]), starts)
+            kind = "balance" if "mass_balance" in rows else "drift"
+            worst = np.maximum.reduceat(np.abs(rows[f"{name}_{kind}"]), starts)
             axes.semilogy(
                 rows["time"][starts], np.maximum(worst, 1e-17), linewidth=0.8, label=label
             )
-        axes.set(xlabel="t", title=f"relative drift of the {name}")
+        axes.set(
+            xlabel="t", title=f"relative drift of the {name}" + " from its balance" * has_balance
+        )
         axes.grid(alpha=0.3)
     low, high = pair[0].get_ylim()
     pair[0].set_ylim(low, max(high, 1e-13))

@@ -11,6 +11,7 @@ from pdrlogse.analysis.movie import check_format, write_movie
 from pdrlogse.analysis.snapshots import Snapshots
 from pdrlogse.analysis.view import View
 from pdrlogse.errors import InputError
+from pdrlogse.runtime.arrays import RealArray
 from pdrlogse.storage import diagnostics, faults
 from pdrlogse.storage.folder import RunFolder, check_folder
 
@@ -51,12 +52,20 @@ def plot(
 def drift_of(folders: list[RunFolder]) -> Figure:
     paths = [folder.path.absolute() for folder in folders]
     shared = os.path.commonpath([path.parent for path in paths])
-    names = ("time", "mass_drift", "energy_drift")
     return figures.drift(
         {
-            str(path.relative_to(shared)): diagnostics.read_columns(folder.diagnostics_file, names)
+            str(path.relative_to(shared)): _drifts(folder)
             for path, folder in zip(paths, folders, strict=True)
         }
+    )
+
+
+def _drifts(folder: RunFolder) -> dict[str, RealArray]:
+    """Where the equation itself changes mass or energy, what its balance laws leave over."""
+    has_balance = "mass_balance" in diagnostics.names_in(folder.diagnostics_file)
+    kind = "balance" if has_balance else "drift"
+    return diagnostics.read_columns(
+        folder.diagnostics_file, ("time", f"mass_{kind}", f"energy_{kind}")
     )
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from mpi4py import MPI
 
-from pdrlogse.analysis.solutions import Solution, distance
+from pdrlogse.analysis.solutions import Norm, Solution
 from pdrlogse.case.schema import Case
 from pdrlogse.errors import PdrlogseError
 from pdrlogse.simulation.diagnostics import Diagnostics
@@ -27,15 +27,14 @@ Ladder = Iterator[Case]  # ever finer cases
 class Reference(NamedTuple):
     case: Case | None  # None for the exact solution
     solution: Callable[[Solution], Solution]  # to compare with the given one
-    error: float  # a bound, in L²
+    error: float  # a bound
 
-    def distance_from(self, comm: MPI.Intracomm, other: Solution) -> float:
-        return distance(comm, other, self.solution(other))
+    def distance_from(self, norm: Norm, other: Solution) -> float:
+        return norm.distance(other, self.solution(other))
 
-    def is_good_for(self, comm: MPI.Intracomm, best_rows: list[Solution]) -> bool:
+    def is_good_for(self, norm: Norm, best_rows: list[Solution]) -> bool:
         return all(
-            self.error
-            <= max(NEGLIGIBLE * self.distance_from(comm, row), ROUND_OFF * row.norm(comm))
+            self.error <= max(NEGLIGIBLE * self.distance_from(norm, row), ROUND_OFF * norm.of(row))
             for row in best_rows
         )
 
@@ -47,30 +46,30 @@ def solved(case: Case, comm: MPI.Intracomm) -> Solution:
         return Solution.of(stepper)
 
 
-def fine_run(comm: MPI.Intracomm, ladders: list[Ladder], best_rows: list[Solution]) -> Reference:
+def fine_run(norm: Norm, ladders: list[Ladder], best_rows: list[Solution]) -> Reference:
     """Try the first rungs of each ladder in turn, and climb on with the best."""
     tried: list[tuple[Reference, Iterator[Reference]]] = []
     failure = None
     for ladder in ladders:
-        climb = _climb(comm, ladder)
+        climb = _climb(norm, ladder)
         try:
             reference = next(climb)
         except PdrlogseError as error:
             failure = error
             continue
-        if all(reference.error <= AMPLE * reference.distance_from(comm, row) for row in best_rows):
+        if all(reference.error <= AMPLE * reference.distance_from(norm, row) for row in best_rows):
             return reference
         tried.append((reference, climb))
     if failure and not tried:
         raise failure
     reference, climb = min(tried, key=lambda pair: pair[0].error)
-    while not reference.is_good_for(comm, best_rows) and (finer := next(climb, None)):
+    while not reference.is_good_for(norm, best_rows) and (finer := next(climb, None)):
         reference = finer
     return reference
 
 
 def exact(
-    comm: MPI.Intracomm, formula: Callable[..., Any], ladder: Ladder, best_rows: list[Solution]
+    norm: Norm, formula: Callable[..., Any], ladder: Ladder, best_rows: list[Solution]
 ) -> Reference:
     """Its error is how far it is from what the study's runs converge to."""
 
@@ -80,27 +79,27 @@ def exact(
     reference = Reference(None, sampled, math.inf)
     for case in ladder:
         try:
-            gap = reference.distance_from(comm, solved(case, comm))
+            gap = reference.distance_from(norm, solved(case, norm.comm))
         except PdrlogseError:
             continue
         has_settled = gap > reference.error / 1.5
         reference = reference._replace(error=min(gap, reference.error))
-        if has_settled or reference.is_good_for(comm, best_rows):
+        if has_settled or reference.is_good_for(norm, best_rows):
             break
     return reference
 
 
-def _climb(comm: MPI.Intracomm, ladder: Ladder) -> Iterator[Reference]:
+def _climb(norm: Norm, ladder: Ladder) -> Iterator[Reference]:
     """From the second rung on. It ends where a later run fails, as for lack of memory."""
-    before, is_first = solved(next(ladder), comm), True
+    before, is_first = solved(next(ladder), norm.comm), True
     for case in ladder:
         try:
-            solution = solved(case, comm)
+            solution = solved(case, norm.comm)
         except PdrlogseError:
             if is_first:
                 raise
             return
-        yield Reference(case, _always(solution), distance(comm, before, solution))
+        yield Reference(case, _always(solution), norm.distance(before, solution))
         before, is_first = solution, False
 
 

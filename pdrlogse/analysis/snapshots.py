@@ -25,7 +25,7 @@ class Snapshots:
         self.steps = np.array([header.step for header in headers])
         self.header = headers[-1]
         self.case = self.header.parsed_case
-        self.grid = Grid(self.case.grid.points, self.case.grid.bounds)
+        self.grid = Grid.of(self.case)
 
     def read(self, index: int, selection: tuple[Any, ...]) -> Array:
         with reading(self.paths[index]) as file:

@@ -12,8 +12,10 @@ from pdrlogse.runtime.arrays import Array, Part
 from pdrlogse.runtime.parallel import redistributed
 from pdrlogse.simulation.stepper import Stepper
 from pdrlogse.spectral.decomposition import Decomposition
+from pdrlogse.spectral.derivatives import gradient_squared
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.resample import Padding, reframe, resample, source_part
+from pdrlogse.spectral.space import Space
 
 
 class Solution(NamedTuple):
@@ -29,24 +31,45 @@ class Solution(NamedTuple):
         values = stepper.now.state.fields.u if values is None else values
         return cls(stepper.grid, stepper.decomposition.point_part, values.copy())
 
-    def on(self, decomposition: Decomposition, padding: Sequence[Padding] | None = None) -> Array:
+    def on(
+        self,
+        decomposition: Decomposition,
+        padding: Sequence[Padding] | None = None,
+        is_potential: bool = False,
+    ) -> Array:
         """On other points of the same box; or with `padding`, on the same points of another."""
         points = self.grid.points
         source = source_part(decomposition, points)
         values = redistributed(decomposition.comm, self.part, self.values, source)
         if padding:
             return reframe(decomposition, values, points, padding)
-        return resample(decomposition, values, points)
-
-    def norm(self, comm: MPI.Intracomm) -> float:
-        return _norm(comm, self.grid, self.values)
+        return resample(decomposition, values, points, is_potential)
 
 
-def distance(comm: MPI.Intracomm, a: Solution, b: Solution) -> float:
-    """In L², between the Fourier series of two fields in one box."""
-    finer = max(a.grid, b.grid, key=lambda grid: grid.size)
-    with contextlib.closing(Decomposition(finer, comm)) as decomposition:
-        return _norm(comm, finer, a.on(decomposition) - b.on(decomposition))
+class Norm(NamedTuple):
+    """L², or with the gradient H¹."""
+
+    comm: MPI.Intracomm
+    with_gradient: bool = False
+
+    def of(self, field: Solution) -> float:
+        with contextlib.closing(Decomposition(field.grid, self.comm)) as decomposition:
+            return self._of(decomposition, field.on(decomposition))
+
+    def distance(self, a: Solution, b: Solution) -> float:
+        """Between the series of two fields in one box."""
+        finer = max(a.grid, b.grid, key=lambda grid: grid.size)
+        with contextlib.closing(Decomposition(finer, self.comm)) as decomposition:
+            return self._of(decomposition, a.on(decomposition) - b.on(decomposition))
+
+    def _of(self, decomposition: Decomposition, values: Array) -> float:
+        norm = _norm(self.comm, decomposition.grid, values)
+        if not self.with_gradient:
+            return norm
+        with contextlib.closing(Space(decomposition, 1)) as space:
+            u = space.new_field()
+            u[...] = values
+            return math.sqrt(norm**2 + gradient_squared(space, u))
 
 
 def distance_within(comm: MPI.Intracomm, grid: Grid, a: Solution, b: Solution) -> float:

@@ -13,21 +13,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from pdrlogse.analysis.solutions import Solution, distance, distance_within
+from pdrlogse.analysis.solutions import Norm, Solution, distance_within
 from pdrlogse.case.expressions import AXES
 from pdrlogse.case.loading import load_case
-from pdrlogse.case.schema import Case
+from pdrlogse.case.schema import Case, has_noise
 from pdrlogse.errors import InputError, PdrlogseError
 from pdrlogse.inputs.fields import sample_key
 from pdrlogse.inputs.files import read_stored
-from pdrlogse.runtime.arrays import Array, RealArray
+from pdrlogse.runtime.arrays import Array
 from pdrlogse.runtime.parallel import on_root
 from pdrlogse.simulation import advice
 from pdrlogse.simulation.clock import Clock
 from pdrlogse.simulation.diagnostics import Diagnostics
+from pdrlogse.simulation.edges import absorbing_axes
 from pdrlogse.simulation.observers import EveryInterval, Observer
 from pdrlogse.simulation.simulation import simulation_of
 from pdrlogse.simulation.stepper import Stepper
+from pdrlogse.spectral.basis import Basis, Walls
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid, fast_count
 from pdrlogse.spectral.resample import Padding, margin
@@ -48,6 +50,13 @@ class Finding(NamedTuple):
 class _Rerun(NamedTuple):
     field: Solution
     estimate: float  # of its time error
+
+
+class _Wider(NamedTuple):
+    """One axis of the wider box."""
+
+    points: int
+    compared: int  # the points in its middle over which the error counts
 
 
 class Verification:
@@ -71,7 +80,7 @@ class Verification:
             self._advance(stepper)
             if last:
                 self._stored = Solution.of(stepper, self._read(last[0], "u", stepper.decomposition))
-        self._norm = self._field.norm(comm)
+        self._norm = Norm(comm).of(self._field)
 
     def findings(self) -> Iterator[Finding]:
         for source, measure in (("step", self._step), ("points", self._points), ("box", self._box)):
@@ -101,19 +110,20 @@ class Verification:
         return Finding("points", error, setting, self._advice_to_try(setting))
 
     def _box(self) -> Finding:
-        """Where the field fades, what left the box counts too. Elsewhere a period is added."""
-        grid = self._field.grid
-        counts = [
-            fast_count(ENLARGEMENT * count) if fades else 2 * count
-            for count, fades in zip(grid.points, self._fades, strict=True)
-        ]
-        wide = _widened(grid, counts)
-        compared = _widened(grid, np.where(self._fades, counts, grid.points).tolist())
+        grid, widths = self._field.grid, self.case.equation.layer_widths(len(self._fades))
+        wider = [_wider(*axis) for axis in zip(grid.bases, self._fades, widths, strict=True)]
+        counts = [axis.points for axis in wider]
+        if tuple(counts) == grid.points:
+            return Finding("box", 0.0, "nothing, as the walls are part of the problem")
+        wide, compared = _widened(grid, counts), _widened(grid, [axis.compared for axis in wider])
         field = self._rerun({"grid.points": wide.points, "grid.bounds": wide.bounds}).field
         error = distance_within(self._comm, compared, self._field, field) / self._norm
         bounds = ", ".join(f"[{low:.6g}, {high:.6g}]" for low, high in wide.bounds)
         setting = f"grid.bounds = [{bounds}] and grid.points = {counts}"
-        return Finding("box", error, setting, self._advice_to_try(setting))
+        mend = self._advice_to_try(setting)
+        if any(widths):
+            mend += " A wider absorber reflects less."
+        return Finding("box", error, setting, mend)
 
     def _advice_to_try(self, setting: str) -> str:
         if any(warning["kind"] == "jump" for warning in self.warnings):
@@ -121,23 +131,25 @@ class Verification:
         return f"Set {setting}, and verify again: it may take more."
 
     def _distance_to(self, other: Solution) -> float:
-        return distance(self._comm, self._field, other) / self._norm
+        return Norm(self._comm).distance(self._field, other) / self._norm
 
     def _begin(self, stepper: Stepper) -> None:
         """Start it, and keep what the reruns cannot get from a formula."""
         case, folder = self.case, self._folder
-        is_file = bool(case.initial and case.initial.file)
-        if is_file and folder and on_root(self._comm, folder.snapshot(0).exists):
+        is_sampled = bool(case.initial and case.initial.file) or has_noise(case)
+        if is_sampled and folder and on_root(self._comm, folder.snapshot(0).exists):
             _start_from(stepper, self._read(folder.snapshot(0), "u", stepper.decomposition))
         else:
             stepper.start()
-        self._start = Solution.of(stepper) if is_file else None
+        self._start = Solution.of(stepper) if is_sampled else None
         sampled = stepper.problem.equation.sampled
-        self._sampled = {key: Solution.of(stepper, values) for key, values in sampled.items()}
+        self._sampled = {key: Solution.of(stepper, sampled[key]) for key in case.equation.file_keys}
+        self._stiffness = stepper.limit.stiffness
 
     def _advance(self, stepper: Stepper) -> None:
         diagnostics = Diagnostics.starting(stepper)
-        self._fades = [axis in diagnostics.localised for axis in AXES[: len(stepper.grid.points)]]
+        fading = diagnostics.localised + absorbing_axes(self.case)
+        self._fades = [axis in fading for axis in AXES[: len(stepper.grid.points)]]
         self._times: list[float] = []  # at which adaptive steps ended
         landing = EveryInterval(self.case.output.snapshot_every or self.time, exactly=True)
         observers = [Observer(lambda one: self._times.append(one.time)), Observer(id, landing)]
@@ -157,8 +169,13 @@ class Verification:
             step = self.time
         fixed = {"time.step": step, "time.tolerance": None, "output.snapshot_every": None}
         with Stepper(load_case(self.case, changes | fixed), self._comm, self._sample) as stepper:
+            if stepper.grid.bounds != self._field.grid.bounds:
+                # Farther out a trap is steeper, and would make the same step unstable.
+                stepper.problem.equation.confine(self._stiffness)
             if self._start:
-                _start_from(stepper, self._moved(self._start, stepper.decomposition, "constant"))
+                _start_from(
+                    stepper, self._moved(self._start, stepper.decomposition, is_potential=False)
+                )
             else:
                 stepper.start()
             simulation = simulation_of(stepper, Diagnostics(stepper, localised=""))
@@ -166,33 +183,27 @@ class Verification:
                 simulation.advance(time)
             return _Rerun(Solution.of(stepper), simulation.time_error)
 
-    def _first_sample(self, case: Case, key: str, decomposition: Decomposition) -> RealArray:
+    def _first_sample(self, case: Case, key: str, decomposition: Decomposition) -> Array:
         """A run's own checkpoint has its arrays, whatever became of their files."""
         checkpoints = on_root(self._comm, self._folder.checkpoints) if self._folder else []
         if key in case.equation.file_keys and checkpoints:
-            return self._read(checkpoints[-1], f"restart/{key}", decomposition).real
+            return self._read(checkpoints[-1], f"restart/{key}", decomposition)
         return sample_key(case, key, decomposition)
 
-    def _sample(self, case: Case, key: str, decomposition: Decomposition) -> RealArray:
-        first = self._sampled[key]
+    def _sample(self, case: Case, key: str, decomposition: Decomposition) -> Array:
         if key in case.equation.file_keys:
-            return self._moved(first, decomposition, "edge")
-        values = sample_key(case, key, decomposition)
-        if decomposition.grid.bounds == first.grid.bounds:
-            return values
-        # Farther out a trap is steeper, and would make the same step unstable.
-        lowest = self._comm.allreduce(first.values.min(initial=math.inf), MPI.MIN)
-        highest = self._comm.allreduce(first.values.max(initial=-math.inf), MPI.MAX)
-        return np.asarray(np.clip(values, lowest, highest))
+            return self._moved(self._sampled[key], decomposition, is_potential=True)
+        return sample_key(case, key, decomposition)
 
-    def _moved(self, array: Solution, decomposition: Decomposition, beyond: Padding) -> Array:
+    def _moved(self, array: Solution, decomposition: Decomposition, is_potential: bool) -> Array:
         if decomposition.grid.bounds == array.grid.bounds:
-            return array.on(decomposition)
+            return array.on(decomposition, is_potential=is_potential)
+        beyond: Padding = "edge" if is_potential else "constant"
         return array.on(decomposition, [beyond if fades else "wrap" for fades in self._fades])
 
     def _read(self, path: Path, name: str, decomposition: Decomposition) -> Array:
         header = on_root(self._comm, lambda: read_header(path))
-        values = np.empty(decomposition.point_part.shape, np.complex128 if name == "u" else float)
+        values = np.empty(decomposition.point_part.shape, np.complex128)
         read_stored(path, header, name, decomposition, values)
         return values
 
@@ -202,11 +213,23 @@ def _start_from(stepper: Stepper, u: Array) -> None:
     stepper.begin_at(Clock.starting(stepper.case.time.step))
 
 
+def _wider(basis: Basis, fades: bool, layer_width: float) -> _Wider:
+    wide = fast_count(ENLARGEMENT * basis.points)
+    if layer_width:  # in the layers the field is not meant to be right
+        return _Wider(wide, basis.points - 2 * int(layer_width / basis.spacing))
+    if isinstance(basis, Walls):
+        return _Wider(basis.points, basis.points)
+    # Where the field fades, what left the box counts too. Elsewhere a period is added.
+    return _Wider(wide, wide) if fades else _Wider(2 * basis.points, basis.points)
+
+
 def _widened(grid: Grid, counts: list[int]) -> Grid:
     """With the same spacing, as `reframe` pads it."""
     bounds = []
     for basis, count in zip(grid.bases, counts, strict=True):
         first = -margin(basis.points, count)
-        low, high = basis.coordinates_at(np.array([first, first + count], float)).tolist()
+        low, high = (
+            basis.low + edge * basis.length / basis.points for edge in (first, first + count)
+        )
         bounds.append((low, high))
-    return Grid(tuple(counts), tuple(bounds))
+    return Grid(tuple(counts), tuple(bounds), grid.boundaries)

@@ -54,10 +54,8 @@ def _describe(series: Element, grid: Grid, shape: tuple[int, ...], time: float, 
     SubElement(frame, "Time", Value=repr(time))
     SubElement(frame, "Topology", TopologyType="3DCoRectMesh", Dimensions=dimensions)
     geometry = SubElement(frame, "Geometry", GeometryType="ORIGIN_DXDYDZ")
-    origin = [low for low, _ in grid.bounds] + [0.0] * missing
-    spacing = [size / n for size, n in zip(grid.lengths, grid.points, strict=True)] + [
-        1.0
-    ] * missing
+    origin = [basis.coordinates(slice(1)).item() for basis in grid.bases] + [0.0] * missing
+    spacing = [basis.spacing for basis in grid.bases] + [1.0] * missing
     for numbers in (origin, spacing):
         item = SubElement(geometry, "DataItem", Format="XML", Dimensions="3", Precision="8")
         item.text = " ".join(map(repr, numbers[::-1]))

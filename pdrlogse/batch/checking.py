@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from pdrlogse.case.expressions import Expression
 from pdrlogse.case.schema import Case
 from pdrlogse.driver.resuming import check_same_problem
 from pdrlogse.equation.equation import Equation
+from pdrlogse.equation.term import Setting
+from pdrlogse.equation.terms.potential import MOMENTS
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.fields import (
     NO_INITIAL_DATA,
     ZERO_FIELD,
     check_finite,
-    checked_real,
-    formula_of,
+    initial_values,
+    key_values,
 )
 from pdrlogse.inputs.files import inspect_file
-from pdrlogse.runtime.arrays import Array, Part, RealArray
+from pdrlogse.runtime.arrays import Array, Box, Part
 from pdrlogse.schemes import scheme_for
 from pdrlogse.simulation.stiffness import StepLimit
 from pdrlogse.spectral.grid import Grid
@@ -29,7 +30,7 @@ MOST_POINTS = 2**26  # formulas are tried on grids up to this size, which takes 
 
 
 def check_before_queueing(case: Case, ranks: int, folder: RunFolder) -> None:
-    grid = Grid(case.grid.points, case.grid.bounds)
+    grid = Grid.of(case)
     grid.process_grid(ranks)
     folder.check_usable()
     if folder.checkpoints():
@@ -41,35 +42,38 @@ def check_before_queueing(case: Case, ranks: int, folder: RunFolder) -> None:
     if case.initial.file:
         inspect_file(case.initial.file, "initial.file", grid)
     elif grid.size <= MOST_POINTS:
-        _check_initial(formula_of(case.initial, len(grid.points)), grid)
-    equation = Equation(case.equation, functools.partial(_extremes, case, grid))
+        _check_initial(initial_values(case.initial, grid), grid)
+    tried = grid.points if grid.size <= MOST_POINTS // MOMENTS else (0,) * len(grid.points)
+    part = Part(grid.points, (0,) * len(tried), tried)
+    setting = Setting(grid, part, case.time.end, functools.partial(_extremes, case, grid))
+    equation = Equation(case.equation, setting)
     highest_mode = equation.dispersion.highest_frequency(grid)
     StepLimit(case, scheme_for(case.scheme), [equation.stiffness()], highest_mode).check()
 
 
-def _sampled(formula: Callable[..., Any], grid: Grid) -> Iterator[tuple[Part, Array]]:
+def _sampled(values: Callable[[Box], Any], grid: Grid) -> Iterator[tuple[Part, Array]]:
     for _, box in Part.all_of(grid.points).pieces():
         piece = Part.of_box(grid.points, box)
         with np.errstate(all="ignore"):
-            yield piece, np.broadcast_to(formula(*grid.mesh(box)), piece.shape)
+            yield piece, np.broadcast_to(values(box), piece.shape)
 
 
-def _check_initial(formula: Callable[..., Any], grid: Grid) -> None:
+def _check_initial(initial: Callable[[Box], Any], grid: Grid) -> None:
     is_zero = True
-    for piece, values in _sampled(formula, grid):
+    for piece, values in _sampled(initial, grid):
         check_finite(values, grid, piece, "The initial field")
         is_zero = is_zero and not values.any()
     if is_zero:
         raise InputError(ZERO_FIELD)
 
 
-def _extremes(case: Case, grid: Grid, key: str) -> RealArray:
+def _extremes(case: Case, grid: Grid, key: str) -> Array:
     """Checks a key of [equation]. Returns its extremes for the stiffness, if they come cheap."""
     source, name, extremes = getattr(case.equation, key), f"equation.{key}", [0.0]
     if key in case.equation.file_keys:
         inspect_file(source, name, grid)
     elif grid.size <= MOST_POINTS:
-        for piece, values in _sampled(Expression(source, len(grid.points)), grid):
-            real = checked_real(values, grid, piece, name)
-            extremes += [real.min(), real.max()]
+        for piece, values in _sampled(key_values(case, key, grid), grid):
+            check_finite(values, grid, piece, name)
+            extremes += [values.real.min(), values.real.max(), 1j * np.abs(values.imag).max()]
     return np.array(extremes)

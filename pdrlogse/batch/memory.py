@@ -24,7 +24,7 @@ def names_memory(sbatch_arguments: list[str]) -> bool:
 
 def megabytes_for(case: Case, ranks: int, nodes: int) -> int:
     """For each rank. What rank 0 holds alone is shared out among the ranks of its node."""
-    grid = Grid(case.grid.points, case.grid.bounds)
+    grid = Grid.of(case)
     process_grid, on_a_node = grid.process_grid(ranks), ranks // nodes
     each = bytes_per_point(case, scheme_for(case.scheme), process_grid)
     each /= ranks if process_grid else on_a_node

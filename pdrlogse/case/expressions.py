@@ -1,14 +1,17 @@
 """Arithmetic expressions, checked against a list of what is allowed and never passed to eval."""
 
 import ast
+import functools
+import itertools
 import math
 import re
 import warnings
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdrlogse.case.functions import ALIASES, BY_ARGUMENT_COUNT, IN_NUMPY, Function, of_reals
 from pdrlogse.errors import did_you_mean
 
 LONGEST = 2000
@@ -20,46 +23,53 @@ _CONSTANTS: dict[str, np.generic] = {
     **dict.fromkeys(("i", "j"), np.complex128(1j)),
     "e": np.float64(math.e),
 }
-_UNARY: dict[str, Callable[..., Any]] = {
-    **{
-        name: getattr(np, name)
-        for name in "exp log log10 sqrt abs sign sin cos tan sinh cosh tanh arcsin arccos arctan "
-        "real imag conj angle".split()
-    },
-    "ln": np.log,
-    "asin": np.arcsin,
-    "acos": np.arccos,
-    "atan": np.arctan,
-    "sech": lambda value: 1 / np.cosh(value),
+_SYMBOLS: dict[type, str] = {
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.Pow: "**",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+    ast.And: "and",
+    ast.BitAnd: "and",
+    ast.Or: "or",
+    ast.BitOr: "or",
 }
-_BINARY: dict[str, Callable[..., Any]] = {
-    "arctan2": np.arctan2,
-    "atan2": np.arctan2,
-    "hypot": np.hypot,
-    "min": np.minimum,
-    "max": np.maximum,
-}
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: np.power,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
-}
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "^": "**"})
+_TYPOGRAPHY = str.maketrans(
+    {"−": "-", "–": "-", "×": "*", "·": "*", "^": "**", "≤": "<=", "≥": ">="}
+)
 _NUMBER = r"(?<![\w.])(\d+\.?\d*|\.\d+)"
+_ELSEWHERE = {
+    "t": "t is for equation.potential and output.observables",
+    "noise": "noise is for initial.expression; give a random potential as an array file",
+    **dict.fromkeys(
+        ("u", "density"), "only output.observables may use the field; see also equation.powers"
+    ),
+}
 
-# A constant, the index of a coordinate, or a function with its arguments.
-_Node = np.generic | int | tuple[Callable[..., Any], tuple["_Node", ...]]
+
+class _Call(NamedTuple):
+    function: str
+    arguments: tuple["_Node", ...]
+
+
+_Node = np.generic | str | _Call  # a constant, a variable's name, or a call
 
 
 class Expression:
-    """A formula in the first `dimensions` of x, y, z. Raises ValueError with the cause."""
+    """A formula in the first `dimensions` of x, y, z, in r, and in further `variables`.
 
-    def __init__(self, text: str, dimensions: int = 0) -> None:
-        self._axes = AXES[:dimensions]
+    `uses` has the variables that occur, with r spelled out. Raises ValueError with the cause.
+    """
+
+    def __init__(self, text: str, dimensions: int = 0, variables: Sequence[str] = ()) -> None:
+        self._axes, self._variables = AXES[:dimensions], variables
+        self.uses: set[str] = set()
         if len(text) > LONGEST:
             raise ValueError(
                 f"the expression has {len(text)} characters, and at most {LONGEST} are allowed; "
@@ -74,15 +84,38 @@ class Expression:
                 "check its brackets, and write * for each product"
             ) from None
         self._root = self._compile(tree, 0)
+        self.is_complex = self._gives_complex_values()
 
-    def __call__(self, *coordinates: Any) -> Any:
+    def __call__(self, *coordinates: Any, **variables: Any) -> Any:
+        return self.evaluate(dict(zip(AXES, coordinates, strict=False)) | variables)
+
+    def evaluate(
+        self,
+        values: Mapping[str, Any],
+        functions: Mapping[str, Function] = IN_NUMPY,
+        number: Callable[[Any], Any] = lambda constant: constant,
+    ) -> Any:
+        """For values other than NumPy's, give their `functions`, and `number` to make one."""
         with np.errstate(all="ignore"):
-            return _evaluate(self._root, coordinates)
+            return _evaluate(self._root, values, functions, number)
+
+    def _gives_complex_values(self) -> bool:
+        values = {name: 0.5 if name in (*AXES, "t", "density") else 0.5j for name in self.uses}
+        functions = dict(IN_NUMPY)
+        if self.uses - set(AXES):  # release 1.0 has let other formulas order complex numbers
+            functions |= {name: of_reals(functions[name]) for name in ("min", "max")}
+        return np.iscomplexobj(self.evaluate(values, functions))
 
     def _compile(self, node: ast.expr, depth: int) -> _Node:
         if depth > DEEPEST:
             raise ValueError(f"the expression is nested more than {DEEPEST} deep; simplify it")
-        function: Callable[..., Any]
+
+        def call(function: str, *operands: ast.expr) -> _Node:
+            return _folded(node, function, *(self._compile(one, depth + 1) for one in operands))
+
+        def joined(function: str, parts: list[_Node]) -> _Node:
+            return functools.reduce(functools.partial(_folded, node, function), parts)
+
         match node:
             case ast.Constant(value=int() | float() | complex() as number) if (
                 type(number) is not bool
@@ -90,37 +123,54 @@ class Expression:
                 return _finite(number, node)
             case ast.Name(id=name):
                 return self._name(name)
-            case ast.UnaryOp(op=sign, operand=operand) if type(sign) in _OPERATORS:
-                function, operands = _OPERATORS[type(sign)], [operand]
-            case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
-                function, operands = _OPERATORS[type(operator)], [left, right]
+            case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+                return self._compile(operand, depth + 1)
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                return call("negative", operand)
+            case ast.UnaryOp(op=ast.Not(), operand=operand):
+                return call("==", operand, ast.Constant(0))
+            case ast.BinOp(op=ast.BitAnd() | ast.BitOr()) if not _is_condition(node):
+                raise ValueError("& and | join comparisons in brackets, as in (x > 0) & (x < 1)")
+            case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _SYMBOLS:
+                return call(_SYMBOLS[type(operator)], left, right)
+            case ast.BoolOp(op=operator, values=operands):
+                parts = [self._compile(one, depth + len(operands)) for one in operands]
+                return joined(_SYMBOLS[type(operator)], parts)
+            case ast.Compare(ops=relations) if all(type(one) in _SYMBOLS for one in relations):
+                sides = (node.left, *node.comparators)
+                # A middle term is evaluated twice, so nested ones would take for ever.
+                below = (one for middle in sides[1:-1] for one in ast.walk(middle))
+                if any(isinstance(one, ast.Compare) for one in below):
+                    raise ValueError("the middle of a < b < c may not hold a comparison; use and")
+                pairs = itertools.pairwise(self._compile(one, depth + len(sides)) for one in sides)
+                links = zip(relations, pairs, strict=True)
+                return joined("and", [_folded(node, _SYMBOLS[type(a)], *b) for a, b in links])
             case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):
-                function = _function(name, len(operands))
+                return call(_function(name, len(operands)), *operands)
             case ast.Tuple():
                 raise ValueError(
                     "a comma could be a decimal comma or part two values; "
                     "write decimals with a point, and no thousands separator"
                 )
-            case _:
-                raise ValueError(
-                    f"{ast.unparse(node)[:40]!r} is not allowed; use numbers, + - * / **, and "
-                    "functions such as exp and sqrt"
-                )
-        arguments = tuple(self._compile(operand, depth + 1) for operand in operands)
-        if not all(isinstance(argument, np.generic) for argument in arguments):
-            return function, arguments
-        with np.errstate(all="ignore"):
-            return _finite(_evaluate((function, arguments), ()), node)
+        raise ValueError(
+            f"{ast.unparse(node)[:40]!r} is not allowed; use numbers, + - * / **, comparisons, and "
+            "functions such as exp and sqrt"
+        )
 
     def _name(self, name: str) -> _Node:
-        if name in self._axes:
-            return self._axes.index(name)
+        if name in self._axes or name in self._variables:
+            self.uses.add(name)
+            return name
+        if name == "r" and self._axes:
+            first, *squares = (_Call("*", (self._name(axis),) * 2) for axis in self._axes)
+            return _Call("sqrt", (functools.reduce(lambda *two: _Call("+", two), squares, first),))
         if name in _CONSTANTS:
             return _CONSTANTS[name]
         if name in ("nan", "inf"):
             raise ValueError(f"{name} is not a finite number")
-        known = ", ".join([*self._axes, "pi", "e", "i"])
-        raise ValueError(f"the name {name!r} is unknown here; the names are {known}")
+        known = ", ".join([*self._axes, *"r"[: len(self._axes)], *self._variables, "pi", "e", "i"])
+        hint = _ELSEWHERE.get(name, f"the names are {known}")
+        raise ValueError(f"the name {name!r} is unknown here; {hint}")
 
 
 def constant(text: str) -> float:
@@ -142,16 +192,35 @@ def _as_python(text: str) -> str:
     return re.sub(r"(?<=[a-z) ])\.(?=[*/])", "", text)
 
 
-def _function(name: str, arguments: int) -> Callable[..., Any]:
-    for count, functions in enumerate((_UNARY, _BINARY), start=1):
+def _is_condition(node: ast.expr) -> bool:
+    """& and | bind more tightly than comparisons, so without brackets they would join numbers."""
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitAnd | ast.BitOr):
+        return all(map(_is_condition, (node.left, node.right)))
+    is_negation = isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not)
+    return is_negation or isinstance(node, ast.Compare | ast.BoolOp)
+
+
+def _function(written: str, arguments: int) -> str:
+    name = ALIASES.get(written, written)
+    for count, functions in BY_ARGUMENT_COUNT.items():
         if name in functions:
             if arguments != count:
                 raise ValueError(
-                    f"{name} takes {count} argument{'s' * (count - 1)}, not {arguments}; "
+                    f"{written} takes {count} argument{'s' * (count > 1)}, not {arguments}; "
                     "decimals are written with a point"
                 )
-            return functions[name]
-    raise ValueError(f"the function {name!r} is unknown. {did_you_mean(name, [*_UNARY, *_BINARY])}")
+            return name
+    known = itertools.chain(*BY_ARGUMENT_COUNT.values(), ALIASES)
+    raise ValueError(f"the function {name!r} is unknown. {did_you_mean(name, known)}")
+
+
+def _folded(node: ast.expr, function: str, *arguments: _Node) -> _Node:
+    """The call, or its value if that is a constant."""
+    call = _Call(function, arguments)
+    if not all(isinstance(argument, np.generic) for argument in arguments):
+        return call
+    with np.errstate(all="ignore"):
+        return _finite(_evaluate(call, {}, IN_NUMPY, lambda constant: constant), node)
 
 
 def _finite(number: Any, node: ast.expr) -> np.generic:
@@ -165,14 +234,18 @@ def _finite(number: Any, node: ast.expr) -> np.generic:
     return value
 
 
-def _evaluate(node: _Node, coordinates: Sequence[Any]) -> Any:
-    if isinstance(node, int):
-        return coordinates[node]
-    if not isinstance(node, tuple):
-        return node
-    function, arguments = node
-    values = [_evaluate(argument, coordinates) for argument in arguments]
+def _evaluate(
+    node: _Node,
+    values: Mapping[str, Any],
+    functions: Mapping[str, Function],
+    number: Callable[[Any], Any],
+) -> Any:
+    if isinstance(node, str):
+        return values[node]
+    if not isinstance(node, _Call):
+        return number(node)
+    arguments = [_evaluate(one, values, functions, number) for one in node.arguments]
     try:
-        return function(*values)
+        return functions[node.function](*arguments)
     except TypeError:
-        raise ValueError(f"{function.__name__} needs real arguments") from None
+        raise ValueError(f"{node.function} needs real arguments") from None

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import itertools
 import os
 import re
 import typing
@@ -25,6 +26,7 @@ Overrides = Mapping[str, Any]
 LARGEST_FILE = 2**20
 MOST_KEY_PARTS = 8
 SAVED_MARK = "# The case of this pdrlogse run, with every default filled in.\n"
+OBSERVABLES = "output.observables."  # their names are the user's own, and keep their letter case
 _BUILTIN = Path(__file__).parent / "builtin"
 
 
@@ -69,14 +71,22 @@ def parse_case(
 
 def to_toml(case: Case) -> str:
     """Text that loads as the same case."""
-    lines = []
-    for section, table in case.to_dict().items():
-        tables = [(f"[{section}]", table)]
-        if "gaussians" in table:
-            tables = [("[[initial.gaussians]]", gaussian) for gaussian in table["gaussians"]]
-        for header, entries in tables:
-            lines += ["", header, *(f"{key} = {_toml(value)}" for key, value in entries.items())]
-    return "\n".join(lines[1:]) + "\n"
+    tables = (_tables(name, f"[{name}]", table) for name, table in case.to_dict().items())
+    return "\n".join(itertools.chain(*tables))
+
+
+def _tables(name: str, header: str, table: Mapping[str, Any]) -> list[str]:
+    """The text of a table's own values, and that of each table inside it."""
+    lines, inner = [], []
+    for key, value in table.items():
+        if isinstance(value, dict):
+            inner += _tables(f"{name}.{key}", f"[{name}.{key}]", value)
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            for entry in value:
+                inner += _tables(f"{name}.{key}", f"[[{name}.{key}]]", entry)
+        else:
+            lines.append(f"{key} = {_toml(value)}\n")
+    return ["".join([f"{header}\n", *lines]), *inner] if lines or not inner else inner
 
 
 def _toml(value: Any) -> str:
@@ -139,7 +149,12 @@ def _changed(source: Case, overrides: Overrides) -> Case:
 
 
 def _dotted(overrides: Overrides) -> dict[str, Any]:
-    return {re.sub(r"\[(\d+)\]", r".\1", key.lower()): value for key, value in overrides.items()}
+    def spelled(key: str) -> str:
+        if key.lower().startswith(OBSERVABLES):
+            return OBSERVABLES + key[len(OBSERVABLES) :]
+        return re.sub(r"\[(\d+)\]", r".\1", key.lower())
+
+    return {spelled(key): value for key, value in overrides.items()}
 
 
 def _is_touched(key: str, changes: Iterable[str]) -> bool:
@@ -191,7 +206,9 @@ def _removed_in_vain(changes: dict[str, Any]) -> dict[str, str]:
     return {
         key: f"has no effect: there is no such key. {_nearest_key(key)}"
         for key, value in changes.items()
-        if value is None and tuple(w for w in key.split(".") if not w.isdecimal()) not in known
+        if value is None
+        and not key.startswith(OBSERVABLES)
+        and tuple(word for word in key.split(".") if not word.isdecimal()) not in known
     }
 
 
@@ -203,14 +220,16 @@ def _lowered(value: Any, prefix: str) -> Any:
         return [_lowered(item, f"{prefix}{index}.") for index, item in enumerate(value)]
     if not isinstance(value, Mapping):
         return os.fspath(value) if isinstance(value, os.PathLike) else value
-    table = {}
+    table, seen = {}, set()
     for key, item in value.items():
         lower = str(key).strip().lower()
-        if lower in table:
+        if lower in seen:
             raise KeyProblem(prefix + lower, "it is given twice, in different letter case")
-        table[lower] = _lowered(item, f"{prefix}{lower}.")
-    if prefix == "initial." and isinstance(table.get("gaussians"), dict):
-        table["gaussians"] = [table["gaussians"]]
+        seen.add(lower)
+        table[str(key) if prefix == OBSERVABLES else lower] = _lowered(item, f"{prefix}{lower}.")
+    for section, key in (("initial.", "gaussians"), ("equation.", "powers")):
+        if prefix == section and isinstance(table.get(key), dict):
+            table[key] = [table[key]]
     return table
 
 
@@ -238,7 +257,9 @@ def _apply(tables: dict[str, Any], changes: dict[str, Any]) -> None:
                 del scheme["start"]
     kinds = ("gaussians", "expression", "file")
     if any(changes.get(f"initial.{kind}") is not None for kind in kinds):
-        tables.pop("initial", None)
+        earlier = tables.pop("initial", None)
+        if "initial.expression" in changes and isinstance(earlier, dict) and "seed" in earlier:
+            tables["initial"] = {"seed": earlier["seed"]}
     for key, value in changes.items():
         _assign(tables, key, _lowered(value, f"{key}."))
 
@@ -255,11 +276,15 @@ def _assign(tables: dict[str, Any], key: str, value: Any) -> None:
             if isinstance(holder, list):
                 raise KeyProblem(key, f"{above} is a list, with entries 0 to {len(holder) - 1}")
             raise KeyProblem(key, f"{above} is a single value, with no keys of its own")
+        else:  # an observable may be named in another letter case
+            place = next((known for known in holder if known.lower() == word.lower()), word)
+        if value is None and isinstance(holder, dict) and place not in holder:
+            return
         if depth < len(words) - 1:
             holder = holder[place] if isinstance(place, int) else holder.setdefault(place, {})
         elif value is not None:
             holder[place] = value
-        elif isinstance(place, int) or place in holder:
+        else:
             del holder[place]
 
 
@@ -271,6 +296,8 @@ def _first_problem(failure: ValidationError) -> KeyProblem:
     match error["type"]:
         case "extra_forbidden":
             return KeyProblem(key, f"there is no such key. {_nearest_key(key)}")
+        case "missing" if key.count(".") > 1:
+            return KeyProblem(key, "it is missing")
         case "missing":
             return KeyProblem(key, "it is missing; `pdrlogse cases pendulum-2d` shows a whole case")
         case "value_error":
@@ -278,7 +305,7 @@ def _first_problem(failure: ValidationError) -> KeyProblem:
         case "literal_error":
             choices = re.findall(r"'(\w+)'", context["expected"])
             return KeyProblem(key, f"{given} is not one of {', '.join(choices)}")
-        case "model_type":
+        case "model_type" | "dict_type":
             return KeyProblem(key, f"a table of keys is needed, not {given}")
     return KeyProblem(key, f"{error['msg'].lower()}, not {given}")
 

@@ -2,7 +2,13 @@
 
 from collections.abc import Collection
 
-from pdrlogse.case.schema import Case, SchemeSection, default_snapshot_interval, default_width
+from pdrlogse.case.schema import (
+    Case,
+    SchemeSection,
+    default_snapshot_interval,
+    default_width,
+    has_noise,
+)
 
 OUT_OF_SIGHT = 6  # widths from the box, beyond which a Gaussian adds nothing to it
 
@@ -23,6 +29,10 @@ def without_effect(scheme: SchemeSection, case: Case, changed: Collection[str]) 
             causes["equation.epsilon"] = cause
         if case.equation.regularization != "shift":
             causes["equation.regularization"] = cause
+    elif not case.equation.epsilon and case.equation.regularization != "shift":
+        causes["equation.regularization"] = "with epsilon = 0 there is none"
+    if case.initial and case.initial.seed is not None and not has_noise(case):
+        causes["initial.seed"] = "the initial data have no noise"
     for index, gaussian in enumerate((case.initial and case.initial.gaussians) or ()):
         reach = OUT_OF_SIGHT * (gaussian.width or 0)
         axes = zip(gaussian.center or (), case.grid.bounds, strict=True)
@@ -45,6 +55,7 @@ def left_behind(saved: Case, case: Case, file: str) -> dict[str, str]:
     intervals = default_snapshot_interval(saved), default_snapshot_interval(case)
     check("output.snapshot_every", case.output.snapshot_every, *intervals, "time.end")
     widths = default_width(saved), default_width(case)
+    leader = "dispersion" if saved.equation.lambda_ == case.equation.lambda_ else "lambda"
     for index, gaussian in enumerate((case.initial and case.initial.gaussians) or ()):
-        check(f"initial.gaussians.{index}.width", gaussian.width, *widths, "equation.lambda")
+        check(f"initial.gaussians.{index}.width", gaussian.width, *widths, f"equation.{leader}")
     return notes

@@ -6,11 +6,12 @@ from typing import NamedTuple
 class Listing(NamedTuple):
     module: str  # in schemes/; its `from_case` makes the scheme
     stages: int = 0  # of a Gauss tableau, if the scheme takes the keys `sweeps` and `start`
+    refuses: tuple[str, ...] = ()  # keys of [equation]
 
 
 SCHEMES = {
     **{f"svm{2 * stages}": Listing("svm", stages) for stages in (1, 2, 3, 4)},
-    "ieq4": Listing("ieq4"),
+    "ieq4": Listing("ieq4", refuses=("powers",)),
     "strang": Listing("strang"),
     "split4": Listing("split4"),
     "etd4": Listing("etd4"),

@@ -1,30 +1,40 @@
 """The sections and keys of a case, their defaults, and the rules between them."""
 
+import contextlib
 import dataclasses
 import math
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
-from pdrlogse.case.expressions import Expression
+from pdrlogse.case import columns
+from pdrlogse.case.expressions import AXES, Expression
 from pdrlogse.case.registry import DEFAULT_SCHEME, SCHEMES
 from pdrlogse.case.values import (
+    Boundaries,
     Bounds,
     Cadence,
     Count,
     Formula,
     Listed,
+    NotNegative,
     Number,
     Positive,
+    Seed,
+    Switch,
     Vector,
+    Widths,
     Word,
     at_most,
+    by_axis,
     one_of,
     split_array_name,
 )
 
 MOST_SNAPSHOTS = 100_000
 MOST_STEPS = 10**12
+MOST_POWERS, MOST_OBSERVABLES = 16, 64
 EPSILON_RANGE = {"shift": (1e-300, 1e100), "square": (1e-150, 1e100)}
 
 
@@ -39,11 +49,25 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
+class Power(Section):
+    coefficient: Number
+    exponent: Annotated[Positive, at_most(100)] = 1.0
+    logarithmic: Switch = False
+
+
+class Absorber(Section):
+    width: Widths
+    strength: Positive = 8.0
+
+
 class EquationSection(Section):
     lambda_: Number = Field(alias="lambda")
-    epsilon: Positive
+    epsilon: NotNegative
+    dispersion: Number = 1.0
     potential: Formula | None = None
     regularization: Annotated[Literal["shift", "square"], Word] = "shift"
+    powers: Annotated[tuple[Power, ...], Listed] | None = None
+    absorber: Absorber | None = None
 
     @classmethod
     def source_keys(cls) -> list[str]:
@@ -65,10 +89,20 @@ class EquationSection(Section):
     def potential_is_file(self) -> bool:
         return "potential" in self.file_keys
 
+    def formulas(self, dimensions: int) -> dict[str, Expression]:
+        """Of the sources that are no files. They may use t."""
+        keys = (key for key in self.sources if key not in self.file_keys)
+        return {key: Expression(self.sources[key], dimensions, ["t"]) for key in keys}
+
+    def layer_widths(self, dimensions: int) -> tuple[float, ...]:
+        """Of the absorber on each axis; 0 where there is none."""
+        return by_axis(self.absorber.width if self.absorber else 0.0, dimensions)
+
 
 class GridSection(Section):
     points: Annotated[tuple[Count, ...], Listed]
     bounds: Bounds
+    boundaries: Boundaries = "periodic"
 
 
 class TimeSection(Section):
@@ -99,6 +133,10 @@ class InitialSection(Section):
     gaussians: Annotated[tuple[Gaussian, ...], Listed] | None = None
     expression: Formula | None = None
     file: str | None = None
+    seed: Seed | None = None
+
+    def formula(self, dimensions: int) -> Expression | None:
+        return Expression(self.expression, dimensions, ["noise"]) if self.expression else None
 
 
 class OutputSection(Section):
@@ -106,6 +144,17 @@ class OutputSection(Section):
     diagnostics_every: Count = 1
     checkpoint_every: Cadence = "15m"
     keep_checkpoints: Count = 2
+    observables: dict[str, Formula] | None = None
+
+    def integrands(self, dimensions: int) -> dict[str, Expression]:
+        """Of the observables, by their names."""
+        texts = self.observables or {}
+        return {name: _integrand(text, dimensions) for name, text in texts.items()}
+
+
+def _integrand(text: str, dimensions: int) -> Expression:
+    derivatives = (f"u_{axis}" for axis in AXES[:dimensions])
+    return Expression(text, dimensions, ["t", "u", "density", *derivatives])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -139,7 +188,13 @@ class Case(Section):
 
 def default_width(case: Case) -> float:
     """That of the Gausson."""
-    return 1 / math.sqrt(abs(case.equation.lambda_) or 1)
+    strength, dispersion = abs(case.equation.lambda_), case.equation.dispersion
+    return 1 / math.sqrt(strength / dispersion or 1)
+
+
+def has_noise(case: Case) -> bool:
+    formula = case.initial and case.initial.formula(len(case.grid.points))
+    return bool(formula and "noise" in formula.uses)
 
 
 def default_snapshot_interval(case: Case) -> float:
@@ -150,9 +205,13 @@ def completed(case: Case) -> Case:
     """Check the rules that involve several keys, and fill in the defaults that do."""
     _check_grid(case.grid)
     _check_equation(case.equation, len(case.grid.points))
+    _check_absorber(case.equation, case.grid)
+    _check_scheme(case.scheme, case.equation)
+    _check_observables(case.output.observables or {}, len(case.grid.points))
     every = case.output.snapshot_every or default_snapshot_interval(case)
     case = case.model_copy(
         update={
+            "grid": _completed_grid(case.grid),
             "scheme": _completed_scheme(case.scheme),
             "initial": case.initial and _completed_initial(case, case.initial),
             "output": case.output.model_copy(update={"snapshot_every": every}),
@@ -174,11 +233,19 @@ def _check_grid(grid: GridSection) -> None:
             "and write numbers without a thousands separator",
         )
     _check_length("grid.bounds", grid.bounds, len(grid.points))
+    if isinstance(grid.boundaries, tuple):
+        _check_length("grid.boundaries", grid.boundaries, len(grid.points))
     for low, high in grid.bounds:
         if not low < high:
             raise KeyProblem("grid.bounds", f"[{low:g}, {high:g}] must have the lower bound first")
         if not 1e-30 < high - low < 1e30:
             raise KeyProblem("grid.bounds", "the box's length must be between 1e-30 and 1e30")
+
+
+def _completed_grid(grid: GridSection) -> GridSection:
+    """With one word for the boundaries where that will do, so that equal grids compare equal."""
+    first, *others = set(by_axis(grid.boundaries, len(grid.points)))
+    return grid if others else grid.model_copy(update={"boundaries": first})
 
 
 def _check_length(key: str, entries: tuple[Any, ...], dimensions: int) -> None:
@@ -193,18 +260,63 @@ def _check_length(key: str, entries: tuple[Any, ...], dimensions: int) -> None:
 
 def _check_equation(equation: EquationSection, dimensions: int) -> None:
     low, high = EPSILON_RANGE[equation.regularization]
-    if not low <= equation.epsilon <= high:
-        raise KeyProblem("equation.epsilon", f"it must be between {low:g} and {high:g}")
+    if equation.epsilon and not low <= equation.epsilon <= high:
+        raise KeyProblem("equation.epsilon", f"it must be between {low:g} and {high:g}, or 0")
+    if not 1e-30 <= equation.dispersion <= 1e30:
+        mend = "; for a negative one, solve the conjugate equation, which the conjugate of u obeys"
+        raise KeyProblem(
+            "equation.dispersion",
+            f"it must be between 1e-30 and 1e30{mend * (equation.dispersion < 0)}",
+        )
+    if len(equation.powers or ()) > MOST_POWERS:
+        raise KeyProblem("equation.powers", f"at most {MOST_POWERS} are allowed")
     for key, text in equation.sources.items():
         if key not in equation.file_keys:
-            _check_formula(f"equation.{key}", text, dimensions)
+            with _blaming(f"equation.{key}"):
+                Expression(text, dimensions, ["t"])
 
 
-def _check_formula(key: str, text: str, dimensions: int) -> None:
+@contextlib.contextmanager
+def _blaming(key: str) -> Iterator[None]:
     try:
-        Expression(text, dimensions)(*[0.5] * dimensions)
+        yield
     except ValueError as error:
         raise KeyProblem(key, str(error)) from None
+
+
+def _check_absorber(equation: EquationSection, grid: GridSection) -> None:
+    key, widths = "equation.absorber.width", equation.layer_widths(len(grid.points))
+    _check_length(key, widths, len(grid.points))
+    if equation.absorber and not any(widths):
+        raise KeyProblem(key, "it must be positive on some axis; or remove equation.absorber")
+    for axis, width, (low, high), points in zip(
+        AXES, widths, grid.bounds, grid.points, strict=False
+    ):
+        if 2 * width >= high - low:
+            raise KeyProblem(
+                key,
+                f"two layers of {width:g} would fill the box, which is {high - low:g} long in "
+                f"{axis}; widen grid.bounds, or give a width for each axis, with 0 for no layer",
+            )
+        if 0 < width < (spacing := (high - low) / points):
+            raise KeyProblem(key, f"it is less than the points' spacing in {axis}, {spacing:g}")
+
+
+def _check_scheme(scheme: SchemeSection, equation: EquationSection) -> None:
+    for key in SCHEMES[scheme.name].refuses:
+        if getattr(equation, key):
+            problem = f"{scheme.name} cannot take equation.{key}; use svm4, etd4 or split4"
+            raise KeyProblem("scheme.name", problem)
+
+
+def _check_observables(observables: dict[str, str], dimensions: int) -> None:
+    if len(observables) > MOST_OBSERVABLES:
+        raise KeyProblem("output.observables", f"at most {MOST_OBSERVABLES} are allowed")
+    for name, text in observables.items():
+        with _blaming(f"output.observables.{name if name.isprintable() else ascii(name)}"):
+            columns.check_name(name)
+            if _integrand(text, dimensions).is_complex:
+                raise ValueError("it is complex; put it inside real(), imag() or abs()")
 
 
 def _completed_scheme(scheme: SchemeSection) -> SchemeSection:
@@ -216,13 +328,14 @@ def _completed_scheme(scheme: SchemeSection) -> SchemeSection:
 
 
 def _completed_initial(case: Case, initial: InitialSection) -> InitialSection:
-    given = [key for key, value in initial if value]
+    given = [key for key, value in initial if value and key != "seed"]
     if len(given) != 1:
         found = " and ".join(given) or "none"
         raise KeyProblem("initial", f"give one of gaussians, expression and file; it has {found}")
     dimensions = len(case.grid.points)
-    if initial.expression:
-        _check_formula("initial.expression", initial.expression, dimensions)
+    with _blaming("initial.expression"):
+        if has_noise(case):
+            return initial.model_copy(update={"seed": initial.seed or 0})
     if not initial.gaussians:
         return initial
     gaussians = []

@@ -3,8 +3,8 @@
 import math
 import numbers
 import re
-from collections.abc import Collection
-from typing import Annotated, Any, cast
+from collections.abc import Callable, Collection
+from typing import Annotated, Any, TypeVar, cast
 
 from pydantic import AfterValidator, BeforeValidator
 
@@ -12,6 +12,9 @@ from pdrlogse.case.durations import has_unit, parse_duration
 from pdrlogse.case.expressions import constant
 from pdrlogse.errors import InputError
 
+Entry = TypeVar("Entry", str, float)
+
+BOUNDARIES = ("periodic", "dirichlet", "neumann")
 ARRAY_SUFFIXES = ("npy", "npz", "h5", "hdf5", "hdf", "nc", "mat", "txt", "csv", "tsv", "dat")
 _ARRAY_FILE = re.compile(rf"(.+\.(?:{'|'.join(ARRAY_SUFFIXES)}))(?::(.+))?", re.IGNORECASE)
 
@@ -53,6 +56,39 @@ def _positive(value: float) -> float:
     return value
 
 
+def _not_negative(value: float) -> float:
+    if value < 0:
+        raise ValueError(f"it must be positive or 0, not {value:g}")
+    return value
+
+
+def _seed(value: Any) -> int:
+    if not 0 <= (seed := _count(value)) < 2**53:  # beyond that, a float would drop digits
+        raise ValueError(f"it must be between 0 and 2^53 − 1, not {str(value)[:40]}")
+    return seed
+
+
+def _switch(value: Any) -> bool:
+    value = value.item() if hasattr(value, "item") else value
+    if str(value).strip().lower() not in ("true", "false"):
+        raise ValueError(f"true or false is needed, not {repr(value)[:40]}")
+    return str(value).strip().lower() == "true"
+
+
+def _for_each_axis(check: Callable[[Any], Any]) -> BeforeValidator:
+    """One value for all axes, or a list with one for each."""
+
+    def checked(value: Any) -> Any:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        return tuple(map(check, value)) if isinstance(value, list | tuple) else check(value)
+
+    return BeforeValidator(checked)
+
+
+def by_axis(value: Entry | tuple[Entry, ...], dimensions: int) -> tuple[Entry, ...]:
+    return value if isinstance(value, tuple) else (value,) * dimensions
+
+
 def _listed(value: Any) -> Any:
     """A single value stands for a list of one."""
     value = value.tolist() if hasattr(value, "tolist") else value
@@ -79,11 +115,13 @@ def _cadence(value: Any) -> float | str:
 
 
 def _formula(value: Any) -> str:
+    if isinstance(value, complex):
+        return f"{_real(value.real)!r} + {_real(value.imag)!r}j"
     return value.strip() if isinstance(value, str) else repr(_real(value))
 
 
 def at_most(limit: int) -> AfterValidator:
-    def check(value: int) -> int:
+    def check(value: float) -> float:
         if value > limit:
             raise ValueError(f"it can be at most {limit}, not {value:.6g}")
         return value
@@ -92,12 +130,13 @@ def at_most(limit: int) -> AfterValidator:
 
 
 def one_of(choices: Collection[str]) -> BeforeValidator:
-    def check(value: Any) -> Any:
-        if not isinstance(value, str) or value not in choices:
-            raise ValueError(f"{repr(value)[:40]} is not one of {', '.join(choices)}")
-        return value
+    return BeforeValidator(lambda value: _chosen(value, choices))
 
-    return BeforeValidator(check)
+
+def _chosen(value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{repr(value)[:40]} is not one of {', '.join(choices)}")
+    return value
 
 
 def _word(value: Any) -> Any:
@@ -108,6 +147,13 @@ Word = BeforeValidator(_word)
 Listed = BeforeValidator(_listed)
 Number = Annotated[float, BeforeValidator(_real)]
 Positive = Annotated[Number, AfterValidator(_positive)]
+NotNegative = Annotated[Number, AfterValidator(_not_negative)]
+Seed = Annotated[int, BeforeValidator(_seed)]
+Switch = Annotated[bool, BeforeValidator(_switch)]
+Widths = Annotated[float | tuple[float, ...], _for_each_axis(lambda one: _not_negative(_real(one)))]
+Boundaries = Annotated[
+    str | tuple[str, ...], _for_each_axis(lambda one: _chosen(_word(one), BOUNDARIES))
+]
 Count = Annotated[int, BeforeValidator(_count), AfterValidator(_positive), at_most(2**31 - 1)]
 Vector = Annotated[tuple[Number, ...], Listed]
 Bounds = Annotated[tuple[tuple[Number, Number], ...], BeforeValidator(_pairs)]

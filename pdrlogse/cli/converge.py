@@ -23,7 +23,7 @@ def command(
         typer.Option(metavar="V,V...", help="The steps, points along x, or ε to use instead."),
     ] = None,
     norm: Annotated[
-        str, typer.Option(metavar="l2|unweighted", help="The paper's tables are unweighted.")
+        str, typer.Option(metavar="l2|h1|unweighted", help="The paper's tables are unweighted.")
     ] = "l2",
     reference: Annotated[
         str,

@@ -13,6 +13,13 @@ def command(
     mass: Annotated[
         float | None, typer.Option(metavar="M", help="By default that of the initial data.")
     ] = None,
+    winding: Annotated[
+        int | None, typer.Option(metavar="M", help="The charge of a vortex on the z axis.")
+    ] = None,
+    parity: Annotated[
+        str | None,
+        typer.Option(metavar="odd|even", help="In x; or for each axis in turn, as in odd,none."),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="For ground-state.h5; by default new.")
     ] = None,
@@ -30,7 +37,10 @@ def command(
     """Find the stationary state of least energy at a given mass."""
     from pdrlogse.driver.ground_state import find_ground_state
     from pdrlogse.runtime.parallel import world
+    from pdrlogse.simulation.stationary.search import Symmetry
 
     comm = world()
     start = case_on_all_ranks(comm, case, settings)
-    print(find_ground_state(start, comm, out, mass, tolerance, max_iterations, overwrite))
+    parities = () if parity is None else tuple(word.strip() for word in parity.lower().split(","))
+    symmetry = Symmetry(winding, parities)
+    print(find_ground_state(start, comm, out, mass, tolerance, max_iterations, overwrite, symmetry))

@@ -38,7 +38,11 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
     lines.append(("progress", f"{progress}, step {facts['step']}"))
     if "state" in facts:
         drifts = f"mass {facts['max_mass_drift']:.1e}, energy {facts['max_energy_drift']:.1e}"
-        lines += [("drift", f"at most: {drifts}"), ("snapshots", str(facts["snapshots"]))]
+        lines.append(("drift", f"at most: {drifts}"))
+        if facts["mass_balance"] is not None:
+            rests = f"mass {facts['mass_balance']:.1e}, energy {facts['energy_balance']:.1e}"
+            lines.append(("balance", f"now off by: {rests}"))
+        lines.append(("snapshots", str(facts["snapshots"])))
         for checkpoint in facts["checkpoints"]:
             about = checkpoint.get("problem") or f"t = {checkpoint['time']:g}"
             lines.append(("checkpoint", f"{checkpoint['file']}: {about}"))

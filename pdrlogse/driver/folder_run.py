@@ -166,3 +166,6 @@ def note_progress(status: Status, stepper: Stepper) -> None:
     status.time_error = estimate.size_at(clock.time) if estimate.step else None
     status.mass_drift = stepper.targets.mass_drift(found.mass)
     status.energy_drift = stepper.targets.energy_drift(found.energy)
+    if stepper.now.balance:
+        imbalance = stepper.imbalance(stepper.now)
+        status.mass_balance, status.energy_balance = imbalance.mass, imbalance.energy

@@ -44,6 +44,11 @@ def summary(status: Status) -> str:
         f"step {status.step} ({spent}).",
         f"Drift: mass {status.mass_drift:.1e}, energy {status.energy_drift:.1e}.",
     ]
+    if status.mass_balance is not None:
+        lines.append(
+            f"The balance laws account for all of that but: mass {status.mass_balance:.1e}, "
+            f"energy {status.energy_balance:.1e}."
+        )
     if status.time_error is not None:
         lines.append(
             f"Error from the time steps: about {status.time_error:.0e} (relative L²). "

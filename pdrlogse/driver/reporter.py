@@ -78,10 +78,10 @@ class Reporter:
         left = (
             (status.end - status.time) * (now - self._start.wall_time) / done if done else math.inf
         )
-        text = (
-            f"t = {status.time:.5g}, {describe_duration(left)} left, "
-            f"drift M {status.mass_drift:.0e} E {status.energy_drift:.0e}"
-        )
+        faults = f"drift M {status.mass_drift:.0e} E {status.energy_drift:.0e}"
+        if status.mass_balance is not None:
+            faults = f"balance M {status.mass_balance:.0e} E {status.energy_balance:.0e}"
+        text = f"t = {status.time:.5g}, {describe_duration(left)} left, {faults}"
         if self._bar:
             with contextlib.suppress(OSError):
                 task = self._bar.task_ids[0]

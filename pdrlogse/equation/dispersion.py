@@ -1,20 +1,24 @@
-"""The term −Δu, which is local in Fourier space: the frequency |k|², and the energy |k|² |û|²."""
+"""The term −αΔu, which is local in the modes: the frequency α|k|², and the energy α|k|² |û|²."""
 
 import math
 
 from pdrlogse.spectral.elementary import cis
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.sites import Mode
-from pdrlogse.spectral.values import Complex, Real
+from pdrlogse.spectral.values import Complex, Parameter, Real, real
 
 
 class Dispersion:
+    def __init__(self, coefficient: float) -> None:
+        self.coefficient = coefficient
+        self._factor = real(1) if coefficient == 1 else Parameter(coefficient)
+
     def frequency(self, mode: Mode) -> Real:
-        return mode.k2
+        return self._factor * mode.k2
 
     def highest_frequency(self, grid: Grid) -> float:
-        return sum((math.pi * basis.points / basis.length) ** 2 for basis in grid.bases)
+        return self.coefficient * sum((math.pi / basis.spacing) ** 2 for basis in grid.bases)
 
     def flow(self, mode: Mode, duration: Real) -> Complex:
-        """e^{−it|k|²}, by which this term alone would turn a mode."""
-        return mode.separable(lambda k2: cis(-duration * k2))
+        """e^{−itα|k|²}, by which this term alone would turn a mode."""
+        return mode.separable(lambda k2: cis(-duration * self._factor * k2))

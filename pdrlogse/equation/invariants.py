@@ -23,6 +23,9 @@ class Invariants(NamedTuple):
         return (mass - self.mass) / self.mass
 
     def energy_drift(self, energy: Values) -> Values:
-        """Relative to the energy, or if that is near zero, to a tenth of its scale."""
-        scale = max(abs(self.energy), 0.1 * self.energy_scale) or self.mass
-        return (energy - self.energy) / scale
+        return (energy - self.energy) / self.energy_unit
+
+    @property
+    def energy_unit(self) -> float:
+        """The energy's size, or if that is near zero, a tenth of its scale."""
+        return max(abs(self.energy), 0.1 * self.energy_scale) or self.mass

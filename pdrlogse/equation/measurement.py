@@ -21,6 +21,10 @@ class Measurement(NamedTuple):
     integrals: dict[str, float]  # of the whole field, by the names given below
     peak_density: float  # on this rank alone
 
+    @property
+    def driven_energy(self) -> float:
+        return self.integrals["driven_energy"]
+
     @classmethod
     def of(
         cls, invariants: Invariants, integrals: dict[str, float], points: Visit
@@ -38,10 +42,14 @@ def invariants_of(integrals: dict[str, float], kinetic: float) -> Invariants:
 def measure_point(point: Point, equation: Equation, u: Complex, time: Real) -> LocalEnergy:
     density, energy = abs2(u), equation.local_energy(point, u, time)
     point.integrate(mass=density, local_energy=energy.value, local_energy_scale=energy.scale)
+    point.integrate(**{f"{name}_energy": part for name, part in energy.parts.items()})
+    if not equation.is_autonomous:
+        point.integrate(driven_energy=energy.driven)
     point.maximise(density=density)
     for axis, basis in enumerate(point.grid.bases):
         name, is_edge = AXES[axis], point.along_axis(axis, basis.outermost_points(EDGE_SHARE))
-        moments = {f"position_{name}": point.coordinate(axis), f"edge_{name}": is_edge}
+        x = point.coordinate(axis)
+        moments = {f"position_{name}": x, f"square_{name}": x * x, f"edge_{name}": is_edge}
         point.integrate(**{moment: weight * density for moment, weight in moments.items()})
     return energy
 

@@ -61,7 +61,9 @@ def resolving_points(formula: Formula, grid: Grid, found: Aliasing) -> tuple[int
         if count > LONGEST_REFINED_LINE:
             break
         points, box[axis] = (*grid.points[:axis], count, *grid.points[axis + 1 :]), slice(0, count)
-        if not _miss(formula, Grid(points, grid.bounds), tuple(box), axis, RESOLVED).any():
+        if not _miss(
+            formula, Grid(points, grid.bounds, grid.boundaries), tuple(box), axis, RESOLVED
+        ).any():
             return points
     return None
 

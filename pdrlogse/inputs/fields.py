@@ -1,17 +1,19 @@
 """The initial field and the potential of a case, on this rank's points. Collective."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
-from pdrlogse.case.expressions import Expression
 from pdrlogse.case.schema import Case, Gaussian, InitialSection
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.arrays.fitting import check_fit
 from pdrlogse.inputs.arrays.formats import ArrayFile, Stored
 from pdrlogse.inputs.files import check_end_points, copy_part, read_file
-from pdrlogse.runtime.arrays import Array, ComplexArray, Part, RealArray
+from pdrlogse.inputs.noise import noise_in
+from pdrlogse.runtime.arrays import Array, Box, ComplexArray, Part, RealArray
 from pdrlogse.runtime.parallel import together
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
@@ -42,7 +44,7 @@ def fill_initial(
     """From `given` if there is one, else from the case. `on_read` is told how a file was read."""
     initial, name = case.initial, "The initial field"
     if callable(given):
-        _evaluate(given, decomposition, u)
+        _fill(_in_box(given, decomposition.grid), decomposition, u)
     elif given is not None:
         _copy(np.asarray(given), decomposition, u)
     elif initial is None:
@@ -50,38 +52,60 @@ def fill_initial(
     elif initial.file:
         on_read(read_file(name := initial.file, "initial.file", decomposition, u))
     else:
-        _evaluate(formula_of(initial, len(case.grid.points)), decomposition, u)
+        _fill(initial_values(initial, decomposition.grid), decomposition, u)
     with together(decomposition.comm):
         check_finite(u, decomposition.grid, decomposition.point_part, name)
 
 
 def formula_of(initial: InitialSection, dimensions: int) -> Callable[..., Any]:
-    """Of initial data that are no file."""
-    if initial.expression:
-        return Expression(initial.expression, dimensions)
+    """Of initial data that are no file, without their noise."""
+    if expression := initial.formula(dimensions):
+        return functools.partial(expression, noise=0j)
     return lambda *mesh: sum(_gaussian(one, mesh) for one in initial.gaussians or ())
 
 
+def initial_values(initial: InitialSection, grid: Grid) -> Callable[[Box], Any]:
+    """Of initial data that are no file, in a box of points."""
+    expression, seed = initial.formula(len(grid.points)), initial.seed or 0
+    if expression and "noise" in expression.uses:
+        return lambda box: expression(*grid.mesh(box), noise=noise_in(box, grid.points, seed))
+    return _in_box(formula_of(initial, len(grid.points)), grid)
+
+
+def key_values(case: Case, key: str, grid: Grid, time: float = 0.0) -> Callable[[Box], Any]:
+    """Of a key of [equation] that holds a formula, in a box of points."""
+    formula = case.equation.formulas(len(grid.points))[key]
+    return _in_box(functools.partial(formula, t=time), grid)
+
+
+def _in_box(formula: Callable[..., Any], grid: Grid) -> Callable[[Box], Any]:
+    return lambda box: formula(*grid.mesh(box))
+
+
 def sample_key(
-    case: Case, key: str, decomposition: Decomposition, on_read: Callable[[str], None] = _ignore
-) -> RealArray:
+    case: Case,
+    key: str,
+    decomposition: Decomposition,
+    on_read: Callable[[str], None] = _ignore,
+    time: float = 0.0,
+) -> ComplexArray:
     """The values of a key of [equation] that holds a formula or names a file."""
     source, name = getattr(case.equation, key), f"equation.{key}"
     values = np.empty(decomposition.point_part.shape, np.complex128)
     if key in case.equation.file_keys:
         on_read(read_file(source, name, decomposition, values))
     else:
-        _evaluate(Expression(source, len(case.grid.points)), decomposition, values)
+        _fill(key_values(case, key, decomposition.grid, time), decomposition, values)
     with together(decomposition.comm):
-        return checked_real(values, decomposition.grid, decomposition.point_part, name)
+        check_finite(values, decomposition.grid, decomposition.point_part, name)
+    return values
 
 
-def checked_real(values: Array, grid: Grid, part: Part, name: str) -> RealArray:
-    """Does not communicate."""
-    check_finite(values, grid, part, name)
-    if np.abs(values.imag).max(initial=0) > 1e-12 * np.abs(values.real).max(initial=1):
-        raise InputError(f"{name} is complex. Mass and energy need a real one.")
-    return values.real
+def real_if_it_is(comm: MPI.Intracomm, values: Array) -> Array:
+    """Without an imaginary part that is round-off on all ranks."""
+    imaginary = comm.allreduce(float(np.abs(values.imag).max(initial=0)), MPI.MAX)
+    real = comm.allreduce(float(np.abs(values.real).max(initial=1)), MPI.MAX)
+    return values if imaginary > 1e-12 * real else values.real
 
 
 def _gaussian(gaussian: Gaussian, mesh: tuple[RealArray, ...]) -> Any:
@@ -91,13 +115,11 @@ def _gaussian(gaussian: Gaussian, mesh: tuple[RealArray, ...]) -> Any:
     return value
 
 
-def _evaluate(
-    formula: Callable[..., Any], decomposition: Decomposition, into: ComplexArray
-) -> None:
+def _fill(values: Callable[[Box], Any], decomposition: Decomposition, into: ComplexArray) -> None:
     part = decomposition.point_part
     with together(decomposition.comm), np.errstate(all="ignore"):
         for here, box in part.pieces():
-            into.reshape(part.shape)[here] = formula(*decomposition.grid.mesh(box))
+            into.reshape(part.shape)[here] = values(box)
 
 
 def _copy(array: Array, decomposition: Decomposition, into: ComplexArray) -> None:
@@ -118,5 +140,6 @@ def check_finite(values: Array, grid: Grid, part: Part, name: str) -> None:
     """Does not communicate."""
     if not (finite := np.isfinite(values)).all():
         index = np.add(np.unravel_index(np.argmin(finite), part.shape), part.start)
-        place = ", ".join(f"{x.item():g}" for x in grid.mesh(tuple(slice(i, i + 1) for i in index)))
-        raise InputError(f"{name} is not finite at the point ({place}). Mend it there.")
+        raise InputError(
+            f"{name} is not finite at the point {grid.place_of(index)}. Mend it there."
+        )

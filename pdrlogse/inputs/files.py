@@ -1,6 +1,7 @@
 """A rank's part of an array file. Collective."""
 
 import contextlib
+import json
 import os
 import re
 from pathlib import Path
@@ -97,7 +98,8 @@ def read_stored(
     values = into if same else np.empty(part.shape, into.dtype)
     read_fields(comm, path, header, {name: Field(part, values)})
     if not same:
-        into.reshape(decomposition.point_part.shape)[...] = resample(decomposition, values, points)
+        resampled = resample(decomposition, values, points, is_potential=name != "u")
+        into.reshape(decomposition.point_part.shape)[...] = resampled
     return float(comm.allreduce(np.vdot(values, values).real) / np.prod(points))
 
 
@@ -155,6 +157,11 @@ def _snapshot_header(request: Request, grid: Grid) -> Header | None:
         raise InputError(
             f"{path} is on the box {np.array(theirs).tolist()}, but grid.bounds is "
             f"{np.array(grid.bounds).tolist()}. Only the number of points may differ."
+        )
+    if (boundaries := header.parsed_case.grid.boundaries) != grid.boundaries:
+        raise InputError(
+            f"{path} has the boundaries {json.dumps(boundaries)}, but grid.boundaries is "
+            f"{json.dumps(grid.boundaries)}. Only the number of points may differ."
         )
     return header
 

@@ -11,6 +11,7 @@ checked: a wrong address is a crash.
 
 import contextlib
 import ctypes
+import re
 import struct
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -31,6 +32,18 @@ declare {DOUBLES} @llvm.masked.load.v{LANES}f64.p0(ptr, i32, {MASK}, {DOUBLES})
 declare void @llvm.masked.store.v{LANES}f64.p0({DOUBLES}, ptr, i32, {MASK})
 declare void @llvm.prefetch.p0(ptr, i32, i32, i32)
 """
+
+
+def _declarations(body: str) -> list[str]:
+    """Of the C library's functions that are called. They take doubles, and change nothing."""
+    calls = re.findall(r"= call (double|\{double, double\}) @(\w+)\((.*)\)", body)
+    return sorted(
+        {
+            f"declare {result} @{name}({', '.join(['double'] * arguments.count('double'))}) "
+            "nounwind willreturn memory(none)"
+            for result, name, arguments in calls
+        }
+    )
 
 
 def constant(value: float) -> str:
@@ -93,7 +106,8 @@ class Function:
 
     def source(self) -> str:
         head = f"define void @{ENTRY}({', '.join(self._parameters)}) nounwind {{"
-        return "\n".join([_INTRINSICS, head, *self._variables, *self._body, "ret void", "}"])
+        body = "\n".join([*self._variables, *self._body, "ret void", "}"])
+        return "\n".join([_INTRINSICS, *_declarations(body), head, body])
 
     def parameter(self) -> Integer:
         name = self._new_name()

@@ -108,7 +108,9 @@ class Scheme(ABC):
         """The step above which a wave of this frequency is wrong after `duration`."""
         return gauss.longest_accurate_step(self.order, frequency, duration)
 
-    def longest_stable_step(self, potential: float, duration: float, highest_mode: float) -> float:
+    def longest_stable_step(
+        self, potential: complex, duration: float, highest_mode: float
+    ) -> float:
         """The step above which round-off grows out of hand where V has this value.
 
         `highest_mode` is the frequency of the grid's shortest wave.

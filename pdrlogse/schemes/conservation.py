@@ -23,6 +23,7 @@ from pdrlogse.equation.term import Conserved
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes.base import Fields, Scheme, State, Step
 from pdrlogse.schemes.problem import MeasuringVisits, Problem
+from pdrlogse.schemes.rescaling import Rescaling
 from pdrlogse.schemes.search import ROUND_OFF, Quadratic, Search, Trial
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.values import Complex, Real, dot
@@ -43,7 +44,11 @@ class ConservingScheme(Scheme):
 
     def prepare(self, problem: Problem) -> None:
         super().prepare(problem)
-        self.conservation = Conservation(problem, self.keeps)
+        self.conservation = (
+            Conservation(problem)
+            if Conserved.ENERGY in self.keeps
+            else Rescaling(problem, keeps_mass=Conserved.MASS in self.keeps)
+        )
 
     @abstractmethod
     def candidate(self, now: State, new: Fields, step: Step) -> Visit:
@@ -58,15 +63,13 @@ class ConservingScheme(Scheme):
 
 
 class Conservation:
-    """The solve for one scheme, which meets the invariants in `keeps`.
+    """The solve for one scheme.
 
     `r1` holds R̂₁ from `send_plane` until `solve` returns, and is the scheme's to use otherwise.
     """
 
-    def __init__(self, problem: Problem, keeps: Conserved) -> None:
+    def __init__(self, problem: Problem) -> None:
         self._problem, self._space, self._equation = problem, problem.space, problem.equation
-        self._keeps_mass = Conserved.MASS in keeps
-        self._keeps_energy = Conserved.ENERGY in keeps
         self.r1 = problem.space.new_spectrum()
 
     def send_plane(
@@ -129,9 +132,8 @@ class Conservation:
             return _trial(beta1, beta2, integrals, kinetic_form)
 
         origin = _trial(0.0, 0.0, integrals, kinetic_form)
-        energy = targets.energy if self._keeps_energy else None
-        search = Search(origin, mass_form, measure, targets.mass, energy)
-        best = search.run() if self._keeps_mass else origin
+        search = Search(origin, mass_form, measure, targets.mass, targets.energy)
+        best = search.run()
         beta1, beta2 = best.beta1, best.beta2
         if best is origin:
             space.over_points(_take_v, kept, u=new.u)

@@ -47,7 +47,7 @@ def doubled_step(scheme: Scheme, now: State, new: Fields, spare: Fields, step: S
     scheme.step(now, spare, step)
     compared = scheme.space.over_points(_compare, a=new.u, b=spare.u)
     distance_squared = scheme.space.integrals(compared)["distance_squared"]
-    return Doubled(halves, math.sqrt(distance_squared / step.targets.mass))
+    return Doubled(halves, math.sqrt(distance_squared / now.measured.invariants.mass))
 
 
 def _compare(point: Point, a: Complex, b: Complex) -> None:

@@ -156,9 +156,11 @@ class Krogstad(ConservingScheme):
             where(is_small, phi3, recurred.phi3),
         )
 
-    def longest_stable_step(self, potential: float, duration: float, highest_mode: float) -> float:
-        def growth(y: float) -> float:
-            return _growth(y, highest_phase=highest_mode * y / potential)
+    def longest_stable_step(
+        self, potential: complex, duration: float, highest_mode: float
+    ) -> float:
+        def growth(y: complex) -> float:
+            return _growth(y, highest_phase=highest_mode * abs(y / potential))
 
         return stability.longest_stable_step(growth, potential, duration)
 
@@ -174,10 +176,10 @@ def _by_recurrence(exponential: Number, inverse_z: Number) -> Phi[Number]:
     return Phi(exponential, phi1, phi2, (phi2 - 0.5) * inverse_z)
 
 
-def _growth(y: float, highest_phase: float) -> float:
+def _growth(y: complex, highest_phase: float) -> float:
     """With y = τV constant, g(a) = −iy â, and a step multiplies each mode by a number."""
     # A mode's phase is τ|k|² − τμ, and μ is taken to lie between 0 and V.
-    lowest, highest = min(-y, 0) - 0.1, highest_phase + max(-y, 0) + 0.1
+    lowest, highest = min(-y.real, 0) - 0.1, highest_phase + max(-y.real, 0) + 0.1
     on_grid = np.clip(_SAMPLED_PHASES, lowest, highest) == _SAMPLED_PHASES
     z: Any = -1j * _SAMPLED_PHASES[on_grid]
     phi, psi = _by_recurrence(np.exp(z), 1 / z), _by_recurrence(np.exp(z / 2), 2 / z)

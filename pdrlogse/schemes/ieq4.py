@@ -5,8 +5,8 @@ With the logarithm's F(ρ) = G(ρ) − ρ, q = √(F + C₀) and W = L(ρ)/√(F
     i u_t + Δu = λ q W u + V u,        q_t = W Re(ū u_t)
 
 whose quadratic invariants Gauss keeps: the mass, and the modified energy
-h Σ (|∇u|² + λq² + Vρ). The true energy drifts as q parts from √(F + C₀). Any other local term
-enters as V does.
+h Σ (|∇u|² + λq² + Vρ). The true energy drifts as q parts from √(F + C₀). V may depend on t, and
+be complex. A power would need a q of its own, so it is refused.
 
 The stage equations are swept until they hold to round-off. In space they need no derivative,
 since the stages' τ u_t are A⁻¹(U − u).
@@ -57,7 +57,7 @@ class Ieq(Scheme):
         self._other_terms = [term for term in terms if term is not self._logarithm]
         epsilon = self._logarithm.epsilon.value
         # C₀. F ≥ −1, unless ε > 1 lowers it further.
-        self._offset = Parameter(2 + max(0.0, 2 * epsilon**2 * math.log(epsilon)))
+        self._offset = Parameter(2 + 2 * epsilon**2 * math.log(max(epsilon, 1)))
 
     def begin(self, fields: Fields) -> None:
         self.space.over_points(self._initial_q, u=fields.u, q=fields.carried["q"])
@@ -72,7 +72,7 @@ class Ieq(Scheme):
         while sweeps < MOST_SWEEPS:
             sent = self.replayed(self._sweep_once, now, new, step, sent)
             sweeps, before = sweeps + 1, change
-            change = math.sqrt(self.space.integrals(sent)["change"] / step.targets.mass)
+            change = math.sqrt(self.space.integrals(sent)["change"] / now.measured.invariants.mass)
             if not change > CONVERGED or before / 2 < change < NOISE:
                 break
         u, q = now.fields.u, now.fields.carried["q"]
@@ -138,7 +138,8 @@ class Ieq(Scheme):
             here = self.equation.local(point, stage, time + tau * c)
             logarithm = self._logarithm.strength * q * self._weight(here.density)
             others = (term.frequency(here) for term in self._other_terms)
-            forces.append(total([logarithm, *others]) * stage)
+            growth = self.equation.growth(point, stage, time + tau * c)
+            forces.append(Complex(total([logarithm, *others]), growth) * stage)
             point.write(array, stage)
         point.send(forces=forces)
 
@@ -150,6 +151,8 @@ class Ieq(Scheme):
         """W."""
         return self._logarithm.logarithm(density) / self._root(density)
 
-    def longest_stable_step(self, potential: float, duration: float, highest_mode: float) -> float:
+    def longest_stable_step(
+        self, potential: complex, duration: float, highest_mode: float
+    ) -> float:
         # A sweep shrinks the error by up to τ|V|/3; beyond 0.7, 100 sweeps are not enough.
         return 2 / abs(potential) if potential else math.inf

@@ -65,7 +65,7 @@ class _Tangent:
 
 
 class Search:
-    """One search, from the trial of v itself. With no `energy`, only the mass is met.
+    """One search, from the trial of v itself.
 
     Each call of `measure(β₁, β₂)` costs a pass over the grid, and `trials` counts them.
     """
@@ -76,7 +76,7 @@ class Search:
         mass_form: Quadratic,
         measure: Callable[[float, float], Trial],
         mass: float,
-        energy: float | None,
+        energy: float,
     ) -> None:
         self._origin, self._form, self._measure = origin, mass_form, measure
         self._mass, self._energy = mass, energy
@@ -117,7 +117,7 @@ class Search:
         return best if best is last else self._try(best.beta1)
 
     def miss(self, trial: Trial) -> float:
-        return 0.0 if self._energy is None else abs(trial.energy - self._energy)
+        return abs(trial.energy - self._energy)
 
     def _try(self, beta1: float) -> Trial:
         self.trials += 1
@@ -125,7 +125,6 @@ class Search:
 
     def _next_beta1(self, best: Trial, overshot: Trial | None) -> float:
         """Newton's step from the best trial; after a failed one, to the minimum between them."""
-        assert self._energy is not None, "without one, no trial misses"
         rates, residual = self._along_curve(best), best.energy - self._energy
         slope, speed_squared = rates.slope, rates.speed_squared
         if not slope or not speed_squared > 0:

@@ -6,9 +6,10 @@ R₁ = S(−Δw + f(w)), which is δE/δū to first order in τ, and R₂ = v.
 """
 
 from pdrlogse.case.schema import SchemeSection
+from pdrlogse.equation.term import Conserved
 from pdrlogse.schemes.base import Fields, Scheme, State, Step
 from pdrlogse.schemes.conservation import ConservingScheme
-from pdrlogse.schemes.splitting import Splitting, turned
+from pdrlogse.schemes.splitting import Splitting
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.values import Complex, Real
 from pdrlogse.spectral.visit import Visit
@@ -40,12 +41,19 @@ class BlanesMoan(Splitting, ConservingScheme):
     def _nonlinear_flow_and_force(
         self, point: Point, w: Complex, time: Real, duration: Real
     ) -> None:
-        frequency = self.equation.frequency(point, w, time)
-        w = turned(w, frequency, duration)
-        point.send(w=w, force=frequency * w)
+        flowed = self.flowed(point, w, time, duration)
+        point.send(w=flowed)
+        if Conserved.ENERGY in self.keeps:
+            point.send(force=self.equation.frequency(point, w, time) * flowed)
 
     def _last_flow(
-        self, mode: Mode, w: Complex, force: Complex, duration: Real, mu: Real, spectrum: Output
+        self,
+        mode: Mode,
+        w: Complex,
+        duration: Real,
+        mu: Real,
+        spectrum: Output,
+        force: Complex | float = 0.0,
     ) -> None:
         dispersion = self.equation.dispersion
         flow = dispersion.flow(mode, duration)

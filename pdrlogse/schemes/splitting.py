@@ -1,15 +1,24 @@
 """What the splitting schemes share: the two exact flows, taken in turn.
 
-linear       û ← e^{−it|k|²} û,  during which time passes
+linear       û ← e^{−itα|k|²} û,  during which time passes
 nonlinear    u ← e^{−it f(u)/u} u,  which leaves |u|, and so f(u)/u, as it is
+
+With the growth g = Im f(u)/u, the nonlinear flow multiplies |u| by e^{gt}, and the frequency
+changes on the way. Its mean is then taken by two-point Gauss quadrature, which keeps the order 4.
 """
 
+import math
+
+from pdrlogse.equation.term import Conserved
 from pdrlogse.runtime.arrays import RealArray
+from pdrlogse.schemes import gauss
 from pdrlogse.schemes.base import Scheme, State, Step
-from pdrlogse.spectral.elementary import cis
+from pdrlogse.spectral.elementary import cis, exp
 from pdrlogse.spectral.sites import Mode, Point
 from pdrlogse.spectral.values import Complex, Real
 from pdrlogse.spectral.visit import Formula, Visit
+
+MOST_UNDAMPING = 1.0  # the logarithm of what a backward flow may multiply |u| by
 
 
 class Splitting(Scheme):
@@ -21,6 +30,12 @@ class Splitting(Scheme):
     def longest_accurate_step(self, frequency: RealArray, duration: float) -> RealArray:
         # A free wave is exact, so no phase error adds up. Waves that meet are not.
         return 1 / frequency
+
+    def longest_stable_step(
+        self, potential: complex, duration: float, highest_mode: float
+    ) -> float:
+        undamping = min(self.nonlinear) * potential.imag
+        return MOST_UNDAMPING / undamping if undamping > 0 else math.inf
 
     def all_but_the_last_flow(self, now: State, step: Step, last_nonlinear: Formula) -> Visit:
         """`last_nonlinear` stands in for `nonlinear_flow` at the last stage."""
@@ -39,11 +54,15 @@ class Splitting(Scheme):
         )
 
     def nonlinear_flow(self, point: Point, w: Complex, time: Real, duration: Real) -> None:
-        point.send(w=turned(w, self.equation.frequency(point, w, time), duration))
+        point.send(w=self.flowed(point, w, time, duration))
+
+    def flowed(self, point: Point, w: Complex, time: Real, duration: Real) -> Complex:
+        equation = self.equation
+        if Conserved.MASS in equation.invariants:
+            return cis(-duration * equation.frequency(point, w, time)) * w
+        gain, tableau = duration * equation.growth(point, w, time), gauss.tableau(2)
+        frequencies = (equation.frequency(point, exp(c * gain) * w, time) for c in tableau.c)
+        return cis(-duration * gauss.combined(tableau.b, frequencies)) * (exp(gain) * w)
 
     def _linear_flow(self, mode: Mode, w: Complex, duration: Real) -> None:
         mode.send(w=self.equation.dispersion.flow(mode, duration) * w)
-
-
-def turned(w: Complex, frequency: Real, duration: Real) -> Complex:
-    return cis(-duration * frequency) * w

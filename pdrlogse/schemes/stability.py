@@ -11,7 +11,7 @@ NOISE = 1e-13  # of a computed amplification
 
 
 def longest_stable_step(
-    growth: Callable[[float], float], potential: float, duration: float
+    growth: Callable[[complex], float], potential: complex, duration: float
 ) -> float:
     """The longest step, to 3 %, up to which the growth over `duration` stays allowed.
 
@@ -22,7 +22,7 @@ def longest_stable_step(
     phases = np.geomspace(1e-3, 8, 300)
     for stable, phase in itertools.pairwise(phases):
         steps = max(duration * abs(potential) / phase, 1)
-        rate = math.log(growth(math.copysign(phase, potential))) - NOISE
+        rate = math.log(growth(phase * potential / abs(potential))) - NOISE
         if rate * steps > math.log(ALLOWED_GROWTH):
             return float(stable / abs(potential))
     return float(phases[-1] / abs(potential))

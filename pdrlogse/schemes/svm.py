@@ -130,10 +130,12 @@ class Svm(ConservingScheme):
         for kept, stage_force in zip(kept_forces, forces, strict=False):
             kept.set(stage_force * mode.grid_size)
 
-    def longest_stable_step(self, potential: float, duration: float, highest_mode: float) -> float:
+    def longest_stable_step(
+        self, potential: complex, duration: float, highest_mode: float
+    ) -> float:
         return stability.longest_stable_step(self._growth, potential, duration)
 
-    def _growth(self, y: float) -> float:
+    def _growth(self, y: complex) -> float:
         """With y = τV constant, a step is a small matrix on (û, Û of the last step)."""
         tableau, s, z = self._tableau, len(self._tableau.b), _SAMPLED_Z[:, None, None]
         resolvent = np.linalg.inv(np.eye(s) + 1j * z * tableau.a)

@@ -1,7 +1,8 @@
 """The rows of diagnostics.csv, and the warnings drawn from them.
 
 Steps measure their own fields, so noting one costs next to nothing. Every step is judged, whether
-or not it gets a row. That is done in batches, and does not communicate.
+or not it gets a row. That is done in batches, and does not communicate. Only the columns of
+`Observables` cost more, so they are measured just for the rows that are written.
 """
 
 import contextlib
@@ -14,12 +15,12 @@ import numpy as np
 from pdrlogse.case.expressions import AXES
 from pdrlogse.runtime.arrays import RealArray
 from pdrlogse.simulation import inspection, warnings
-from pdrlogse.simulation.edges import examine_edges
+from pdrlogse.simulation.edges import absorbing_axes, examine_edges
 from pdrlogse.simulation.stepper import Moment, Stepper
 from pdrlogse.simulation.warnings import Columns, RunWarning
 
 BATCH = 1024
-UNWRITTEN = ("beyond_grid", "time_error", "unswept")  # the columns that only the warnings use
+UNWRITTEN = ("through_layers", "beyond_grid", "time_error", "unswept")  # only the warnings use them
 
 
 class Diagnostics:
@@ -35,6 +36,7 @@ class Diagnostics:
         self._on_warning: Callable[[RunWarning], None] = _ignore
         self._pending: list[Moment] = []
         self._pending_rows: list[int] = []  # places in `_pending`
+        self._observed: list[dict[str, float]] = []  # for each of those rows
 
     @classmethod
     def starting(cls, stepper: Stepper) -> Self:
@@ -44,6 +46,7 @@ class Diagnostics:
             *inspection.of_the_initial_formula(stepper),
             *inspection.of_the_potentials(stepper),
             *inspection.of_the_edges(stepper, edges),
+            *inspection.of_the_powers(stepper),
         ]
         return cls(stepper, edges.localised, warnings.merged([], found))
 
@@ -62,12 +65,15 @@ class Diagnostics:
             self._on_rows = self._on_warning = _ignore
 
     def note(self, needs_row: bool = False) -> None:
-        """Note the present step. It gets at most one row, however often it is noted."""
+        """Note the present step. It gets at most one row, however often it is noted. Collective."""
         now, pending = self._stepper.now, self._pending
         pending.append(now)
         step = now.clock.step
         if self.last_row < step and (needs_row or step % self._every == 0):
-            self._pending_rows.append(len(pending) - 1)
+            if self._on_rows is not _ignore:
+                observables = self._stepper.observables
+                self._observed.append(observables.measure(now.state.fields, now.clock.time))
+                self._pending_rows.append(len(pending) - 1)
             self.last_row = step
         if len(pending) >= BATCH:
             self.flush()
@@ -76,10 +82,9 @@ class Diagnostics:
         if self._pending:
             columns, known = self.columns(self._pending), {one["kind"] for one in self.given}
             if self._pending_rows:
-                names = (name for name in columns if name not in UNWRITTEN)
-                self._on_rows({name: columns[name][self._pending_rows] for name in names})
+                self._on_rows(self._rows(columns))
             self.given = self._with_warnings_of(columns)
-            self._pending_rows = []
+            self._pending_rows, self._observed = [], []
             self._pending = []
             for warning in self.given:
                 if warning["kind"] not in known:
@@ -89,6 +94,12 @@ class Diagnostics:
         """Those given, and those that the next flush will give."""
         found = self._with_warnings_of(self.columns(self._pending)) if self._pending else self.given
         return [dict(warning) for warning in found]
+
+    def _rows(self, columns: Columns) -> Columns:
+        names = (name for name in columns if name not in UNWRITTEN)
+        rows = {name: columns[name][self._pending_rows] for name in names}
+        observed = self._observed
+        return rows | {name: np.array([row[name] for row in observed]) for name in observed[0]}
 
     def _with_warnings_of(self, columns: Columns) -> list[RunWarning]:
         of_the_steps = warnings.of_the_steps(self._stepper, columns, self._pending)
@@ -108,7 +119,12 @@ class Diagnostics:
         energy = np.array([one.invariants.energy for one in measured])
         tau = np.array([moment.tau for moment in moments])
         frequency = np.maximum(np.sqrt(integral("frequency_squared") / power), abs(energy / mass))
-        edges = [np.zeros_like(mass), *(integral(f"edge_{axis}") for axis in self.localised)]
+        edges = {axis: integral(f"edge_{axis}") for axis in self.localised}
+        no_edge, layers = np.zeros_like(mass), absorbing_axes(self._stepper.case)
+        open_edges = [no_edge, *(edges[axis] for axis in edges if axis not in layers)]
+        centers = {axis: integral(f"position_{axis}") / mass for axis in axes}
+        variances = {axis: integral(f"square_{axis}") / mass - centers[axis] ** 2 for axis in axes}
+        part_names = (f"{name}_energy" for name in self._stepper.problem.equation.part_names)
         tails = np.array([integral(f"tail_{axis}") for axis in axes]) / power
         shoulders = np.array([integral(f"shoulder_{axis}") for axis in axes]) / power
         return {
@@ -119,18 +135,36 @@ class Diagnostics:
             "mass_drift": targets.mass_drift(mass),
             "energy_drift": targets.energy_drift(energy),
             "step_size": tau,
-            **{f"center_{axis}": integral(f"position_{axis}") / mass for axis in axes},
+            **{f"center_{axis}": centers[axis] for axis in axes},
             **{f"momentum_{axis}": mass * integral(f"momentum_{axis}") / power for axis in axes},
             "peak_density": np.array([one.peak_density for one in measured]),
             "iterations": np.array([state.iterations for state in states]),
             "correction": np.array([state.correction for state in states]),
             "phase_per_step": tau * frequency,
             "spectral_tail": np.max(tails, axis=0),
-            "edge_mass": np.max(edges, axis=0) / mass,
+            "edge_mass": np.max(open_edges, axis=0) / mass,
+            "kinetic_energy": energy - integral("local_energy"),
+            **{name: integral(name) for name in part_names},
+            **{f"width_{axis}": np.sqrt(np.maximum(variances[axis], 0)) for axis in axes},
+            **self._balances(moments),
+            # Of the first mass too, as all that is left of it may well lie in the layers.
+            "through_layers": np.max(
+                [no_edge, *(integral(f"edge_{axis}") for axis in layers)], axis=0
+            )
+            / np.maximum(mass, targets.mass),
             # The share that lies beyond the grid, if the spectrum goes on falling as it does.
             "beyond_grid": np.max(tails**2 / np.maximum(shoulders, tails + 1e-300), axis=0),
             "time_error": np.array([one.time_error.size_at(one.clock.time) for one in moments]),
             "unswept": np.array([state.unswept for state in states]),
+        }
+
+    def _balances(self, moments: list[Moment]) -> Columns:
+        if not self._stepper.now.balance:
+            return {}
+        found = [self._stepper.imbalance(moment) for moment in moments]
+        return {
+            "mass_balance": np.array([one.mass for one in found]),
+            "energy_balance": np.array([one.energy for one in found]),
         }
 
 

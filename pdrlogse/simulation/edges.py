@@ -1,18 +1,24 @@
-"""What the edges of the periodic box mean for a field. Collective.
+"""What the edges of the box mean for a field. Collective.
 
 A field that fades towards the edges of an axis stands for one on the whole line, and is wrong once
 it reaches them. So is one that does not fade, if it or a potential has a kink where the edges meet.
-Any other is truly periodic, unless it jumps there.
+Any other is truly periodic, unless it jumps there. At a wall, a field meets its mirror image, so
+there it can only jump. An absorber has a warning of its own.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from pdrlogse.case.expressions import AXES
+from pdrlogse.case.schema import Case
+from pdrlogse.equation.terms.potential import moments
+from pdrlogse.inputs.fields import sample_key
 from pdrlogse.runtime.arrays import Array
 from pdrlogse.simulation.stepper import Stepper
+from pdrlogse.spectral.basis import Walls
 from pdrlogse.spectral.decomposition import Decomposition
 
 FADED = 5e-4  # of the mass near the edges, where a uniform field has 1/16
@@ -37,26 +43,45 @@ class _Seam(NamedTuple):
     kink: float  # likewise; a jump counts as a kink too
 
 
+def absorbing_axes(case: Case) -> str:
+    widths = case.equation.layer_widths(len(case.grid.points))
+    return "".join(axis for axis, width in zip(AXES, widths, strict=False) if width)
+
+
 def examine_edges(stepper: Stepper) -> Edges:
     state, decomposition = stepper.now.state, stepper.decomposition
     integrals, localised, jumps = state.measured.integrals, "", {}
     for axis, name in enumerate(AXES[: len(stepper.grid.points)]):
         share = integrals[f"edge_{name}"] / integrals["mass"]
+        is_periodic = axis not in stepper.grid.walled_axes
         if share < FADED:
-            localised += name
+            localised += name * is_periodic
             continue
-        seam = _seam(decomposition, state.fields.u, axis)
+        seams = [_seam(decomposition, state.fields.u, axis)]
+        if not is_periodic:
+            seams.append(_seam(decomposition, state.fields.u, axis, at_upper_wall=True))
+        seam = max(seams, key=lambda one: one.jump)
         is_fading = seam.least_size < FADING * math.sqrt(integrals["mass"] / stepper.grid.volume)
         if not is_fading and seam.jump > SMALLEST_JUMP * seam.size:
             jumps[name] = seam.jump
-        elif seam.kink > SMALLEST_KINK * seam.size or _potential_has_kink(stepper, axis):
+        elif is_periodic and (
+            seam.kink > SMALLEST_KINK * seam.size or _potential_has_kink(stepper, axis)
+        ):
             localised += name
     return Edges(localised, jumps)
 
 
+def _potentials(stepper: Stepper) -> Iterator[Array]:
+    case = stepper.case
+    yield from stepper.problem.equation.sampled.values()
+    for key, formula in case.equation.formulas(len(case.grid.points)).items():
+        for time in moments(case.time.end, 3) if "t" in formula.uses else ():
+            yield sample_key(case, key, stepper.decomposition, time=time)
+
+
 def _potential_has_kink(stepper: Stepper, axis: int) -> bool:
     comm = stepper.comm
-    for values in stepper.problem.equation.sampled.values():
+    for values in (potential.real for potential in _potentials(stepper)):
         extremes = comm.allgather([values.min(), values.max()] if values.size else [])
         spread = np.ptp(np.concatenate(extremes))
         if _seam(stepper.decomposition, values, axis).kink > SMALLEST_KINK * spread > 0:
@@ -64,9 +89,22 @@ def _potential_has_kink(stepper: Stepper, axis: int) -> bool:
     return False
 
 
-def _seam(decomposition: Decomposition, values: Array, axis: int) -> _Seam:
+def _planes(decomposition: Decomposition, values: Array, axis: int, at_upper_wall: bool) -> Array:
+    """On both sides of an edge, as the basis continues the values."""
+    basis = decomposition.grid.bases[axis]
+    if not isinstance(basis, Walls):
+        return decomposition.planes(values, axis, np.arange(-PLANES, PLANES) % basis.points)
+    inward = np.minimum(np.arange(PLANES), basis.points - 1)
+    indices = basis.mirrored_indices()[inward] if at_upper_wall else inward
+    inside = decomposition.planes(values, axis, indices)
+    return np.concatenate([basis.parity * inside[::-1], inside])
+
+
+def _seam(
+    decomposition: Decomposition, values: Array, axis: int, at_upper_wall: bool = False
+) -> _Seam:
     comm, points = decomposition.comm, decomposition.grid.points[axis]
-    planes = decomposition.planes(values, axis, np.arange(-PLANES, PLANES) % points)
+    planes = _planes(decomposition, values, axis, at_upper_wall)
 
     def mean_squares(order: int) -> Array:
         """Of the differences of this order, plane by plane."""

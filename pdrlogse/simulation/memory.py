@@ -9,6 +9,7 @@ from pdrlogse.errors import InputError
 from pdrlogse.runtime.machine import available_memory
 from pdrlogse.runtime.parallel import together
 from pdrlogse.schemes.base import Scheme
+from pdrlogse.simulation.observables import differentiated_axes
 from pdrlogse.spectral.grid import Grid
 
 LARGEST_MESSAGE = 2**31 - 1  # MPI counts in C ints
@@ -26,8 +27,10 @@ def bytes_per_point(case: Case, scheme: Scheme, process_grid: tuple[int, ...]) -
         copies, tables = len(process_grid) + max(away) if max(away) else 1, 0
     else:
         copies, tables = 2, 80  # the scratch line and the tables are as long as the grid
-    sampled = 8 * len(case.equation.sources)
-    fields = scheme.work_fields + copies * scheme.fields_in_flight
+    formulas = case.equation.formulas(len(case.grid.points)).values()
+    static = (16 if one.is_complex else 8 for one in formulas if "t" not in one.uses)
+    sampled = sum(static) + 8 * len(case.equation.file_keys)
+    fields = scheme.work_fields + copies * scheme.fields_in_flight + len(differentiated_axes(case))
     return float(states * state + 16 * fields + tables + sampled)
 
 

@@ -1,5 +1,6 @@
 """A stepper from a snapshot or checkpoint. Collective."""
 
+import math
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,8 +12,9 @@ from pdrlogse.equation.invariants import Invariants
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.fields import sample_key
 from pdrlogse.inputs.files import read_stored
-from pdrlogse.runtime.arrays import RealArray
+from pdrlogse.runtime.arrays import Array
 from pdrlogse.runtime.parallel import together
+from pdrlogse.simulation.balance import Balance
 from pdrlogse.simulation.clock import Clock, Origin
 from pdrlogse.simulation.saving import carried_datasets
 from pdrlogse.simulation.stepper import Stepper
@@ -39,11 +41,11 @@ def restore(
     stored = header.parsed_case
     regridded = stored.grid.points != case.grid.points
 
-    def sample(case: Case, key: str, decomposition: Decomposition) -> RealArray:
+    def sample(case: Case, key: str, decomposition: Decomposition) -> Array:
         renamed = getattr(case.equation, key) != getattr(stored.equation, key)
         if f"restart/{key}" not in header.checksums or (renamed and regridded):
             return sample_key(case, key, decomposition)
-        values = np.empty(decomposition.point_part.shape)
+        values = np.empty(decomposition.point_part.shape, np.complex128)
         read_stored(path, header, f"restart/{key}", decomposition, values)
         if renamed or compare_files:
             _compare(case, key, decomposition, values, must_exist=renamed)
@@ -78,9 +80,8 @@ def restore(
 def _restore_history(stepper: Stepper, path: Path, header: Header) -> None:
     """Replace what was made from u alone by what the run had."""
     state = stepper.now.state
-    found = state.measured.invariants
-    # A snapshot does not hold the potential, but its energy tells.
-    if abs(found.energy - header.energy) > 1e-10 * found.energy_scale:
+    balance = Balance.from_json(header.balance) if header.balance else None
+    if stepper.case.equation.file_keys and not _has_same_potential(stepper, header, balance):
         raise _other_values(stepper.case, "potential")
     stepper.targets = Invariants(
         header.initial_mass, header.initial_energy, header.initial_energy_size
@@ -90,11 +91,20 @@ def _restore_history(stepper: Stepper, path: Path, header: Header) -> None:
     if carried.keys() <= header.checksums.keys():
         read_fields(stepper.comm, path, header, carried)
         state = state._replace(last_tau=header.last_step)
-    stepper.now = stepper.now._replace(state=state)
+    stepper.now = stepper.now._replace(state=state, balance=balance)
+
+
+def _has_same_potential(stepper: Stepper, header: Header, balance: Balance | None) -> bool:
+    """A snapshot does not hold it, but the energy tells, and the rate at which the mass changes."""
+    found = stepper.now.state.measured.invariants
+    ours, theirs = (one.recent[-1].mass if one else 0 for one in (stepper.now.balance, balance))
+    return abs(found.energy - header.energy) <= 1e-10 * found.energy_scale and math.isclose(
+        ours, theirs, abs_tol=1e-10 * found.mass
+    )
 
 
 def _compare(
-    case: Case, key: str, decomposition: Decomposition, stored: RealArray, must_exist: bool
+    case: Case, key: str, decomposition: Decomposition, stored: Array, must_exist: bool
 ) -> None:
     try:
         current = sample_key(case, key, decomposition)

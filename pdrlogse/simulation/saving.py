@@ -46,6 +46,7 @@ class Saver:
             time_error=stepper.now.time_error.size_at(clock.time),
             time_error_samples=stepper.now.time_error.to_json(),
             initial_fingerprint=stepper.initial_fingerprint,
+            balance=stepper.now.balance.to_json() if stepper.now.balance else "",
         )
         fields = {"u": Field(part, state.fields.u)}
         if checkpoint:

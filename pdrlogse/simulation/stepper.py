@@ -9,25 +9,35 @@ from collections.abc import Callable, Iterator
 from types import TracebackType
 from typing import Any, NamedTuple, Self
 
-import numpy as np
 from mpi4py import MPI
 
 from pdrlogse.case.schema import Case
 from pdrlogse.equation.equation import Equation
 from pdrlogse.equation.invariants import Invariants
-from pdrlogse.equation.term import Conserved
+from pdrlogse.equation.term import Conserved, Setting
 from pdrlogse.errors import InputError, RunError, StepFailed
-from pdrlogse.inputs.fields import ZERO_FIELD, Initial, fill_initial, formula_of, sample_key
+from pdrlogse.inputs.fields import (
+    ZERO_FIELD,
+    Initial,
+    fill_initial,
+    formula_of,
+    real_if_it_is,
+    sample_key,
+)
 from pdrlogse.inputs.fingerprint import fingerprint
 from pdrlogse.runtime import shared_memory
-from pdrlogse.runtime.arrays import ComplexArray, RealArray
+from pdrlogse.runtime.arrays import Array, ComplexArray
+from pdrlogse.runtime.parallel import together
 from pdrlogse.schemes import scheme_for
 from pdrlogse.schemes.base import Fields, State, Step
 from pdrlogse.schemes.doubling import Doubled, doubled_step
 from pdrlogse.schemes.problem import Problem
 from pdrlogse.schemes.step_control import StepControl
+from pdrlogse.simulation.balance import Amounts, Balance, RateMeter
 from pdrlogse.simulation.clock import Clock
+from pdrlogse.simulation.collapse import collapse_of
 from pdrlogse.simulation.memory import check_memory
+from pdrlogse.simulation.observables import Observables
 from pdrlogse.simulation.stiffness import StepLimit
 from pdrlogse.simulation.time_error import ErrorSampler, TimeError
 from pdrlogse.spectral.decomposition import Decomposition
@@ -35,6 +45,7 @@ from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.space import Space
 
 LARGEST_DRIFT = 1e-6
+LEAST_MASS, MOST_MASS = 1e-100, 1e100  # at the start; a loss or gain may go on to their squares
 
 
 class Moment(NamedTuple):
@@ -45,6 +56,7 @@ class Moment(NamedTuple):
     tau: float  # of the step that led here
     next_tau: float  # the one to try next, if steps are adaptive
     time_error: TimeError = TimeError()
+    balance: Balance | None = None  # if the equation has no constant energy
 
 
 class Stepper:
@@ -61,7 +73,7 @@ class Stepper:
         self,
         case: Case,
         comm: MPI.Intracomm,
-        sample: Callable[[Case, str, Decomposition], RealArray] | None = None,
+        sample: Callable[[Case, str, Decomposition], Array] | None = None,
     ) -> None:
         self.case = case
         self.readings: list[str] = []  # what was read from which file
@@ -69,7 +81,7 @@ class Stepper:
         self.initial_fingerprint = ""  # of the initial data, if they came from a file
         sample = sample or functools.partial(sample_key, on_read=self.readings.append)
         self.scheme = scheme = scheme_for(case.scheme)
-        self.grid = grid = Grid(case.grid.points, case.grid.bounds)
+        self.grid = grid = Grid.of(case)
         shared_memory.check_switch(comm)
         check_memory(case, scheme, grid, comm)
         # Our messages must not meet the caller's. Dup would keep a topology that Subcomm refuses.
@@ -77,18 +89,22 @@ class Stepper:
         self.decomposition = decomposition = Decomposition(grid, self.comm)
         self._release_space: Callable[[], object] = lambda: None
 
-        def sampled(key: str) -> RealArray:
-            values = decomposition.points.zeros(np.float64)
-            values[...] = sample(case, key, decomposition)
+        def sampled(key: str) -> Array:
+            found = real_if_it_is(self.comm, sample(case, key, decomposition))
+            values = decomposition.points.zeros(found.dtype.type)
+            values[...] = found
             return values
 
         with self.closed_on_refusal():
-            equation = Equation(case.equation, sampled)
+            setting = Setting(grid, decomposition.point_part, case.time.end, sampled)
+            equation = Equation(case.equation, setting)
+            with together(self.comm):
+                own_stiffness = equation.stiffness()
             space = Space(decomposition, scheme.fields_in_flight)
         self._release_space = weakref.finalize(self, space.close)  # also if it is never closed
         self.problem = Problem(space, equation)
         scheme.prepare(self.problem)
-        stiffness = self.comm.allgather(equation.stiffness())
+        stiffness = self.comm.allgather(own_stiffness)
         self.limit = StepLimit(case, scheme, stiffness, equation.dispersion.highest_frequency(grid))
         self._mass_limit, self._energy_limit = (
             LARGEST_DRIFT if invariant in scheme.keeps else sys.float_info.max
@@ -98,6 +114,9 @@ class Stepper:
         if tolerance := case.time.tolerance:
             self.step_control = StepControl(scheme.order, tolerance, self.limit.stable_step)
         self._error_sampler = ErrorSampler(scheme, is_adaptive=bool(tolerance))
+        self._rate_meter = None if equation.is_autonomous else RateMeter(scheme)
+        self.collapse = collapse_of(case)
+        self.observables = Observables(case, scheme)
         self._fields = [scheme.new_fields() for _ in range(3 if self.step_control else 2)]
         self.first_fields = self._fields[0]  # `start` and restarts put the first u here
 
@@ -125,12 +144,15 @@ class Stepper:
         """Go from the u in `first_fields`, and make its mass and energy those to keep."""
         measured = self.problem.measure(self.first_fields.u, clock.time)
         self.targets = measured.invariants
-        if not all(map(math.isfinite, self.targets)) or self.targets.mass > 1e100:
+        if not all(map(math.isfinite, self.targets)) or self.targets.mass > MOST_MASS:
             raise InputError("The initial field is too large to compute with. Scale it down.")
-        if self.targets.mass < 1e-100:
+        if self.targets.mass < LEAST_MASS:
             raise InputError(ZERO_FIELD)
         self.scheme.begin(self.first_fields)
-        self.now = Moment(State(self.first_fields, measured), clock, clock.tau, clock.tau)
+        state = State(self.first_fields, measured)
+        meter = self._rate_meter
+        balance = Balance.starting(meter.rates(state, clock.time)) if meter else None
+        self.now = Moment(state, clock, clock.tau, clock.tau, balance=balance)
 
     def warm_up(self) -> None:
         """Take a step and drop it, so that compiling and first use of memory are over."""
@@ -156,12 +178,15 @@ class Stepper:
         else:
             tau, next_tau = clock.step_towards(until), clock.tau
             state = self.scheme.step(now.state, free[0], Step(clock.time, tau, self.targets))
-        self._check(state.measured.invariants, tau)
+        self._check(state, tau)
         if self.step_control or tau != clock.tau:
             later = clock.jumped_to(until if tau == remaining else clock.time + tau)
         else:
             later = clock.ticked()
-        self.now = Moment(state, later, tau, next_tau, now.time_error)
+        balance = now.balance
+        if balance and self._rate_meter:
+            balance = balance.after(self._rate_meter.rates(state, later.time))
+        self.now = Moment(state, later, tau, next_tau, now.time_error, balance)
         # A step that was cut short to land somewhere says little about the others.
         is_typical = tau > now.tau / 2 or not now.time_error.rate
         end = max(self.case.time.end, later.time)  # `advance` may go past the case's
@@ -169,6 +194,16 @@ class Stepper:
             rate = self._error_sampler.rate(now.state, state, Step(clock.time, tau, self.targets))
             time_error = now.time_error.with_sample(rate, later.step, later.time, tau)
             self.now = self.now._replace(time_error=time_error)
+
+    def imbalance(self, moment: Moment) -> Amounts:
+        """The changes that the equation does not account for, relative to the larger end."""
+        first, found = self.targets, moment.state.measured.invariants
+        supplied = moment.balance.supplied if moment.balance else Amounts()
+        unit = max(first.energy_unit, found.energy_unit)
+        return Amounts(
+            mass=(found.mass - first.mass - supplied.mass) / max(first.mass, found.mass),
+            energy=(found.energy - first.energy - supplied.energy) / unit,
+        )
 
     @property
     def scratch(self) -> ComplexArray:
@@ -205,7 +240,23 @@ class Stepper:
         in_use = self.now.state.fields
         return [fields for fields in self._fields if fields is not in_use]
 
-    def _check(self, found: Invariants, tau: float) -> None:
+    def _check(self, state: State, tau: float) -> None:
+        found = state.measured.invariants
+        self._check_drift(found, tau)
+        if not LEAST_MASS**2 < found.mass < MOST_MASS**2:
+            raise StepFailed(
+                f"After t = {self.now.clock.time:g} the mass is {found.mass:.0e}, which is beyond "
+                "computing with. Weaken the loss or gain, or end the run earlier."
+            )
+        if self.collapse and self.collapse.is_possible(found.mass):
+            peak_density = self.comm.allreduce(state.measured.peak_density, MPI.MAX)
+            if finding := self.collapse.finding(peak_density, tau):
+                raise StepFailed(
+                    f"The field collapses after t = {self.now.clock.time:g}: {finding} would "
+                    f"follow it further. {self.collapse.cause()}."
+                )
+
+    def _check_drift(self, found: Invariants, tau: float) -> None:
         """Refuse a step that gave NaN, or lost an invariant that the scheme should keep."""
         mass_drift = self.targets.mass_drift(found.mass)
         energy_drift = self.targets.energy_drift(found.energy)
@@ -220,4 +271,6 @@ class Stepper:
         advice = f"Try time.step = {tau / 4:.3g}, or set time.tolerance."
         if tau > self.limit.stable_step:
             advice = self.limit.advice()
+        if self.collapse and self.collapse.is_possible(self.now.state.measured.invariants.mass):
+            advice += f" {self.collapse.cause()}, so this may be a collapse."
         raise StepFailed(f"The step from t = {self.now.clock.time:g} {outcome}. {advice}")

@@ -1,4 +1,4 @@
-"""Whether a potential is too stiff for the step, and which step would do."""
+"""Whether a potential or an absorber is too stiff for the step, and which step would do."""
 
 from pdrlogse.case.schema import Case
 from pdrlogse.equation.term import Stiffness
@@ -14,36 +14,45 @@ class StepLimit:
     def __init__(
         self, case: Case, scheme: Scheme, parts: list[Stiffness], highest_mode: float
     ) -> None:
-        self._time, self._scheme, self._highest_mode = case.time, scheme, highest_mode
-        self._extremes = min(part.lowest for part in parts), max(part.highest for part in parts)
-        self._in_tails = max(part.in_tails for part in parts)
-        self.stable_step = self._stable_for(case.time.end)
+        self._case, self._time = case, case.time
+        self._scheme, self._highest_mode = scheme, highest_mode
+        self.stiffness = stiffness = Stiffness.widest(parts)
+        self._real: list[complex] = [stiffness.lowest, stiffness.highest]
+        # A gain is no fault of the step's, but needs as short a one as a loss.
+        self._damped = [real - 1j * stiffness.damping for real in (0, *self._real)]
+        self._extremes = self._real + (self._damped if stiffness.damping else [])
+        self.stable_step = self._stable_for(case.time.end, self._extremes)
 
     def check(self) -> None:
         time = self._time
         if not time.tolerance and time.step > max(
-            self.stable_step, self._stable_for(REFUSE_WITHIN_STEPS * time.step)
+            self.stable_step, self._stable_for(REFUSE_WITHIN_STEPS * time.step, self._extremes)
         ):
             raise InputError(self.advice())
 
     @property
     def converging_step(self) -> float:
         """At which sweeps converge also in the tails, where the frequencies are highest."""
-        highest = max(map(abs, self._extremes)) + self._in_tails
-        stable = self._scheme.longest_stable_step(highest, self._time.end, self._highest_mode)
-        return min(0.9 * stable, self._time.step / 2)
+        highest = max(map(abs, self._extremes)) + self.stiffness.in_tails
+        return min(0.9 * self._stable_for(self._time.end, [highest]), self._time.step / 2)
 
     def advice(self) -> str:
-        largest = max(map(abs, self._extremes))
-        step = 0.9 * self.stable_step * largest / (largest + self._in_tails)
+        time, largest = self._time, max(map(abs, self._extremes))
+        step = 0.9 * self.stable_step * largest / (largest + self.stiffness.in_tails)
+        if time.step > self._stable_for(time.end, self._real):
+            return (
+                f"equation.potential is too stiff for time.step = {time.step:g}: round-off grows "
+                f"where |V| reaches {largest:.4g}. Set time.step = {step:.2g}, or use split4, "
+                "which takes any real potential."
+            )
+        key = "absorber" if self._case.equation.absorber else "potential"
         return (
-            f"equation.potential is too stiff for time.step = {self._time.step:g}: round-off grows "
-            f"where |V| reaches {largest:.4g}. Set time.step = {step:.2g}, or use split4, which "
-            "takes any potential."
+            f"equation.{key} is too stiff for time.step = {time.step:g}: round-off grows where "
+            f"|Im V| reaches {self.stiffness.damping:.4g}. Set time.step = {step:.2g}."
         )
 
-    def _stable_for(self, duration: float) -> float:
+    def _stable_for(self, duration: float, potentials: list[complex]) -> float:
         return min(
             self._scheme.longest_stable_step(value, duration, self._highest_mode)
-            for value in self._extremes
+            for value in set(potentials)
         )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pdrlogse.case.schema import has_noise
 from pdrlogse.equation.term import Conserved
 from pdrlogse.runtime.arrays import Array
 from pdrlogse.simulation import advice
@@ -15,9 +16,11 @@ LARGEST_CORRECTION = 1e-3
 ALWAYS_SPILLING, NEVER_SPILLING = 3e-9, 1e-10  # shares of the mass beyond the grid
 LARGEST_SPILLED_FORCE = 3e-2  # times the run's length
 LARGEST_EDGE = 1e-6
+LARGEST_THROUGH_LAYERS = 1e-3  # at the edge, and the far layer takes as much of that again
 ROUND_OFF_DRIFT = 1e-12
 
 KINDS = (
+    "collapse",
     "potential",
     "aliasing",
     "jump",
@@ -89,9 +92,12 @@ def _is_spilling(stepper: Stepper, beyond_grid: Array) -> Array:
 def of_the_grid(stepper: Stepper, rows: Columns) -> Iterator[RunWarning]:
     def resolution(share: float, _row: int) -> str:
         caution = ", which can mean an error of 1 % if u comes near zero" if share < 1e-6 else ""
+        mend = "Raise grid.points."
+        if has_noise(stepper.case):
+            mend = "The noise fills the modes of any grid, so the result depends on grid.points."
         return (
             f"The spectrum has reached the grid's limit: up to {share:.1e} of the mass is in the "
-            f"highest modes{caution}. Raise grid.points."
+            f"highest modes{caution}. {mend}"
         )
 
     def boundary(share: float, _row: int) -> str:
@@ -100,9 +106,16 @@ def of_the_grid(stepper: Stepper, rows: Columns) -> Iterator[RunWarning]:
             "and meets the far side. Widen grid.bounds, and raise grid.points with them."
         )
 
+    def layers(share: float, _row: int) -> str:
+        return (
+            f"The field passes through the absorber: up to {share:.1e} of the mass is at the edge "
+            "of the box. Raise equation.absorber.strength or its width, or widen grid.bounds."
+        )
+
     spilling = _only_where(_is_spilling(stepper, rows["beyond_grid"]), "spectral_tail", rows)
     yield from _above(0, "resolution", "spectral_tail", spilling, resolution)
     yield from _above(LARGEST_EDGE, "boundary", "edge_mass", rows, boundary)
+    yield from _above(LARGEST_THROUGH_LAYERS, "boundary", "through_layers", rows, layers)
 
 
 def of_the_steps(stepper: Stepper, rows: Columns, moments: list[Moment]) -> Iterator[RunWarning]:

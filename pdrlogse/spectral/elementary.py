@@ -1,15 +1,22 @@
-"""ln x and e^{iθ} for formulas: without branches or library calls, as they work on vectors."""
+"""ln x, eˣ and e^{iθ} for formulas: without branches or library calls, as they work on vectors."""
 
+import decimal
 import math
 import struct
+import sys
 
 from pdrlogse.runtime.assembly import DOUBLES, WORDS
-from pdrlogse.spectral.values import Complex, Node, Real, Truth, polynomial, where
+from pdrlogse.spectral.values import Complex, Node, Real, Truth, clipped, polynomial, real, where
 
 # Taylor coefficients in x², up to where the next term is below round-off.
 _ATANH = [2 / n for n in range(3, 21, 2)]
 _SIN = [(-1) ** (n // 2) / math.factorial(n) for n in range(3, 19, 2)]
 _COS = [(-1) ** (n // 2) / math.factorial(n) for n in range(0, 18, 2)]
+_EXP = [1 / math.factorial(n) for n in range(14)]  # in x
+# ln 2 = head + tail, where a whole number below 2²⁹ times the head is exact.
+(_LN2_HEAD,) = struct.unpack("f", struct.pack("f", math.log(2)))
+_LN2_TAIL = float(decimal.Decimal(2).ln(decimal.Context(prec=40)) - decimal.Decimal(_LN2_HEAD))
+_LEAST_EXPONENT, _MOST_EXPONENT = -708, 709
 # π/2 = head + tail + rest, where a whole number below 2²⁹ times the head is exact.
 (_HALF_PI_HEAD,) = struct.unpack("f", struct.pack("f", math.pi / 2))
 _HALF_PI_TAIL = math.pi / 2 - _HALF_PI_HEAD
@@ -29,6 +36,21 @@ def log(x: Real) -> Real:
     s = f / (2 + f)
     series = s * s * polynomial(_ATANH, s * s)
     return n * math.log(2) + (f - s * (f - series))
+
+
+def log_from_zero(x: Real) -> Real:
+    """Finite at 0, where it is about −708, so that x ln x is 0."""
+    return log(x + sys.float_info.min)
+
+
+def exp(x: Real) -> Real:
+    """From x = n ln 2 + r with |r| ≤ ½ ln 2. It is 0 or ∞ beyond the normal numbers."""
+    inside = clipped(x, _LEAST_EXPONENT, _MOST_EXPONENT)
+    shifted = inside * (1 / math.log(2)) + _ROUNDER
+    n = shifted - _ROUNDER
+    power_of_two = _Bits.of(shifted).apply("add", _EXPONENT_BIAS).apply("shl", _MANTISSA_BITS)
+    value = polynomial(_EXP, (inside - n * _LN2_HEAD) - n * _LN2_TAIL) * power_of_two.as_real()
+    return where(x < _LEAST_EXPONENT, real(0), where(x > _MOST_EXPONENT, real(math.inf), value))
 
 
 def cis(angle: Real) -> Complex:

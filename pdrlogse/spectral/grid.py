@@ -1,22 +1,30 @@
-"""A periodic box with equally spaced points."""
+"""A box with equally spaced points. Each axis is periodic, or lies between walls."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from pdrlogse.case.schema import Case
+from pdrlogse.case.values import by_axis
 from pdrlogse.errors import InputError
 from pdrlogse.runtime.arrays import Box, RealArray
-from pdrlogse.spectral.basis import Fourier
+from pdrlogse.spectral.basis import BASES, Basis, Walls
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The number of points and the bounds of each axis."""
+    """The number of points, the bounds and the boundaries of each axis."""
 
     points: tuple[int, ...]
     bounds: tuple[tuple[float, float], ...]
+    boundaries: str | tuple[str, ...] = "periodic"  # as in a case
+
+    @classmethod
+    def of(cls, case: Case) -> "Grid":
+        return cls(case.grid.points, case.grid.bounds, case.grid.boundaries)
 
     @cached_property
     def size(self) -> int:
@@ -35,9 +43,14 @@ class Grid:
         return self.volume / self.size
 
     @cached_property
-    def bases(self) -> tuple[Fourier, ...]:
-        axes = zip(self.points, self.bounds, strict=True)
-        return tuple(Fourier(points, low, high - low) for points, (low, high) in axes)
+    def bases(self) -> tuple[Basis, ...]:
+        kinds = by_axis(self.boundaries, len(self.points))
+        axes = zip(kinds, self.points, self.bounds, strict=True)
+        return tuple(BASES[kind](points, low, high - low) for kind, points, (low, high) in axes)
+
+    @cached_property
+    def walled_axes(self) -> tuple[int, ...]:
+        return tuple(axis for axis, basis in enumerate(self.bases) if isinstance(basis, Walls))
 
     def coordinates(self, axis: int, cut: slice = slice(None)) -> RealArray:
         return self.bases[axis].coordinates(cut)
@@ -46,6 +59,11 @@ class Grid:
         """The coordinates in a box of points, shaped to broadcast against each other."""
         axes = [self.coordinates(axis, cut) for axis, cut in enumerate(box)]
         return tuple(np.meshgrid(*axes, indexing="ij", sparse=True))
+
+    def place_of(self, index: Iterable[int]) -> str:
+        """A point's coordinates, for a message."""
+        mesh = self.mesh(tuple(slice(one, one + 1) for one in index))
+        return f"({', '.join(f'{x.item():g}' for x in mesh)})"
 
     def process_grid(self, ranks: int) -> tuple[int, ...]:
         """How many ranks share each axis but the last; in 3-D, the squarest way that fits."""

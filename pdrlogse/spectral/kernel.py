@@ -4,6 +4,7 @@ The loop takes a vector of sites at a time. While it computes, it prefetches wha
 need, since FFTW, which runs between its calls, would only wait for memory.
 """
 
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -112,7 +113,7 @@ class _Writer:
             reductions.clear()
             for table, value in site.tables.items():
                 with code.loop(0, self._length, LANES) as start:
-                    vector = _Vector(start, self._mask_from(start), {})
+                    vector = _Vector(start, self._mask_from(start), dict(self._per_line))
                     self._store(vector, self._line_starts[table], self._parts(value, vector))
 
         whole = self._length.rounded_down(LANES)
@@ -120,11 +121,11 @@ class _Writer:
             reductions.begin_run()
             with code.loop(run, code.least(run + RUN, whole), LANES) as start:
                 self._prefetch(start)
-                self._compute(_Vector(start, None, {}), reductions)
+                self._compute(_Vector(start, None, dict(self._per_line)), reductions)
             reductions.end_run()
         if site.lines.length % LANES:
             reductions.begin_run()
-            self._compute(_Vector(whole, self._mask_from(whole), {}), reductions)
+            self._compute(_Vector(whole, self._mask_from(whole), dict(self._per_line)), reductions)
             reductions.end_run()
 
         with code.when(line.equals(self._integer(site.lines.count - 1))):
@@ -159,9 +160,9 @@ class _Writer:
                 start += self._given.line * entries * place.array.itemsize
             self._line_starts[place] = start
 
-    def _same_along_line(self, node: Node) -> str:
-        code = self._code
-        if node not in self._per_line:
+    def _same_along_line(self, result: Node) -> None:
+        code, known = self._code, self._per_line
+        for node in _operands_first(result, known):
             if isinstance(node, Constant):
                 name = node.instruction
             elif isinstance(node, Parameter):
@@ -170,11 +171,8 @@ class _Writer:
                 self._locate(node.place)
                 name = code.spread("double", code.load("double", self._line_starts[node.place]))
             else:
-                name = code.value(
-                    node.instruction.format(*map(self._same_along_line, node.operands))
-                )
-            self._per_line[node] = name
-        return self._per_line[node]
+                name = code.value(node.instruction.format(*map(known.get, node.operands)))
+            known[node] = name
 
     def _prefetch(self, start: Integer) -> None:
         code, given = self._code, self._given
@@ -204,16 +202,15 @@ class _Writer:
     def _parts(self, value: Real | Complex, vector: _Vector) -> list[str]:
         return [self._value(part, vector) for part in _parts_of(value)]
 
-    def _value(self, node: Node, vector: _Vector) -> str:
-        if not node.varies_along_line:
-            return self._per_line[node]
-        if node not in vector.known:
+    def _value(self, result: Node, vector: _Vector) -> str:
+        known = vector.known
+        for node in _operands_first(result, known):
             if isinstance(node, Element):
-                vector.known[node] = self._load(node, vector)
+                known[node] = self._load(node, vector)
             else:
-                operands = [self._value(operand, vector) for operand in node.operands]
-                vector.known[node] = self._code.value(node.instruction.format(*operands))
-        return vector.known[node]
+                operands = map(known.get, node.operands)
+                known[node] = self._code.value(node.instruction.format(*operands))
+        return known[result]
 
     def _load(self, element: Element, vector: _Vector) -> str:
         code, place = self._code, element.place
@@ -258,6 +255,16 @@ class _Writer:
     def _integer(self, value: int) -> Integer:
         """One that is kept in the frame, not compiled in."""
         return self._code.integer_at(self._given.frame + 8 * self._kernel.new_slot(value))
+
+
+def _operands_first(result: Node, known: Container[Node]) -> Iterator[Node]:
+    """The nodes that the caller has yet to make known. A user's formula is too deep to recurse."""
+    pending = [result]
+    while pending:
+        if missing := [operand for operand in pending[-1].operands if operand not in known]:
+            pending += reversed(missing)
+        elif (node := pending.pop()) not in known:
+            yield node
 
 
 def _parts_of(value: Real | Complex) -> list[Real]:

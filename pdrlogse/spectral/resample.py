@@ -1,4 +1,4 @@
-"""A field on other points or in another box, without gathering it."""
+"""A field on other points, in another box or mirrored, without gathering it."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,6 +8,7 @@ import numpy as np
 from mpi4py import MPI
 
 from pdrlogse.runtime.arrays import Array, Part, shares
+from pdrlogse.spectral.basis import Cosine, Sine
 from pdrlogse.spectral.decomposition import Decomposition
 
 Padding = Literal["constant", "edge", "wrap"]  # as numpy.pad has them
@@ -25,9 +26,28 @@ def source_part(decomposition: Decomposition, points: tuple[int, ...]) -> Part:
     return Part(points, tuple(low for low, _ in cuts), tuple(high - low for low, high in cuts))
 
 
-def resample(decomposition: Decomposition, field: Array, points: tuple[int, ...]) -> Array:
-    """The Fourier series of this rank's `source_part` on `points`, on its part of the grid."""
-    return _axis_by_axis(decomposition, field, points, _interpolated)
+def resample(
+    decomposition: Decomposition, field: Array, points: tuple[int, ...], is_potential: bool = False
+) -> Array:
+    """The series of this rank's `source_part` on `points`, on its part of the grid."""
+
+    def along(lines: Array, axis: int, wanted: int) -> Array:
+        basis = decomposition.grid.bases[axis]
+        if is_potential and isinstance(basis, Sine):  # it need not vanish at the walls
+            basis = Cosine(basis.points, basis.low, basis.length)
+        return lines if points[axis] == wanted else basis.interpolated(lines, axis)
+
+    return _axis_by_axis(decomposition, field, points, along)
+
+
+def mirrored(decomposition: Decomposition, field: Array, axis: int) -> Array:
+    """The image in the plane across the middle of an axis."""
+    grid = decomposition.grid
+
+    def along(lines: Array, other: int, _wanted: int) -> Array:
+        return lines.take(grid.bases[axis].mirrored_indices(), axis) if other == axis else lines
+
+    return _axis_by_axis(decomposition, field, grid.points, along)
 
 
 def reframe(
@@ -71,15 +91,6 @@ def _axis_by_axis(
         field = along(_realign(comm, field, axis, points[axis], last), axis)
         field = _realign(comm, field, last, wanted[last], axis)
     return field
-
-
-def _interpolated(field: Array, axis: int, points: int) -> Array:
-    """Pad or cut the spectrum. A Nyquist mode is shared between ±k, so real data stay real."""
-    if field.shape[axis] == points:
-        return field
-    import scipy.signal  # slow to import, and rarely needed
-
-    return np.asarray(scipy.signal.resample(field, points, axis=axis))
 
 
 def _realign(comm: MPI.Intracomm, field: Array, join: int, length: int, split: int) -> Array:

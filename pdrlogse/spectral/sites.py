@@ -9,6 +9,7 @@ from typing import cast
 import numpy as np
 
 from pdrlogse.runtime.arrays import Array, ComplexArray, RealArray
+from pdrlogse.spectral.basis import Walls
 from pdrlogse.spectral.decomposition import Lines
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.values import Complex, Parameter, Real, real, total
@@ -83,6 +84,7 @@ class Site:
         self.tables: dict[KernelArray, Real | Complex] = {}  # written before the first line
         self.leaving: dict[str, Sendable] = {}
         self.stays = False  # whether what leaves is kept here instead of being transformed
+        self.derived_axis: int | None = None  # if what leaves are derivatives between its walls
         self.integrands: dict[str, Real] = {}
         self.maxima: dict[str, Real] = {}
         self._stored: dict[int, KernelArray] = {}
@@ -91,7 +93,7 @@ class Site:
         """Transform fields, for the next visit's formula to get as arguments of these names."""
         self.leaving |= fields
 
-    def integrate(self, **integrands: Real) -> None:
+    def integrate(self, /, **integrands: Real) -> None:
         """Integrate over the box, for `Space.integrals`. For modes that is Parseval's sum."""
         self.integrands |= integrands
 
@@ -125,19 +127,31 @@ class Point(Site):
     """A point of the grid."""
 
     def coordinate(self, axis: int) -> Real:
-        return self.along_axis(axis, self.grid.coordinates(axis))
+        return self._coordinates[axis]
 
     def keep(self, **fields: Sendable) -> None:
         """Like `send` with no transform: later visits to points get them, until any is sent."""
         self.leaving |= fields
         self.stays = True
 
+    @functools.cached_property
+    def _coordinates(self) -> list[Real]:
+        axes = range(len(self.grid.points))
+        return [self.along_axis(axis, self.grid.coordinates(axis)) for axis in axes]
+
 
 class Mode(Site):
-    """A Fourier mode. Spectra are normalised: u = Σ û e^{ik·x}."""
+    """A mode of the grid's bases. Spectra are normalised: u = Σ û e^{ik·x} in a periodic box."""
 
     def wavenumber(self, axis: int) -> Real:
         return self._wavenumbers[axis]
+
+    def send_derivatives(self, axis: int, **spectra: Complex) -> None:
+        """Like `send`, but the points get the derivatives along an axis. Nothing else may leave."""
+        basis, factor = self.grid.bases[axis], Complex(0, self.wavenumber(axis))
+        if isinstance(basis, Walls):
+            self.derived_axis, factor = axis, Complex(-basis.parity * self.wavenumber(axis))
+        self.send(**{name: factor * spectrum for name, spectrum in spectra.items()})
 
     @functools.cached_property
     def k2(self) -> Real:

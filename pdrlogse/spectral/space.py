@@ -16,11 +16,11 @@ from pdrlogse.runtime.arrays import Array, ComplexArray
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.exchange import Side, exchanges_of
 from pdrlogse.spectral.layout import Chunk
-from pdrlogse.spectral.line_fft import BACKWARD, FORWARD
 from pdrlogse.spectral.sites import Mode, Point
 from pdrlogse.spectral.traversal import Scratch, Traversal
 from pdrlogse.spectral.values import Complex
 from pdrlogse.spectral.visit import Action, Formula, Shipment, Visit
+from pdrlogse.spectral.wall_fft import Transform
 
 MOST_CHAINS = 32
 SLAB_POINTS = 2**14  # in 3-D, about so many points pass along y and z while they are in cache
@@ -54,7 +54,7 @@ class Space:
             line = Chunk.padded(fields, decomposition.point_part)
             self._point_side = self._mode_side = Side(decomposition.points, 1, [line], [], fields)
         sides = [self._point_side, *(exchange.far for exchange in self._exchanges)]
-        self._scratch = Scratch([side.layouts[0] for side in sides], fields)
+        self._scratch = Scratch([side.layouts[0] for side in sides], fields, self.grid.bases)
 
     def new_field(self, dtype: type = np.complex128) -> Array:
         """Zeros on this rank's points."""
@@ -138,10 +138,8 @@ class Space:
         if not self._exchanges:  # a single line has both its transforms in the visit to the points
             visit.actions += _whole(self._traversals(visit, side, side, None, None))[0]
             return visit
-        along_x, exchange = (
-            self._traversals(visit, side, side, FORWARD, BACKWARD),
-            self._exchanges[0],
-        )
+        along_x = self._traversals(visit, side, side, Transform.TO_MODES, _to_points(visit, 0))
+        exchange = self._exchanges[0]
         visit.actions += exchange.turn() if visit.arriving or visit.leaving else []
         visit.actions += exchange.sending(side, visit.leaving, _whole(along_x))
         return visit
@@ -151,24 +149,27 @@ class Space:
         visit = Visit(point, formula, sent.manifest if sent else (), given, self.grid.cell_volume)
         coming = visit.arriving if sent and not sent.stays else 0
         going = 0 if visit.stays else visit.leaving
-        fft_before, fft_after = BACKWARD if coming else None, FORWARD if going else None
+        fft_before = _to_points(sent, self.decomposition.points.axis) if coming else None
+        fft_after = Transform.TO_MODES if going else None
         side = self._point_side
         last_axis = self._traversals(visit, side, side, fft_before, fft_after)
         if visit.arriving or visit.leaving:
             visit.actions += [turn for exchange in self._exchanges for turn in exchange.turn()]
         if len(self._exchanges) == 2:
-            visit.actions += self._through_y(last_axis, coming, going)
+            visit.actions += self._through_y(last_axis, coming, _to_points(sent, 1), going)
         elif self._exchanges:
             visit.actions += self._exchanges[0].sending(side, going, _whole(last_axis))
         else:
             visit.actions += _whole(last_axis)[0]
         return visit
 
-    def _through_y(self, along_z: list[Traversal], coming: int, going: int) -> list[Action]:
+    def _through_y(
+        self, along_z: list[Traversal], coming: int, to_points: Transform, going: int
+    ) -> list[Action]:
         """In 3-D, the transforms along y come before and after the work along z."""
         x_and_y, y_and_z = self._exchanges
-        before = self._along_y(x_and_y.near, y_and_z.far, BACKWARD, coming)
-        after = self._along_y(y_and_z.far, x_and_y.near, FORWARD, going)
+        before = self._along_y(x_and_y.near, y_and_z.far, to_points, coming)
+        after = self._along_y(y_and_z.far, x_and_y.near, Transform.TO_MODES, going)
         if y_and_z.is_local:  # nothing comes between, so finish a few slabs at a time
             step = max(1, SLAB_POINTS // math.prod(self.decomposition.point_part.shape[1:]))
             batches = zip(*filter(None, (before, along_z, after)), strict=True)
@@ -181,7 +182,9 @@ class Space:
             actions += y_and_z.turn() + x_and_y.sending(x_and_y.near, going, _whole(after))
         return actions
 
-    def _along_y(self, source: Side, target: Side, sign: int, fields: int) -> list[Traversal]:
+    def _along_y(
+        self, source: Side, target: Side, transform: Transform, fields: int
+    ) -> list[Traversal]:
         def pass_on(site: Point, fields: list[Complex]) -> None:
             site.send(fields=fields)
 
@@ -189,15 +192,15 @@ class Space:
             return []
         site = Point(self.grid, source.layouts[0].lines)
         visit = Visit(site, pass_on, (Shipment("fields", fields, is_list=True),), {}, 1.0)
-        return self._traversals(visit, source, target, sign, None)
+        return self._traversals(visit, source, target, transform, None)
 
     def _traversals(
         self,
         visit: Visit,
         source: Side,
         target: Side,
-        fft_before: int | None,
-        fft_after: int | None,
+        fft_before: Transform | None,
+        fft_after: Transform | None,
     ) -> list[Traversal]:
         """One for each batch."""
         if visit.leaving > self._fields:
@@ -215,6 +218,11 @@ class Space:
             )
             for from_layout, to_layout in zip(source.layouts, target.layouts, strict=True)
         ]
+
+
+def _to_points(sent: Visit | None, axis: int) -> Transform:
+    is_derivative = sent is not None and sent.derived_axis == axis
+    return Transform.TO_POINTS_AS_DERIVATIVE if is_derivative else Transform.TO_POINTS
 
 
 def _whole(batches: list[Traversal]) -> list[list[Action]]:

@@ -6,9 +6,8 @@ a few, and out again. Between its two transforms a line stays in the first-level
 
 import ctypes
 import functools
-import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, cast
 
 from pdrlogse.runtime import compiler
@@ -20,10 +19,12 @@ from pdrlogse.runtime.assembly import (
     Integer,
     integer_fields,
 )
+from pdrlogse.spectral.basis import Basis, Walls
 from pdrlogse.spectral.copies import SQUARE, CopyArguments, Direction, Segment, copier
 from pdrlogse.spectral.kernel import Kernel, LineArguments
 from pdrlogse.spectral.layout import LineLayout
 from pdrlogse.spectral.line_fft import BACKWARD, FORWARD, LineFft
+from pdrlogse.spectral.wall_fft import Transform, WallFft
 
 BLOCK_LINES = LANES  # so that a line's kernel prefetches its share of the next block of columns
 SHORT_LINE = 32  # points
@@ -49,19 +50,27 @@ class _Blocking:
 class Scratch:
     """Room for a group and a block of each field on any of these sides, and FFTs that fit it."""
 
-    def __init__(self, sides: list[LineLayout], fields: int) -> None:
+    def __init__(self, sides: list[LineLayout], fields: int, bases: tuple[Basis, ...]) -> None:
         blockings = [_Blocking(side) for side in sides if side.lines.count]
         groups = (one.pitch * one.group_lines for one in blockings)
         blocks = (one.pitch * one.block_lines for one in blockings if one.is_copied)
         self.work = aligned_zeros(fields * max(groups, default=0))
         self.block = aligned_zeros(fields * max(blocks, default=0))
-        self.ffts: dict[tuple[int, int], LineFft] = {}  # by length and sign
-        for side, sign in itertools.product(sides, (FORWARD, BACKWARD)):
-            length, blocking = side.lines.length, _Blocking(side)
-            if (length, sign) not in self.ffts:
-                self.ffts[length, sign] = LineFft(
-                    length, sign, blocking.group_lines, blocking.pitch
-                )
+        self._bases = bases
+        self._ffts: dict[Hashable, LineFft | WallFft] = {}
+        for side in sides:  # now, so that a missing FFTW is found before any work
+            self.fft(side, Transform.TO_MODES)
+
+    def fft(self, side: LineLayout, transform: Transform) -> LineFft | WallFft:
+        basis, blocking = self._bases[side.lines.axis], _Blocking(side)
+        if (key := (type(basis), basis.points, transform)) not in self._ffts:
+            lines, pitch = blocking.group_lines, blocking.pitch
+            if isinstance(basis, Walls):
+                self._ffts[key] = WallFft(basis.points, basis.parity, transform, lines, pitch)
+            else:
+                sign = FORWARD if transform is Transform.TO_MODES else BACKWARD
+                self._ffts[key] = LineFft(basis.points, sign, lines, pitch)
+        return self._ffts[key]
 
 
 class _Record(ctypes.Structure):
@@ -78,7 +87,7 @@ class _Record(ctypes.Structure):
 class Traversal:
     """Takes `arriving` fields from one side, and leaves `leaving` on another with the same lines.
 
-    `fft_before` is the sign of the transform before the kernel, and `fft_after` of that after it.
+    `fft_before` is the transform before the kernel, and `fft_after` that after it.
     """
 
     def __init__(
@@ -88,10 +97,10 @@ class Traversal:
         *,
         source: LineLayout,
         arriving: int,
-        fft_before: int | None,
+        fft_before: Transform | None,
         target: LineLayout,
         leaving: int,
-        fft_after: int | None,
+        fft_after: Transform | None,
     ) -> None:
         self._kept = kernel, scratch, source, target  # the record points at them
         blocking, length = _Blocking(source), source.lines.length
@@ -125,10 +134,10 @@ class Traversal:
         if source.is_transposed and source is target:
             record.replace = copier(source.is_transposed, Direction.REPLACE)
         if fft_before:
-            fft = scratch.ffts[length, fft_before]
+            fft = scratch.fft(source, fft_before)
             record.fft_before, record.fft_before_plan = fft.function, fft.plan
         if fft_after:
-            fft = scratch.ffts[length, fft_after]
+            fft = scratch.fft(source, fft_after)
             record.fft_after, record.fft_after_plan = fft.function, fft.plan
         self.slabs = source.slabs
 

@@ -86,7 +86,7 @@ class Real(Node):
         return Real(f"call {DOUBLES} @llvm.fabs.v{LANES}f64({DOUBLES} {{0}})", self)
 
     def __lt__(self, other: "Real | float") -> Truth:
-        return Truth(f"fcmp olt {DOUBLES} {{0}}, {{1}}", self, real(other))
+        return compare("olt", self, other)
 
     def __gt__(self, other: "Real | float") -> Truth:
         return real(other) < self
@@ -113,6 +113,11 @@ def real(value: Real | float) -> Real:
     return value if isinstance(value, Real) else Constant(value)
 
 
+def compare(predicate: str, a: Real, b: Real | float) -> Truth:
+    """By one of LLVM's predicates."""
+    return Truth(f"fcmp {predicate} {DOUBLES} {{0}}, {{1}}", a, real(b))
+
+
 def _is(value: Real, number: float) -> bool:
     return isinstance(value, Constant) and value.value == number
 
@@ -131,15 +136,15 @@ class Complex:
         self.real, self.imag = real(real_part), real(imaginary_part)
 
     def __add__(self, other: "Complex | Real | complex") -> "Complex":
-        other = _complex(other)
+        other = as_complex(other)
         return Complex(self.real + other.real, self.imag + other.imag)
 
     def __sub__(self, other: "Complex | Real | complex") -> "Complex":
-        other = _complex(other)
+        other = as_complex(other)
         return Complex(self.real - other.real, self.imag - other.imag)
 
     def __mul__(self, other: "Complex | Real | complex") -> "Complex":
-        other = _complex(other)
+        other = as_complex(other)
         return Complex(
             self.real * other.real - self.imag * other.imag,
             self.real * other.imag + self.imag * other.real,
@@ -154,7 +159,7 @@ class Complex:
         return self + other
 
     def __rsub__(self, other: Real | complex) -> "Complex":
-        return _complex(other) - self
+        return as_complex(other) - self
 
     def __rmul__(self, other: Real | complex) -> "Complex":
         return self * other
@@ -166,7 +171,7 @@ class Complex:
         return Complex(self.real, -self.imag)
 
 
-def _complex(value: Complex | Real | complex) -> Complex:
+def as_complex(value: Complex | Real | complex) -> Complex:
     if isinstance(value, Complex):
         return value
     return Complex(value) if isinstance(value, Real) else Complex(value.real, value.imag)
@@ -193,6 +198,19 @@ def where(condition: Truth, yes: Value, no: Value) -> Value:
     if isinstance(yes, Complex):
         return Complex(where(condition, yes.real, no.real), where(condition, yes.imag, no.imag))
     return Real(f"select {MASK} {{0}}, {DOUBLES} {{1}}, {DOUBLES} {{2}}", condition, yes, no)
+
+
+def clipped(value: Real, lowest: Real | float, highest: Real | float) -> Real:
+    """NaN stays."""
+    return where(value < lowest, real(lowest), where(value > highest, real(highest), value))
+
+
+def whole_power(value: Value, exponent: int) -> Value:
+    """For an exponent from 1 up, by repeated squaring."""
+    if exponent == 1:
+        return value
+    root = whole_power(value, exponent // 2)
+    return root * root * value if exponent % 2 else root * root
 
 
 def total(values: Iterable[Value]) -> Value:

@@ -59,7 +59,9 @@ class Visit:
         self.arriving = sum(shipment.fields for shipment in arrivals)
         self.leaving = sum(shipment.fields for shipment in self.manifest)
         self.stays = site.stays  # whether the fields that leave were kept, not transformed
-        self.cache_key = f"{self.manifest} {self.stays}"  # all that the next visit depends on
+        self.derived_axis = site.derived_axis
+        # All that the next visit depends on.
+        self.cache_key = f"{self.manifest} {self.stays} {self.derived_axis}"
         self.integrands, self._maxima = tuple(site.integrands), tuple(site.maxima)
         self.kernel = Kernel(site, inputs, self.arriving, weight)
         self.sums = self.kernel.reductions.sums  # this rank's, in the order of `integrands`

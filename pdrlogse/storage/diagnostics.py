@@ -11,15 +11,44 @@ from pydantic_core import to_json
 
 from pdrlogse.errors import InputError
 from pdrlogse.runtime.arrays import Array, RealArray
+from pdrlogse.storage import atomic
 
 
 def append_rows(path: Path, columns: Mapping[str, Array]) -> None:
-    """Each number gets the fewest digits, up to 17, that read back as exactly it."""
-    rows = list(zip(*(column.tolist() for column in columns.values()), strict=True))
+    """Each number gets the fewest digits, up to 17, that read back as exactly it.
+
+    A restart may bring other columns. New ones are added, and a row has NaN where it has no value.
+    """
+    known = names_in(path)
+    if known and (added := [name for name in columns if name not in known]):
+        _add_columns(path, added)
+    names, absent = list(dict.fromkeys([*known, *columns])), np.full(len(columns["step"]), np.nan)
+    rows = list(zip(*(columns.get(name, absent).tolist() for name in names), strict=True))
     # Ten times as fast as %.17g, which would take a tenth of a 1-D step for each row.
     text = to_json(rows).decode()[2:-2].replace("],[", "\n") + "\n"
     with open(path, "a", encoding="ascii") as file:
-        file.write(text if file.tell() else ",".join(columns) + "\n" + text)
+        file.write(text if file.tell() else ",".join(names) + "\n" + text)
+
+
+def names_in(path: Path) -> list[str]:
+    """Of the columns, if the file has a header yet."""
+    try:
+        with open(path, encoding="ascii", errors="replace") as file:
+            header = file.readline()
+    except (FileNotFoundError, IsADirectoryError):
+        return []
+    return header.strip().split(",") if header.endswith("\n") else []
+
+
+def _add_columns(path: Path, names: list[str]) -> None:
+    temporary = atomic.temporary_name(path)
+    try:
+        with open(path, "rb") as old, open(temporary, "wb") as new:
+            new.write(b",".join([old.readline().rstrip(), *map(str.encode, names)]) + b"\n")
+            new.writelines(row.rstrip() + b",NaN" * len(names) + b"\n" for row in old)
+        atomic.publish(temporary, path)
+    finally:
+        atomic.discard(temporary)
 
 
 def read_columns(path: Path, names: Sequence[str]) -> dict[str, RealArray]:

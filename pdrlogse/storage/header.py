@@ -51,6 +51,7 @@ class Header:
     time_error: float = 0.0  # the estimate, if there is one
     time_error_samples: str = "{}"  # what the estimate goes on from
     initial_fingerprint: str = ""  # if the initial data came from a file
+    balance: str = ""  # what a driven or lossy equation has been given
 
     @functools.cached_property
     def parsed_case(self) -> Case:

@@ -24,6 +24,9 @@ class Status:
     warnings: list[dict[str, Any]] = dataclasses.field(default_factory=list)
     mass_drift: float = 0.0
     energy_drift: float = 0.0
+    # The drifts, less what a driven or lossy equation accounts for. None for any other.
+    mass_balance: float | None = None
+    energy_balance: float | None = None
     time_error: float | None = None  # an estimate; None before the first step
     ranks: int = 1
     start_step: int = 0

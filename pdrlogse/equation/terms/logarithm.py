@@ -3,23 +3,28 @@
 regularization   L(ρ)             G(ρ)
 shift            ln((ε + √ρ)²)    2ε√ρ + (ρ − ε²) L
 square           ln(ε² + ρ)       (ρ + ε²) L − ε² ln ε²
+either, ε = 0    ln ρ             ρ L
 """
 
 import math
 from abc import abstractmethod
 
 from pdrlogse.case.schema import EquationSection
-from pdrlogse.equation.term import Local, LocalTerm, Sampler, Stiffness
-from pdrlogse.spectral.elementary import log
+from pdrlogse.equation.term import Local, LocalTerm, Setting, Stiffness
+from pdrlogse.spectral.elementary import log, log_from_zero
 from pdrlogse.spectral.values import Parameter, Real, sqrt
 
+ROUND_OFF = 1e-16  # the size of the tails that stands in for ε = 0
 
-def from_case(section: EquationSection, _sample: Sampler) -> list[LocalTerm]:
-    kind = _Square if section.regularization == "square" else _Shift
-    return [kind(section.lambda_, section.epsilon)]
+
+def from_case(section: EquationSection, _setting: Setting) -> list[LocalTerm]:
+    regularized = _Square if section.regularization == "square" else _Shift
+    return [(regularized if section.epsilon else _Plain)(section.lambda_, section.epsilon)]
 
 
 class Logarithm(LocalTerm):
+    name = "logarithmic"
+
     def __init__(self, strength: float, epsilon: float) -> None:
         self.strength, self.epsilon = Parameter(strength), Parameter(epsilon)
         self.frequency_offset = self.strength
@@ -40,7 +45,16 @@ class Logarithm(LocalTerm):
         return self.strength * self.primitive(here.density)
 
     def stiffness(self) -> Stiffness:
-        return Stiffness(in_tails=abs(2 * self.strength.value * math.log(self.epsilon.value)))
+        tails = self.epsilon.value or ROUND_OFF
+        return Stiffness(in_tails=abs(2 * self.strength.value * math.log(tails)))
+
+
+class _Plain(Logarithm):
+    def logarithm(self, density: Real) -> Real:
+        return log_from_zero(density)
+
+    def primitive(self, density: Real) -> Real:
+        return density * self.logarithm(density)
 
 
 class _Shift(Logarithm):

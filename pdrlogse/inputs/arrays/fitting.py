@@ -17,11 +17,13 @@ _TRANSPOSE = (
 
 
 def check_fit(array: ArrayFile, grid: Grid, name: str) -> None:
-    """Refuse another shape or other coordinates. An axis may repeat its periodic end point."""
+    """Refuse another shape or other coordinates. A periodic axis may repeat its end point."""
     shape = array.values.shape
-    if not _fits(shape, grid.points):
+    if not _fits(shape, grid):
         hint = "Change grid.points, or the array."
-        if any(_fits(turned, grid.points) for turned in (shape[::-1], shape[1::-1] + shape[2:])):
+        if grid.walled_axes:
+            hint += " Between walls, the points are the centres of the cells."
+        if any(_fits(turned, grid) for turned in (shape[::-1], shape[1::-1] + shape[2:])):
             hint = _TRANSPOSE
         raise InputError(f"{name} has the shape {shape}, but grid.points is {grid.points}. {hint}")
     named = [axis for axis in array.axis_names if axis in AXES]
@@ -38,14 +40,18 @@ def frame_indexes(shape: tuple[int, ...], grid: Grid) -> list[Index]:
     return [
         tuple(None if axis in kept else -1 for axis in axes)
         for kept in itertools.combinations(reversed(axes), len(grid.points))
-        if _fits(tuple(shape[axis] for axis in sorted(kept)), grid.points)
+        if _fits(tuple(shape[axis] for axis in sorted(kept)), grid)
     ]
 
 
-def _fits(shape: tuple[int, ...], points: tuple[int, ...]) -> bool:
-    return len(shape) == len(points) and all(
-        found - n in (0, 1) for found, n in zip(shape, points, strict=True)
+def _fits(shape: tuple[int, ...], grid: Grid) -> bool:
+    return len(shape) == len(grid.points) and all(
+        _is_count_of(count, axis, grid) for axis, count in enumerate(shape)
     )
+
+
+def _is_count_of(count: int, axis: int, grid: Grid) -> bool:
+    return count - grid.points[axis] in ((0,) if axis in grid.walled_axes else (0, 1))
 
 
 def _line(coordinates: Stored, axis: int) -> RealArray:
@@ -58,7 +64,7 @@ def _check_coordinates(coordinates: Stored, axis: int, grid: Grid, name: str) ->
     along = axis if is_mesh else 0
     n, (low, high) = grid.points[axis], grid.bounds[axis]
     count = coordinates.shape[along] if along < len(coordinates.shape) else 1
-    if count - n not in (0, 1):
+    if not _is_count_of(count, axis, grid):
         hint = _TRANSPOSE if is_mesh else "Save the grid's coordinates, or none."
         raise InputError(f"{name} has {count} values of {AXES[axis]} for {n} grid points. {hint}")
     found = _line(coordinates, along)
@@ -69,8 +75,11 @@ def _check_coordinates(coordinates: Stored, axis: int, grid: Grid, name: str) ->
     wrong = ~(np.abs(found - wanted[: len(found)]) <= 0.02 * spacing + 1e-7 * np.abs(found))
     if wrong.any():
         first = int(np.argmax(wrong))
+        points = f"{low:g} + {spacing:.8g} j, without the end point {high:g}"
+        if axis in grid.walled_axes:
+            points = f"the cells' centres, {low:g} + {spacing:.8g} (j + 1/2)"
         raise InputError(
             f"{name}: {AXES[axis]}[{first}] is {found[first]:.8g}, but the grid has "
-            f"{wanted[first]:.8g}. The grid's points are {low:g} + {spacing:.8g} j, without the "
-            f"end point {high:g}. Change grid.bounds, or sample the data there."
+            f"{wanted[first]:.8g}. The grid's points are {points}. Change grid.bounds, or sample "
+            "the data there."
         )

@@ -1,0 +1,31 @@
+"""The names that a user may give to a column of diagnostics.csv."""
+
+import re
+
+LONGEST = 64
+
+# Those that pdrlogse writes or uses. A test keeps this in step.
+_TAKEN = re.compile(
+    r"step|time|step_size|(mass|energy)(_drift|_balance)?|(center|momentum|width)_[xyz]"
+    r"|peak_density|iterations|correction|phase_per_step|spectral_tail|edge_mass"
+    r"|(kinetic|logarithmic|potential|power)_energy",
+    re.IGNORECASE,
+)
+_MONTHS = (
+    "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?"
+    "|nov(ember)?|dec(ember)?"
+)
+_NO_TEXT = re.compile(rf"true|false|nan|inf|infinity|({_MONTHS})\d+", re.IGNORECASE)
+
+
+def check_name(name: str) -> None:
+    """Raises ValueError with the cause."""
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or len(name) > LONGEST:
+        raise ValueError(
+            f"a column's name has up to {LONGEST} of the letters A to Z, digits and _, and begins "
+            "with a letter, so that spreadsheets keep it as text"
+        )
+    if _NO_TEXT.fullmatch(name):
+        raise ValueError("a spreadsheet would take this name for a value or a date; choose another")
+    if _TAKEN.fullmatch(name):
+        raise ValueError("pdrlogse has a column of this name; choose another")

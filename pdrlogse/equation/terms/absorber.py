@@ -1,0 +1,45 @@
+"""A layer along the edges that takes up radiation: the growth −γ Σ s², summed over the axes.
+
+On each axis, s rises in a line from 0 where the layer begins to 1 at the edge.
+"""
+
+import numpy as np
+
+from pdrlogse.case.schema import EquationSection
+from pdrlogse.equation.term import Conserved, Local, LocalTerm, Setting, Stiffness
+from pdrlogse.runtime.arrays import RealArray
+from pdrlogse.spectral.basis import Basis
+from pdrlogse.spectral.values import Real, real, total
+
+
+def from_case(section: EquationSection, setting: Setting) -> list[LocalTerm]:
+    if not section.absorber:
+        return []
+    bases, strength = setting.grid.bases, section.absorber.strength
+    widths = enumerate(section.layer_widths(len(bases)))
+    return [Layers({axis: strength * _depth(bases[axis], w) ** 2 for axis, w in widths if w})]
+
+
+def _depth(basis: Basis, width: float) -> RealArray:
+    from_low = basis.coordinates() - basis.low
+    return np.maximum(1 - np.minimum(from_low, basis.length - from_low) / width, 0)
+
+
+class Layers(LocalTerm):
+    name = None
+    breaks = Conserved.MASS | Conserved.ENERGY
+
+    def __init__(self, losses: dict[int, RealArray]) -> None:
+        self._losses = losses  # by axis
+
+    def frequency(self, here: Local) -> Real:
+        return real(0)
+
+    def energy(self, here: Local) -> Real:
+        return real(0)
+
+    def growth(self, here: Local) -> Real:
+        return -total(here.point.along_axis(axis, loss) for axis, loss in self._losses.items())
+
+    def stiffness(self) -> Stiffness:
+        return Stiffness(damping=sum(float(loss.max()) for loss in self._losses.values()))
