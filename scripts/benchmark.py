@@ -18,6 +18,7 @@ SECTIONS = {
     "profile": [None],
     "ranks": [2],
     "line": [None],
+    "terms": [None],
     "estimate": [None],
     "startup": [None],
     "memory": [1, 2, 4],

@@ -43,6 +43,16 @@ def line(**changes):
     return pdrlogse.load_case(tables, {key.replace("__", "."): v for key, v in changes.items()})
 
 
+def coordinates_of(case):
+    """Of the whole grid, from the manual's formulas."""
+    kinds = np.broadcast_to(case.grid.boundaries, len(case.grid.points))
+    axes = [
+        low + (np.arange(n) + 0.5 * (kind != "periodic")) * (high - low) / n
+        for n, (low, high), kind in zip(case.grid.points, case.grid.bounds, kinds, strict=True)
+    ]
+    return np.meshgrid(*axes, indexing="ij", sparse=True)
+
+
 def warnings_of(case, **options):
     """Those of a whole run, by kind."""
     with pdrlogse.Simulation(case, **options) as simulation:

@@ -3,6 +3,8 @@
 import math
 
 import numpy as np
+import scipy.integrate
+import scipy.special
 
 ROOT3, ROOT15 = math.sqrt(3), math.sqrt(15)
 GAUSS = {
@@ -180,6 +182,18 @@ def gausson(x, t, strength, amplitude, center, wavevector):
     frequency = sum(k * k for k in wavevector) + strength * (math.log(amplitude**2) - len(x))
     phase = sum(k * x for x, _, k in terms) - frequency * t
     return amplitude * np.exp(strength / 2 * radius2 + 1j * phase)
+
+
+def black_soliton(x):
+    """For λ = 1: the odd solution of f′² = f² ln f² − f² + 1, which tends to ±1."""
+
+    def slope(_x, f):
+        return np.sqrt(np.maximum(scipy.special.xlogy(f**2, f**2) - f**2 + 1, 0))
+
+    path = scipy.integrate.solve_ivp(
+        slope, (0, abs(x).max()), [0.0], "DOP853", dense_output=True, rtol=1e-12, atol=1e-14
+    )
+    return np.sign(x) * np.minimum(path.sol(abs(x))[0], 1)
 
 
 def breather(strength, a, b, omega2, t, steps=20000):

@@ -13,7 +13,7 @@ from pdrlogse.simulation import inspection, warnings
 from pdrlogse.simulation.diagnostics import Diagnostics
 from pdrlogse.simulation.edges import examine_edges
 from pdrlogse.simulation.saving import Saver
-from pdrlogse.simulation.stationary.search import Symmetry, find_stationary
+from pdrlogse.simulation.stationary.search import NO_SYMMETRY, Symmetry, find_stationary
 from pdrlogse.simulation.stepper import Stepper
 from pdrlogse.storage import faults
 from pdrlogse.storage.folder import RUNS, check_folder, make_fresh
@@ -30,7 +30,7 @@ def find_ground_state(
     tolerance: float,
     limit: int,
     overwrite: bool,
-    symmetry: Symmetry,
+    symmetry: Symmetry = NO_SYMMETRY,
 ) -> str:
     """Returns what to tell the user. Collective."""
     for flag, value in (("--mass", mass), ("--tolerance", tolerance)):

@@ -24,7 +24,13 @@ ENVIRONMENT = os.environ | {
 
 
 def sets(overrides):
-    return [f"--set={key}={json.dumps(value)}" for key, value in overrides.items()]
+    return [f"--set={key}={_toml(value)}" for key, value in overrides.items()]
+
+
+def _toml(value):
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{key} = {_toml(item)}' for key, item in value.items())}}}"
+    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(value)
 
 
 def command(*arguments, ranks=None, program=("-m", "pdrlogse")):

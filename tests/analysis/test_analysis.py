@@ -2,10 +2,11 @@
 
 import math
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from helpers import evolved, line, run, small
+from helpers import coordinates_of, evolved, line, run, small
 from mpi4py import MPI
 from reference import Plain, gausson
 
@@ -15,6 +16,7 @@ from pdrlogse.analysis.convergence import Study
 from pdrlogse.analysis.convergence_report import publish
 from pdrlogse.analysis.exact import exact_solution
 from pdrlogse.analysis.snapshots import Snapshots
+from pdrlogse.analysis.xdmf import export
 
 
 def test_picture_shows_the_field_where_it_is_and_thins_it(monkeypatch):
@@ -98,3 +100,42 @@ def test_exact_solution_gives_way_where_epsilon_would_limit_a_study():
     assert list(Study(case, levels=2, reference="exact").rows(MPI.COMM_WORLD))[-1].is_limited
     last = list(Study(case, levels=2).rows(MPI.COMM_WORLD))[-1]
     assert (last.order, last.is_limited) == (pytest.approx(4, abs=0.05), False)
+
+
+def test_h1_error_against_the_gausson_of_another_dispersion():
+    """With α = ½, u = exp(−(x − t)² + i(x − 3t/2))."""
+    case = line(equation__dispersion=0.5, grid__points=256, initial__gaussians={"wavevector": 1})
+    rows = list(Study(case, levels=2, norm="h1", reference="exact").rows(MPI.COMM_WORLD))
+    plain = Plain(case)
+    error = evolved(case)[1] - np.exp(-((plain.x[0] - 1) ** 2) + 1j * (plain.x[0] - 1.5))
+    assert rows[0].error == pytest.approx(math.sqrt(plain.mass(error) + plain.kinetic(error)), 1e-4)
+    assert rows[1].order == pytest.approx(4, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"equation__potential": "t * x^2"},
+        {"equation__potential": "-0.1j"},
+        {"equation__powers": {"coefficient": 1}},
+        {"equation__absorber__width": 2},
+    ],
+    ids=str,
+)
+def test_wider_equation_has_no_exact_reference(changes):
+    assert exact_solution(line(**changes)) is None
+
+
+def test_studies_that_cannot_converge_are_refused():
+    with pytest.raises(pdrlogse.InputError, match="another on each grid"):
+        Study(line(initial__expression="noise"), "points")
+    with pytest.raises(pdrlogse.InputError, match="has no order"):
+        Study(line(), "epsilon", values=[0.1, 0])
+
+
+def test_readers_place_the_points_between_walls():
+    run(case := small(grid__boundaries=["periodic", "neumann"], time__end=0.01))
+    x, y = coordinates_of(case)
+    assert np.allclose(pdrlogse.open_run("run").y, y[0])
+    origin = ElementTree.parse(export(Path("run"), Path("out"))).find(".//Geometry/DataItem").text
+    assert [*map(float, origin.split())] == pytest.approx([0, y[0, 0], x[0, 0]])

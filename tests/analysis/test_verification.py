@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import evolved, following, line, run
+from helpers import coordinates_of, evolved, following, line, relative_distance, run
 from mpi4py import MPI
 from reference import Plain
 from support.folders import contents, files_of, final_field
@@ -119,3 +119,51 @@ def test_rerun_that_fails_is_no_success():
     output = cli("verify", "accuracy-1d", "--set=equation.potential=sqrt(x + 17)", status=1)
     assert "The error from the box is unknown" in output
     assert "not finite" in output
+
+
+@pytest.mark.parametrize("boundaries", ["dirichlet", "neumann"])
+def test_walls_stay_where_they_are(boundaries):
+    """A Gausson that bounces. With a third of the points, those of the fine run are shared."""
+
+    def bouncing(points):
+        grid = {"points": points, "bounds": [-12, 6], "boundaries": boundaries}
+        start = {"wavevector": 2}
+        return line(grid=grid, initial__gaussians=start, time={"step": 0.002, "end": 1.5})
+
+    errors = errors_of(bouncing(64))
+    true = relative_distance(evolved(bouncing(64))[1], evolved(bouncing(192))[1][1::3])
+    assert errors["box"] == 0
+    assert 0.5 < errors["points"] / true < 2
+
+
+@pytest.mark.parametrize("boundaries", ["periodic", "dirichlet"])
+def test_box_error_of_an_absorber_is_that_between_its_layers(boundaries):
+    def spreading(widening, **changes):
+        grid = {"points": 192 * widening, "bounds": [-16 * widening, 16 * widening]}
+        grid["boundaries"] = boundaries
+        return line(equation__lambda=1, grid=grid, time__end=3, scheme__name="split4", **changes)
+
+    case = spreading(1, equation__absorber__width=6)
+    ours, truth = evolved(case)[1], evolved(spreading(9))[1][768:960]
+    true = np.linalg.norm((ours - truth)[36:-36]) / np.linalg.norm(ours)
+    assert 0.5 < errors_of(case)["box"] / true < 2
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"equation__potential": "(1 + sin(t)/9) * x^2/2"},  # too stiff in the wider box
+        {"equation__potential": "v.npy", "grid__boundaries": "dirichlet"},
+        {"equation__potential": "v.npy", "equation__powers": {"coefficient": 1}},
+        {"initial__expression": "exp(-x^2/2) * (1 + 1e-8*noise)", "equation__dispersion": 0.5},
+    ],
+    ids=str,
+)
+def test_accurate_run_of_the_wider_equation_is_found_so(changes):
+    case = line(grid__points=256, time__step=0.004, **changes)
+    np.save("v.npy", 2 + (1 - 0.2j) * np.exp(-(coordinates_of(case)[0] ** 2)))
+    run(case)
+    Path("v.npy").unlink()
+    errors = errors_of("run")
+    assert list(errors) == ["step", "points", "box"]
+    assert all(error < 1e-6 for error in errors.values()), errors

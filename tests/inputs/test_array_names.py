@@ -197,9 +197,7 @@ def test_potentials(file):
     assert found.account.startswith(key) and "V as V, leaving out " in found.account
     saved(file, V=POTENTIAL, V_imag=X)
     assert reading(f"{file}:V", key).gives(POTENTIAL)
-    grid = {"points": 32, "bounds": [-4, 4]}
-    with pytest.raises(InputError, match="potential is complex"):
-        pdrlogse.Simulation(pdrlogse.load_case("pendulum-1d", {"grid": grid, key: file}))
+    assert reading(file, key).gives(POTENTIAL + 1j * X)
 
 
 @pytest.mark.parametrize("file", SAVERS)

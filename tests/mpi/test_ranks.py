@@ -11,6 +11,7 @@ from support.folders import field_in, files_of, rows_of
 import pdrlogse
 from pdrlogse.analysis.verification import Verification
 from pdrlogse.driver.ground_state import find_ground_state
+from pdrlogse.simulation.stationary.search import Symmetry
 
 pytestmark = pytest.mark.mpi
 
@@ -47,6 +48,8 @@ def test_svm4_is_the_plain_scheme(name, comm):
         *({"scheme.name": name} for name in ("svm4", "svm8", "ieq4", "strang", "split4", "etd4")),
         {"scheme.start": "extrapolated"},
         {"equation.potential": "0.1 * x**2 + sin(y)", "equation.regularization": "square"},
+        {"equation.potential": "x * sin(t) - 0.1j * (y > 1)", "equation.absorber.width": 2},
+        {"initial.expression": "exp(-r^2/9) * (1 + 0.1 * noise)", "initial.seed": 3},
     ],
     ids=str,
 )
@@ -119,7 +122,7 @@ def test_communicators_are_freed():
     before = next_handle()
     for _ in range(3):
         pdrlogse.Simulation(CASES["3-D"]).close()
-        for bad in ({"initial__expression": "0"}, {"equation__potential": "i * x"}):
+        for bad in ({"initial__expression": "0"}, {"equation__potential": "t / x"}):
             with pytest.raises(pdrlogse.InputError):
                 pdrlogse.Simulation(small(**bad))
     assert next_handle() == before
@@ -166,3 +169,28 @@ def test_verify_finds_what_one_rank_does(points, comm, shared):
     for one in (case, pdrlogse.load_case(case, {"initial.file": shared / "u.npy"})):
         ours, alone = ([*Verification(one, ranks).findings()] for ranks in (comm, MPI.COMM_SELF))
         assert [x.error for x in ours] == pytest.approx([x.error for x in alone], abs=1e-11)
+
+
+@pytest.mark.parametrize("name", ["1-D", "uneven", "3-D"])
+def test_columns_are_distributed(name, comm, shared):
+    d = len(CASES[name].grid.points)
+    changes = {
+        "grid.boundaries": ["neumann", "periodic", "neumann"][:d],
+        "equation.potential": "x * t - 0.1j * exp(-r^2)",
+        "output.observables": {f"o{x}": f"imag(conj(u) * u_{x}) * (x > t)" for x in "xyz"[:d]},
+    }
+    case = pdrlogse.load_case(CASES[name], changes)
+    pdrlogse.run(case, shared / "all", quiet=True)
+    if comm.rank == 0:
+        pdrlogse.run(case, shared / "one", comm=MPI.COMM_SELF, quiet=True)
+        ours, theirs = rows_of(shared / "all"), rows_of(shared / "one")
+        for column in set(ours.dtype.names) - {"iterations"}:
+            assert ours[column] == pytest.approx(theirs[column], abs=1e-11), column
+
+
+@pytest.mark.parametrize("symmetry", [Symmetry(winding=1), Symmetry(parities=("even", "odd"))])
+def test_symmetric_states_are_distributed(symmetry, comm, shared):
+    """In the trap r², with λ = 0, both have μ = 4."""
+    case = small(equation={"lambda": 0, "epsilon": 0, "potential": "r^2"}, grid__points=[64, 54])
+    said = find_ground_state(case, comm, shared / "state", 1.0, 1e-10, 2000, False, symmetry)
+    assert float(said.partition("chemical potential")[2].split()[0]) == pytest.approx(4, abs=1e-9)

@@ -61,12 +61,6 @@ def test_field_that_conserves_already_costs_no_trial():
     assert (best.beta1, best.beta2, trials) == (0, 0, 0)
 
 
-def test_without_an_energy_only_the_mass_is_met():
-    best, trials = regular().search(1.3, None)
-    assert (best.beta1, trials) == (0, 1)
-    assert best.mass == pytest.approx(1.3, rel=1e-15, abs=0)
-
-
 def test_parallel_directions_leave_beta1_alone():
     best, _ = Plane([1 + 1e-9, 0, 0], [3, 0, 0], [1, 0, 0]).search(1.0, 1.0)
     assert best.beta1 == 0

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers import field_of, line_space
 
-from pdrlogse.spectral.elementary import cis, log
+from pdrlogse.spectral.elementary import cis, exp, log
 from pdrlogse.spectral.sites import Output
 from pdrlogse.spectral.values import Complex, abs2, polynomial, sqrt, where
 
@@ -30,6 +30,13 @@ def test_vectorised_logarithm_and_sine():
         assert abs(found - math.log(x)) <= 2 * math.ulp(math.log(x))
     angles = np.array([*random.uniform(-7, 7, 2000), *random.uniform(-1e6, 1e6, 2000), 0.0])
     assert abs(compiled(cis, complex, angles) - np.exp(1j * angles)).max() < 3e-16
+
+
+def test_vectorised_exponential():
+    xs = np.array([*RANDOM.uniform(-708, 709, 2000), *RANDOM.uniform(-1, 1, 2000), 0.0])
+    assert compiled(exp, float, xs) == pytest.approx(np.exp(xs), rel=4e-16, abs=0)
+    found = compiled(exp, float, [-1e300, -709, 710, math.inf, math.nan])
+    assert np.array_equal(found, [0, 0, math.inf, math.inf, math.nan], equal_nan=True)
 
 
 @pytest.mark.parametrize(

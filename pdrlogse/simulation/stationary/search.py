@@ -50,6 +50,9 @@ class Symmetry(NamedTuple):
                 )
 
 
+NO_SYMMETRY = Symmetry()
+
+
 class Found(NamedTuple):
     state: Stationary
     notes: list[str]
@@ -63,7 +66,7 @@ def find_stationary(
     u, notes = stepper.first_fields.u, _left_out(stepper)
     modulus = np.abs(u)
     overlap = abs(stepper.comm.allreduce(np.sum(u * modulus))) * stepper.grid.cell_volume
-    if symmetry == Symmetry() and overlap < (1 - LEAST_DROPPED) * stepper.targets.mass:
+    if symmetry == NO_SYMMETRY and overlap < (1 - LEAST_DROPPED) * stepper.targets.mass:
         notes.append(
             "Note: the search starts from |u|, without the initial field's sign or phase. For a "
             "state with a node or a vortex, give --parity or --winding."
