@@ -4,7 +4,7 @@ from pdrlogse.case.expressions import AXES
 from pdrlogse.case.schema import Case
 from pdrlogse.equation.expressions import traced
 from pdrlogse.schemes.base import Fields, Scheme
-from pdrlogse.spectral.derivatives import differentiate, momentum
+from pdrlogse.spectral.derivatives import differentiate, momenta_between_walls
 from pdrlogse.spectral.sites import Point
 from pdrlogse.spectral.values import Complex, Real, abs2
 
@@ -27,8 +27,8 @@ class Observables:
         space, walled_axes, found = self._space, self._space.grid.walled_axes, {}
         if walled_axes or self._derivatives:
             spectrum = self._scheme.spectrum_of(fields)
-            for axis in walled_axes:
-                found[f"momentum_{AXES[axis]}"] = momentum(space, fields.u, spectrum, axis)
+            momenta = momenta_between_walls(space, fields.u, spectrum) if walled_axes else {}
+            found = {f"momentum_{axis}": value for axis, value in momenta.items()}
             for axis, derivative in self._derivatives.items():
                 differentiate(space, spectrum, axis, derivative)
         if self._integrands:

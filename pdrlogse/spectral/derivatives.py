@@ -6,7 +6,7 @@ from pdrlogse.case.expressions import AXES
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.space import Space
-from pdrlogse.spectral.values import Complex, abs2, dot
+from pdrlogse.spectral.values import Complex, Parameter, abs2, dot
 from pdrlogse.spectral.visit import Formula, Visit
 
 
@@ -14,18 +14,26 @@ def differentiate(space: Space, spectrum: ComplexArray, axis: int, result: Compl
     space.over_points(_store, _send_derivative(space, spectrum, axis), result=result)
 
 
-def momentum(space: Space, u: ComplexArray, spectrum: ComplexArray, axis: int) -> float:
-    """Im ∫ ū ∂u. Between walls, the modes do not give it one by one."""
-    return _currents(space, u, spectrum, axis)["momentum"]
+def momenta_between_walls(
+    space: Space, u: ComplexArray, spectrum: ComplexArray
+) -> dict[str, float]:
+    """Im ∫ ū ∂u/∂x, by the names of the axes with walls, where the modes do not give it one by one.
+
+    It is taken as −Im ∫ x ū Δu, so that one transform serves all axes.
+    """
+    sent = space.over_modes(_send_minus_laplacian, u=spectrum)
+    return space.integrals(space.over_points(_integrate_momenta, sent, u=u))
 
 
 def angular_momentum(space: Space, u: ComplexArray, spectrum: ComplexArray) -> float:
     """L_z = Im ∫ ū (x ∂u/∂y − y ∂u/∂x)."""
-    along_x, along_y = (_currents(space, u, spectrum, axis) for axis in (0, 1))
-    return along_y["moment_x"] - along_x["moment_y"]
+    along_x, along_y = (_current_moments(space, u, spectrum, axis) for axis in (0, 1))
+    return along_y["x"] - along_x["y"]
 
 
-def _currents(space: Space, u: ComplexArray, spectrum: ComplexArray, axis: int) -> dict[str, float]:
+def _current_moments(
+    space: Space, u: ComplexArray, spectrum: ComplexArray, axis: int
+) -> dict[str, float]:
     sent = _send_derivative(space, spectrum, axis)
     return space.integrals(space.over_points(_integrate_current, sent, u=u))
 
@@ -53,9 +61,21 @@ def _store(_point: Point, derivative: Complex, result: Output) -> None:
 
 
 def _integrate_current(point: Point, derivative: Complex, u: Complex) -> None:
-    point.integrate(momentum=(current := dot(1j * u, derivative)))
-    for axis, name in enumerate(AXES[: len(point.grid.points)]):
-        point.integrate(**{f"moment_{name}": point.coordinate(axis) * current})
+    current = dot(1j * u, derivative)
+    point.integrate(x=point.coordinate(0) * current, y=point.coordinate(1) * current)
+
+
+def _send_minus_laplacian(mode: Mode, u: Complex) -> None:
+    mode.send(minus_laplacian=mode.k2 * u)
+
+
+def _integrate_momenta(point: Point, minus_laplacian: Complex, u: Complex) -> None:
+    for axis in point.grid.walled_axes:
+        middle = Parameter(
+            sum(point.grid.bounds[axis]) / 2
+        )  # any origin would do, but for round-off
+        moment = (point.coordinate(axis) - middle) * dot(1j * u, minus_laplacian)
+        point.integrate(**{AXES[axis]: moment})
 
 
 def _send(point: Point, u: Complex) -> None:

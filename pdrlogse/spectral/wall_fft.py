@@ -1,6 +1,6 @@
 """Cosine and sine transforms of type II of complex lines, each by one FFT of the same length.
 
-FFTW's own work on real numbers without SIMD, and take several times as long. This is the algorithm
+FFTW's own work on real numbers without SIMD, and take five times as long as that FFT. This is the algorithm
 of J. Makhoul, IEEE Trans. ASSP 28 (1980). With w = e^{−iπk/2N} and k′ = N − k:
 
     fold    v = (u₀, u₂, u₄, …, ±u₅, ±u₃, ±u₁),  with − for sines

@@ -1,16 +1,16 @@
-"""What walls and further terms cost: whole runs with a row at each step, over the plain case's."""
+"""What walls and further terms cost: a step with its row of diagnostics, over the plain case's."""
 
 import statistics
-import tempfile
+import time
+from collections.abc import Callable
+
+from mpi4py import MPI
 
 import pdrlogse
+from pdrlogse.simulation.stepper import Stepper
 
-ROUNDS = 5
-GRIDS = {
-    "pendulum-1d": ((1024,), 2000),
-    "pendulum-2d": ((512, 512), 40),
-    "collision-3d": ((96, 96, 96), 10),
-}
+ROUNDS = 31
+GRIDS = {"pendulum-1d": (1024,), "pendulum-2d": (512, 512), "collision-3d": (96, 96, 96)}
 VARIANTS = {
     "plain": {},
     "cubic": {"equation.powers": {"coefficient": 0.1}},
@@ -22,21 +22,25 @@ VARIANTS = {
 }
 
 
-def seconds(case: pdrlogse.Case) -> float:
-    """Of the steps and their rows, with the two saves at the end."""
-    with tempfile.TemporaryDirectory() as folder:
-        spent = pdrlogse.run(case, folder, quiet=True).seconds
-    return spent["stepping"] + spent["output"]
+def timer(case: pdrlogse.Case) -> Callable[[], float]:
+    stepper = Stepper.started(case, MPI.COMM_WORLD)
+
+    def seconds() -> float:
+        start = time.perf_counter()
+        for _ in range(max(1, 2**16 // stepper.grid.size)):
+            stepper.step()
+            stepper.observables.measure(stepper.now.state.fields, stepper.now.clock.time)
+        return time.perf_counter() - start
+
+    return seconds
 
 
 def main() -> None:
-    for name, (points, steps) in GRIDS.items():
-        end = steps * pdrlogse.load_case(name).time.step
-        for scheme in ("svm4", "split4", "etd4"):
-            common = {"grid.points": points, "scheme.name": scheme, "time.end": end}
-            common["output.snapshot_every"] = end
-            cases = {key: pdrlogse.load_case(name, common | one) for key, one in VARIANTS.items()}
-            rounds = [{key: seconds(case) for key, case in cases.items()} for _ in range(ROUNDS)]
+    for name, points in GRIDS.items():
+        for scheme in ("svm4", "split4", "etd4", "strang"):
+            base = pdrlogse.load_case(name, {"grid.points": points, "scheme.name": scheme})
+            timers = {key: timer(pdrlogse.load_case(base, one)) for key, one in VARIANTS.items()}
+            rounds = [{key: seconds() for key, seconds in timers.items()} for _ in range(ROUNDS)]
             ratios = (
                 f"{key} {statistics.median(one[key] / one['plain'] for one in rounds):.2f}"
                 for key in list(VARIANTS)[1:]

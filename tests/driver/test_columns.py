@@ -69,6 +69,21 @@ def test_columns_of_a_known_field(boundaries):
     assert rows["right"][-1] == pytest.approx(360 * on_the_right.mean(), rel=1e-13)
 
 
+@pytest.mark.parametrize("boundaries", ["neumann", "dirichlet"])
+def test_momentum_moves_the_centre_also_in_a_bounce(boundaries):
+    grid = {"points": 256, "bounds": [-12, 6], "boundaries": boundaries}
+    start = {"wavevector": 2}
+    run(
+        line(
+            equation__lambda=0, grid=grid, initial__gaussians=start, time={"step": 0.002, "end": 2}
+        )
+    )
+    rows = rows_of("run")
+    velocity = np.convolve(rows["center_x"], [-1, 8, 0, -8, 1], "valid") / (12 * 0.002)
+    assert velocity == pytest.approx(2 * (rows["momentum_x"] / rows["mass"])[2:-2], abs=1e-6)
+    assert velocity[0] > 3.9 and velocity[-1] < 0
+
+
 def test_folder_with_the_released_columns_resumes():
     shutil.copytree(OLD_RUN, "run")
     before = rows_of("run")
