@@ -42,7 +42,8 @@ def invariants_of(integrals: dict[str, float], kinetic: float) -> Invariants:
 def measure_point(point: Point, equation: Equation, u: Complex, time: Real) -> LocalEnergy:
     density, energy = abs2(u), equation.local_energy(point, u, time)
     point.integrate(mass=density, local_energy=energy.value, local_energy_scale=energy.scale)
-    point.integrate(**{f"{name}_energy": part for name, part in energy.parts.items()})
+    if len(energy.parts) > 1:
+        point.integrate(**{f"{name}_energy": part for name, part in energy.parts.items()})
     if not equation.is_autonomous:
         point.integrate(driven_energy=energy.driven)
     point.maximise(density=density)

@@ -6,6 +6,7 @@ or not it gets a row. That is done in batches, and does not communicate. Only th
 """
 
 import contextlib
+import functools
 import operator
 from collections.abc import Callable, Iterable, Iterator
 from typing import Self
@@ -97,8 +98,8 @@ class Diagnostics:
 
     def _rows(self, columns: Columns) -> Columns:
         names = (name for name in columns if name not in UNWRITTEN)
-        rows = {name: columns[name][self._pending_rows] for name in names}
-        observed = self._observed
+        places, observed = np.array(self._pending_rows), self._observed
+        rows = {name: columns[name][places] for name in names}
         return rows | {name: np.array([row[name] for row in observed]) for name in observed[0]}
 
     def _with_warnings_of(self, columns: Columns) -> list[RunWarning]:
@@ -112,6 +113,7 @@ class Diagnostics:
         measured = [state.measured for state in states]
         integrals = [one.integrals for one in measured]
 
+        @functools.cache
         def integral(name: str) -> RealArray:
             return np.fromiter(map(operator.itemgetter(name), integrals), float, len(integrals))
 
@@ -119,12 +121,14 @@ class Diagnostics:
         energy = np.array([one.invariants.energy for one in measured])
         tau = np.array([moment.tau for moment in moments])
         frequency = np.maximum(np.sqrt(integral("frequency_squared") / power), abs(energy / mass))
-        edges = {axis: integral(f"edge_{axis}") for axis in self.localised}
-        no_edge, layers = np.zeros_like(mass), absorbing_axes(self._stepper.case)
-        open_edges = [no_edge, *(edges[axis] for axis in edges if axis not in layers)]
+        layers = set(absorbing_axes(self._stepper.case))
+        at_open_edges, behind_layers = (
+            np.max([np.zeros_like(mass), *(integral(f"edge_{axis}") for axis in watched)], axis=0)
+            for watched in (set(self.localised) - layers, layers)
+        )
         centers = {axis: integral(f"position_{axis}") / mass for axis in axes}
         variances = {axis: integral(f"square_{axis}") / mass - centers[axis] ** 2 for axis in axes}
-        part_names = (f"{name}_energy" for name in self._stepper.problem.equation.part_names)
+        parts = [f"{name}_energy" for name in self._stepper.problem.equation.part_names]
         tails = np.array([integral(f"tail_{axis}") for axis in axes]) / power
         shoulders = np.array([integral(f"shoulder_{axis}") for axis in axes]) / power
         return {
@@ -142,16 +146,13 @@ class Diagnostics:
             "correction": np.array([state.correction for state in states]),
             "phase_per_step": tau * frequency,
             "spectral_tail": np.max(tails, axis=0),
-            "edge_mass": np.max(open_edges, axis=0) / mass,
+            "edge_mass": at_open_edges / mass,
             "kinetic_energy": energy - integral("local_energy"),
-            **{name: integral(name) for name in part_names},
+            **{name: integral(name if len(parts) > 1 else "local_energy") for name in parts},
             **{f"width_{axis}": np.sqrt(np.maximum(variances[axis], 0)) for axis in axes},
             **self._balances(moments),
             # Of the first mass too, as all that is left of it may well lie in the layers.
-            "through_layers": np.max(
-                [no_edge, *(integral(f"edge_{axis}") for axis in layers)], axis=0
-            )
-            / np.maximum(mass, targets.mass),
+            "through_layers": behind_layers / np.maximum(mass, targets.mass),
             # The share that lies beyond the grid, if the spectrum goes on falling as it does.
             "beyond_grid": np.max(tails**2 / np.maximum(shoulders, tails + 1e-300), axis=0),
             "time_error": np.array([one.time_error.size_at(one.clock.time) for one in moments]),

@@ -178,7 +178,9 @@ class Stepper:
         else:
             tau, next_tau = clock.step_towards(until), clock.tau
             state = self.scheme.step(now.state, free[0], Step(clock.time, tau, self.targets))
-        self._check(state, tau)
+        self._check_drift(state.measured.invariants, tau)
+        if self.collapse or now.balance:
+            self._check_size(state, tau)
         if self.step_control or tau != clock.tau:
             later = clock.jumped_to(until if tau == remaining else clock.time + tau)
         else:
@@ -240,9 +242,9 @@ class Stepper:
         in_use = self.now.state.fields
         return [fields for fields in self._fields if fields is not in_use]
 
-    def _check(self, state: State, tau: float) -> None:
+    def _check_size(self, state: State, tau: float) -> None:
+        """Refuse a field that has faded, grown or collapsed beyond following."""
         found = state.measured.invariants
-        self._check_drift(found, tau)
         if not LEAST_MASS**2 < found.mass < MOST_MASS**2:
             raise StepFailed(
                 f"After t = {self.now.clock.time:g} the mass is {found.mass:.0e}, which is beyond "

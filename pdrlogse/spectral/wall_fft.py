@@ -1,7 +1,7 @@
 """Cosine and sine transforms of type II of complex lines, each by one FFT of the same length.
 
-FFTW's own work on real numbers without SIMD, and take five times as long as that FFT. This is the algorithm
-of J. Makhoul, IEEE Trans. ASSP 28 (1980). With w = e^{−iπk/2N} and k′ = N − k:
+FFTW's own work on real numbers without SIMD, and take five times as long as that FFT. This is the
+algorithm of J. Makhoul, IEEE Trans. ASSP 28 (1980). With w = e^{−iπk/2N} and k′ = N − k:
 
     fold    v = (u₀, u₂, u₄, …, ±u₅, ±u₃, ±u₁),  with − for sines
     FFT     V = FFT v
