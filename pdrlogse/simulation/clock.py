@@ -53,7 +53,8 @@ class Clock(NamedTuple):
         return Clock.starting(self.tau, self.step + 1, time)
 
     def reached(self, time: float) -> bool:
-        return self.time >= time - self.slack(time)
+        # The first test spares most calls the second.
+        return time - self.time < self.tau and self.time >= time - self.slack(time)
 
     def slack(self, time: float) -> float:
         return SLACK * min(self.tau, time) + 1e-15 * time

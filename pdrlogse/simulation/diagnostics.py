@@ -72,8 +72,8 @@ class Diagnostics:
         step = now.clock.step
         if self.last_row < step and (needs_row or step % self._every == 0):
             if self._on_rows is not _ignore:
-                observables = self._stepper.observables
-                self._observed.append(observables.measure(now.state.fields, now.clock.time))
+                if (observables := self._stepper.observables).has_any:
+                    self._observed.append(observables.measure(now.state.fields, now.clock.time))
                 self._pending_rows.append(len(pending) - 1)
             self.last_row = step
         if len(pending) >= BATCH:
@@ -100,7 +100,9 @@ class Diagnostics:
         names = (name for name in columns if name not in UNWRITTEN)
         places, observed = np.array(self._pending_rows), self._observed
         rows = {name: columns[name][places] for name in names}
-        return rows | {name: np.array([row[name] for row in observed]) for name in observed[0]}
+        for name in observed[0] if observed else ():
+            rows[name] = np.array([row[name] for row in observed])
+        return rows
 
     def _with_warnings_of(self, columns: Columns) -> list[RunWarning]:
         of_the_steps = warnings.of_the_steps(self._stepper, columns, self._pending)

@@ -21,6 +21,7 @@ class Observables:
         self._scheme, self._space = scheme, scheme.space
         self._integrands = case.output.integrands(len(case.grid.points))
         self._derivatives = {axis: self._space.new_field() for axis in differentiated_axes(case)}
+        self.has_any = bool(self._integrands or self._space.grid.walled_axes)
 
     def measure(self, fields: Fields, time: float) -> dict[str, float]:
         """By the columns' names. Collective."""

@@ -57,25 +57,25 @@ def test_kernels_pass_on_a_processor_with_only_avx2(tmp_path):
 
 
 def test_term_is_added_as_the_manual_shows():
-    """With λ = 0 and the cubic term −2|u|²u, the soliton e^{it} sech x is exact."""
+    """With a potential that cancels the term, the Gausson e^{−x²/2 − it} is exact."""
     page = (ROOT / "docs/architecture.md").read_text()
     shutil.copytree(ROOT / "pdrlogse", "pdrlogse")
     key, term = re.findall(r"```py\n(.*?)```", page.partition("## Adding a term")[2], re.DOTALL)[:2]
-    Path("pdrlogse/equation/terms/cubic.py").write_text(term)
+    Path("pdrlogse/equation/terms/saturable.py").write_text(term)
     schema, header = Path("pdrlogse/case/schema.py"), "class EquationSection(Section):\n"
     schema.write_text(schema.read_text().replace(header, f"{header}    {key}"))
 
-    soliton = {
-        "equation.lambda": 0,
-        "equation.cubic": -2,
-        "grid.bounds": [-24, 24],
-        "initial.expression": "sech(x)",
+    gausson = {
+        "equation.saturable": -2,
+        "equation.potential": "2 / (1 + exp(-x^2))",
+        "initial.expression": "exp(-x^2/2)",
         "time.step": 0.002,
     }
-    exact = np.exp(1j) / np.cosh(np.linspace(-24, 24, 512, endpoint=False))
+    exact = np.exp(-1j - np.linspace(-16, 16, 512, endpoint=False) ** 2 / 2)
     for name in ("svm4", "split4", "etd4", "ieq4"):
-        cli("run", "accuracy-1d", "--out", name, *sets(soliton | {"scheme.name": name}))
+        cli("run", "accuracy-1d", "--out", name, *sets(gausson | {"scheme.name": name}))
         assert abs(final_field(name) - exact).max() < 1e-8
         assert name == "ieq4" or abs(rows_of(name)["energy_drift"]).max() < 2e-14
-    refusal = cli("restart", "svm4", "--set", "equation.cubic=1", status=2)
-    assert "equation.cubic is 1.0, but the run has -2.0" in refusal
+    refusal = cli("restart", "svm4", "--set", "equation.saturable=1", status=2)
+    assert (rows_of("svm4")["saturable_energy"] < 0).all()
+    assert "equation.saturable is 1.0, but the run has -2.0" in refusal
