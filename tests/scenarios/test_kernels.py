@@ -43,7 +43,8 @@ def test_kernels_pass_on_a_processor_with_only_avx2(tmp_path):
     }
     tests = [ROOT / "tests" / name for name in ("spectral", "equation", "mpi", "schemes")]
     chosen = (
-        "spectral or equation or test_space or plain or table_1 or plane_wave or resting_gausson"
+        "spectral or test_terms or test_expressions or test_space or transforms_are or plain "
+        "or table_1 or plane_wave or resting_gausson"
     )
     words = [sys.executable, "-m", "pytest", "-q", "--with-mpi", "-p", "no:cacheprovider"]
     with started([*words, "-k", chosen, *tests], haswell) as process:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import run, small
+from helpers import coordinates_of, run, small
 from reference import Plain
 from support.folders import contents, field_in, files_of, final_field, rows_of, status_of
 from support.processes import ROOT, cli
@@ -74,7 +74,9 @@ def test_overwrite_removes_only_what_pdrlogse_wrote():
     }
 
 
-@pytest.mark.parametrize("name", ["1/svm4-extrapolated", "1/ieq4-adaptive", "2/etd4-from-files"])
+@pytest.mark.parametrize(
+    "name", ["1/svm4-extrapolated", "1/ieq4-adaptive", "2/etd4-from-files", "2/svm4-walls-lossy"]
+)
 def test_released_format_opens_and_goes_on(name):
     """See tests/data/README.md."""
     shutil.copytree(ROOT / f"tests/data/format-{name}", "old")
@@ -82,8 +84,13 @@ def test_released_format_opens_and_goes_on(name):
     assert pdrlogse.open_run("old").u.shape == (2, 12, 10)
     cli("restart", "old", "--set", "time.end=0.1")
 
-    x, y = Plain(case := pdrlogse.load_case("old/case.toml")).x
-    np.save("v.npy", np.cos(x) + 0 * y)
-    files = {"equation.potential": "v.npy", "initial.file": files_of("old")[0]}
+    x, y = coordinates_of(case := pdrlogse.load_case("old/case.toml"))
+    np.save("v.npy", np.cos(x) + 0 * y - 0.1j * ("lossy" in name))
+    files = {"equation.potential": "v.npy"}
+    files |= {"initial.file": files_of("old")[0]} if case.initial.file else {}
     run(pdrlogse.load_case(case, files), "new")
     assert abs(final_field("old") - final_field("new")).max() < 1e-11
+    if "lossy" in name:
+        assert rows_of("old")["mass_balance"] == pytest.approx(
+            rows_of("new")["mass_balance"], abs=1e-13
+        )
