@@ -16,7 +16,8 @@ from mpi4py import MPI
 from pdrlogse.analysis.solutions import Norm, Solution, distance_within
 from pdrlogse.case.expressions import AXES
 from pdrlogse.case.loading import load_case
-from pdrlogse.case.schema import Case, has_noise
+from pdrlogse.case.schema import Case, has_noise, is_driven
+from pdrlogse.equation.term import Confinement
 from pdrlogse.errors import InputError, PdrlogseError
 from pdrlogse.inputs.fields import sample_key
 from pdrlogse.inputs.files import read_stored
@@ -171,7 +172,7 @@ class Verification:
         with Stepper(load_case(self.case, changes | fixed), self._comm, self._sample) as stepper:
             if stepper.grid.bounds != self._field.grid.bounds:
                 # Farther out a trap is steeper, and would make the same step unstable.
-                stepper.problem.equation.confine(self._stiffness)
+                stepper.problem.equation.confine(self._confinement())
             if self._start:
                 _start_from(
                     stepper, self._moved(self._start, stepper.decomposition, is_potential=False)
@@ -182,6 +183,12 @@ class Verification:
             for time in stops:
                 simulation.advance(time)
             return _Rerun(Solution.of(stepper), simulation.time_error)
+
+    def _confinement(self) -> Confinement:
+        """A drive's range is known only roughly, so it is left alone where the field is large."""
+        axes = enumerate(zip(self.case.grid.bounds, self._fades, strict=True))
+        bounds = {axis: pair for axis, (pair, fades) in axes if fades or not is_driven(self.case)}
+        return Confinement(bounds, self._stiffness)
 
     def _first_sample(self, case: Case, key: str, decomposition: Decomposition) -> Array:
         """A run's own checkpoint has its arrays, whatever became of their files."""

@@ -4,7 +4,7 @@ import re
 
 LONGEST = 64
 
-# Those that pdrlogse writes or uses. A test keeps this in step.
+# Those that pdrlogse writes. A test keeps this in step.
 _TAKEN = re.compile(
     r"step|time|step_size|(mass|energy)(_drift|_balance)?|(center|momentum|width)_[xyz]"
     r"|peak_density|iterations|correction|phase_per_step|spectral_tail|edge_mass"

@@ -192,6 +192,11 @@ def default_width(case: Case) -> float:
     return 1 / math.sqrt(strength / dispersion or 1)
 
 
+def is_driven(case: Case) -> bool:
+    """Whether the equation depends on t."""
+    return any("t" in one.uses for one in case.equation.formulas(len(case.grid.points)).values())
+
+
 def has_noise(case: Case) -> bool:
     formula = case.initial and case.initial.formula(len(case.grid.points))
     return bool(formula and "noise" in formula.uses)

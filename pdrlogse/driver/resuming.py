@@ -97,6 +97,16 @@ def check_same_problem(stored: Case, wanted: Case, may_regrid: bool) -> None:
         raise InputError(f"The run cannot go on as another problem: {changes}. {mend}")
 
 
+def _check_same_observables(stored: Case, wanted: Case) -> None:
+    before, after = stored.output.observables or {}, wanted.output.observables or {}
+    for name in sorted(before.keys() & after.keys()):
+        if "".join(before[name].lower().split()) != "".join(after[name].lower().split()):
+            raise InputError(
+                f"output.observables.{name} is {after[name]!r}, but the run's column holds "
+                f"{before[name]!r}. Give the new one another name."
+            )
+
+
 def _problem(case: Case) -> dict[str, Any]:
     """What a restart may not change: every key outside the `ADJUSTABLE` sections."""
     tables = case.model_dump(mode="json", by_alias=True, exclude=ADJUSTABLE)
@@ -138,6 +148,7 @@ def resume_in_place(job: Job, found: Resumption, rewind: bool = False) -> Status
             raise InputError(_nothing_left(header, end))
         return _already_there(job, found)
     stepper.limit.check()
+    _check_same_observables(header.parsed_case, stepper.case)
     _announce(job, found)
     if aside := job.write(lambda: folder.set_aside_after(header.step, list(found.damaged))):
         job.reporter.say(f"Output from after that point was moved to {aside}.")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pdrlogse.case.schema import EquationSection
 from pdrlogse.equation import terms
 from pdrlogse.equation.dispersion import Dispersion
-from pdrlogse.equation.term import Conserved, Local, LocalTerm, Setting, Stiffness
+from pdrlogse.equation.term import Confinement, Conserved, Local, LocalTerm, Setting, Stiffness
 from pdrlogse.runtime.arrays import Array
 from pdrlogse.spectral.sites import Point
 from pdrlogse.spectral.values import Complex, Real, abs2, real, total
@@ -77,10 +77,10 @@ class Equation:
             driven=total([real(0), *(energy for term, energy in parts.items() if term.breaks)]),
         )
 
-    def confine(self, stiffness: Stiffness) -> None:
-        """Keep the terms within these bounds. It must come before the first visit."""
+    def confine(self, confinement: Confinement) -> None:
+        """It must come before the first visit."""
         for term in self.terms:
-            term.confine(stiffness)
+            term.confine(confinement)
 
     def stiffness(self) -> Stiffness:
         """On this rank's points."""

@@ -67,6 +67,13 @@ class Stiffness(NamedTuple):
         )
 
 
+class Confinement(NamedTuple):
+    """Beyond the `bounds` of some axes, a term is cut off at the `stiffness` that it has within."""
+
+    bounds: dict[int, tuple[float, float]]
+    stiffness: Stiffness
+
+
 class LocalTerm(ABC):
     """Adds `(frequency + i growth) u` to f(u), and `energy` to the energy's density."""
 
@@ -91,5 +98,5 @@ class LocalTerm(ABC):
         """On this rank's points."""
         return Stiffness()
 
-    def confine(self, stiffness: Stiffness) -> None:  # noqa: B027
-        """Cut off what exceeds these bounds, in the formulas that are yet to be compiled."""
+    def confine(self, confinement: Confinement) -> None:  # noqa: B027
+        """It holds for the formulas that are yet to be compiled."""

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from pdrlogse.case.schema import Case, Gaussian, InitialSection
+from pdrlogse.case.schema import Case, Gaussian, InitialSection, is_driven
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.arrays.fitting import check_fit
 from pdrlogse.inputs.arrays.formats import ArrayFile, Stored
-from pdrlogse.inputs.files import check_end_points, copy_part, read_file
+from pdrlogse.inputs.files import check_end_points, copy_part, inspect_file, read_file
 from pdrlogse.inputs.noise import noise_in
 from pdrlogse.runtime.arrays import Array, Box, ComplexArray, Part, RealArray
-from pdrlogse.runtime.parallel import together
+from pdrlogse.runtime.parallel import on_root, together
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
 
@@ -51,6 +51,14 @@ def fill_initial(
         raise InputError(NO_INITIAL_DATA)
     elif initial.file:
         on_read(read_file(name := initial.file, "initial.file", decomposition, u))
+        if is_driven(case):
+            inspect = functools.partial(inspect_file, name, "initial.file", decomposition.grid)
+            if (header := on_root(decomposition.comm, inspect)) and header.time:
+                on_read(
+                    f"Note: that snapshot is of t = {header.time:g}, but the t of "
+                    "equation.potential starts at 0. To go on with the drive, write "
+                    f"(t + {header.time!r}) for it."
+                )
     else:
         _fill(initial_values(initial, decomposition.grid), decomposition, u)
     with together(decomposition.comm):
@@ -103,9 +111,11 @@ def sample_key(
 
 def real_if_it_is(comm: MPI.Intracomm, values: Array) -> Array:
     """Without an imaginary part that is round-off on all ranks."""
-    imaginary = comm.allreduce(float(np.abs(values.imag).max(initial=0)), MPI.MAX)
-    real = comm.allreduce(float(np.abs(values.real).max(initial=1)), MPI.MAX)
-    return values if imaginary > 1e-12 * real else values.real
+    size = np.abs(values.real)
+    # A transform spreads the round-off of the largest value, but a high wall must not hide a loss.
+    spread = min(1e-12 * comm.allreduce(float(size.max(initial=1)), MPI.MAX), 1e-9)
+    is_complex = bool((np.abs(values.imag) > np.maximum(spread, 1e-14 * size)).any())
+    return values if comm.allreduce(is_complex, MPI.LOR) else values.real
 
 
 def _gaussian(gaussian: Gaussian, mesh: tuple[RealArray, ...]) -> Any:

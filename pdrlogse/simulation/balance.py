@@ -6,21 +6,25 @@ K = E − P, with δK/δū = (−αΔ + g) u. Then
     dM/dt = 2 ∫ ρ Im W        dK/dt = 2 Im ⟨−αΔu, Wu⟩ + 2 ∫ g ρ Im W
 
 For a real W this is dE/dt = ∫ ρ ∂W/∂t, in a form that also holds where W jumps. The rates are
-measured after each step, and integrated by the polynomial through the last few.
+measured after each step, and integrated by polynomials through the last few.
 """
 
+import contextlib
 import functools
+import itertools
 import json
+import math
+import operator
 from typing import NamedTuple
 
-import numpy as np
-
+from pdrlogse.schemes import gauss
 from pdrlogse.schemes.base import Scheme, State
 from pdrlogse.spectral.sites import Mode, Point
 from pdrlogse.spectral.values import Complex, Real, dot, real, total
 
 WINDOW = 6  # of samples
-CROWDED = 0.05  # a sample is dropped if one gap beside it is this much shorter than the other
+MOST_AMPLIFICATION = 3  # of an error in the samples. Equal steps have up to 2.4.
+_NODES, _WEIGHTS = (array.tolist() for array in (gauss.tableau(4).c, gauss.tableau(4).b))
 
 
 class Amounts(NamedTuple):
@@ -44,15 +48,10 @@ class Balance(NamedTuple):
         return cls(Amounts(energy=-rates.driven_energy), (rates,))
 
     def after(self, rates: Rates) -> "Balance":
-        recent = self.recent
-        if len(recent) > 1:
-            *_, before, last = recent
-            shorter, longer = sorted((last.time - before.time, rates.time - last.time))
-            recent = recent[:-1] if shorter < CROWDED * longer else recent
-        longer_one = Balance(self.settled, (*recent, rates))
-        if len(recent) < WINDOW:
-            return longer_one
-        return Balance(longer_one._up_to(1), longer_one.recent[1:])
+        if rates.time == self.recent[-1].time:  # an adaptive step below the time's round-off
+            return Balance(self.settled, (*self.recent[:-1], rates))
+        longer = Balance(self.settled, (*self.recent, rates))
+        return longer if len(self.recent) < WINDOW else Balance(longer._up_to(1), longer.recent[1:])
 
     @property
     def supplied(self) -> Amounts:
@@ -62,11 +61,13 @@ class Balance(NamedTuple):
     def _up_to(self, sample: int) -> Amounts:
         recent, (mass, energy) = self.recent, self.settled
         if sample:
-            start, span = recent[0].time, recent[-1].time - recent[0].time
-            nodes = tuple(round((one.time - start) / span, 10) for one in recent)
-            for weight, rates in zip(_weights(nodes, sample), recent, strict=True):
-                mass += span * weight * rates.mass
-                energy += span * weight * rates.energy
+            gaps = [later.time - one.time for one, later in itertools.pairwise(recent)]
+            # Rounded, so that equal steps find their weights in the cache.
+            weights = _weights(tuple(float(f"{gap / gaps[0]:.9g}") for gap in gaps), sample)
+            unit = (recent[sample].time - recent[0].time) / sum(weights)
+            for weight, rates in zip(weights, recent, strict=True):
+                mass += unit * weight * rates.mass
+                energy += unit * weight * rates.energy
         return Amounts(mass, energy)
 
     def to_json(self) -> str:
@@ -80,11 +81,32 @@ class Balance(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def _weights(nodes: tuple[float, ...], last: int) -> list[float]:
-    """For the integral from 0 to one of the nodes."""
-    powers = np.arange(1, len(nodes) + 1)
-    weights = np.linalg.solve(np.vander(nodes, increasing=True).T, nodes[last] ** powers / powers)
-    return list(weights.tolist())
+def _weights(gaps: tuple[float, ...], intervals: int) -> list[float]:
+    """Of the samples, for the integral over the first few gaps between them."""
+    weights = [0.0] * (len(gaps) + 1)
+    for interval in range(intervals):
+        before = (-sum(gaps[first:interval]) for first in range(interval))
+        times = [*before, 0, *itertools.accumulate(gaps[interval:])]
+        for sample, weight in _over_one_gap([time / gaps[interval] for time in times]).items():
+            weights[sample] += gaps[interval] * weight
+    return weights
+
+
+def _over_one_gap(times: list[float]) -> dict[int, float]:
+    """From 0 to 1, by as many of the nearest samples as very uneven steps allow."""
+    samples = sorted(range(len(times)), key=lambda sample: abs(times[sample] - 0.5))
+    while True:
+        with contextlib.suppress(ZeroDivisionError):
+            weights = {one: _lagrange_mean(times, one, samples) for one in samples}
+            if sum(map(abs, weights.values())) <= MOST_AMPLIFICATION:
+                return weights
+        samples.pop()
+
+
+def _lagrange_mean(times: list[float], one: int, samples: list[int]) -> float:
+    others = [times[other] for other in samples if other != one]
+    values = (math.prod((node - time) / (times[one] - time) for time in others) for node in _NODES)
+    return float(sum(map(operator.mul, _WEIGHTS, values)))
 
 
 class RateMeter:

@@ -8,19 +8,25 @@ import collections
 import math
 from typing import NamedTuple
 
+from mpi4py import MPI
+
+from pdrlogse.case.expressions import AXES
 from pdrlogse.case.schema import Case, Power
+from pdrlogse.equation.measurement import Measurement
 from pdrlogse.spectral.grid import Grid
 
 # Of the soliton of Δf − f + f^(1 + 4/d) = 0, by d (M. Weinstein, Commun. Math. Phys. 87, 1983).
 CRITICAL_MASSES = {1: math.sqrt(3) * math.pi / 2, 2: 11.700896, 3: 63.783116}
 HIGHEST_SHARE = 0.25  # of the grid's highest frequency, which the power's may reach
 LONGEST_TURN = 1.0  # radians in a step, by the power alone
+RISING = 1.01  # the peak's growth in a step, which sets a collapse apart from a dense field at rest
+LEAST_TAIL = 1e-10  # of the mass
 
 
 class Collapse(NamedTuple):
     power: Power  # the highest, with the coefficients of all like it added up
     least_mass: float  # that can collapse
-    highest_frequency: float  # on the coarsest axis
+    highest_frequencies: list[float]  # that each axis can show
 
     def is_possible(self, mass: float) -> bool:
         return mass > self.least_mass
@@ -31,20 +37,37 @@ class Collapse(NamedTuple):
         above = f" at a mass above {self.least_mass:.5g}" if self.least_mass else ""
         return f"With {term} in equation.powers, the energy has no lower bound{above}"
 
-    def finding(self, peak_density: float, tau: float) -> str:
-        """Why a field of this density is beyond following, if it is."""
-        try:
-            frequency = abs(self.power.coefficient) * peak_density**self.power.exponent
-        except OverflowError:
-            frequency = math.inf
-        if self.power.logarithmic:
-            frequency *= math.log(max(peak_density, 1))
-        reached = f"its density has reached {peak_density:.3g}"
-        if frequency > HIGHEST_SHARE * self.highest_frequency:
+    def finding(
+        self, comm: MPI.Intracomm, before: Measurement, after: Measurement, tau: float
+    ) -> str:
+        """Why the field is beyond following after a step, if it is. Collective."""
+        peak = peak_density(comm, after)
+        reached = f"its density has reached {peak:.3g}"
+        if self.has_reached_the_grid(after, peak):
             return f"{reached}, and it is as narrow as the grid can show. More grid.points"
-        if frequency * tau > LONGEST_TURN:
+        is_too_fast = self._frequency(peak) * tau > LONGEST_TURN
+        if is_too_fast and peak > RISING * peak_density(comm, before):
             return f"{reached}, and it turns too fast for the step. A time.tolerance"
         return ""
+
+    def has_reached_the_grid(self, measured: Measurement, peak: float) -> bool:
+        """An axis along which the field is smooth may be as coarse as it likes."""
+        return any(
+            self._frequency(peak) > HIGHEST_SHARE * highest
+            and measured.integrals[f"tail_{axis}"] > LEAST_TAIL * measured.integrals["power"]
+            for axis, highest in zip(AXES, self.highest_frequencies, strict=False)
+        )
+
+    def _frequency(self, density: float) -> float:
+        try:
+            frequency: float = abs(self.power.coefficient) * density**self.power.exponent
+        except OverflowError:
+            return math.inf
+        return frequency * math.log(max(density, 1)) if self.power.logarithmic else frequency
+
+
+def peak_density(comm: MPI.Intracomm, measured: Measurement) -> float:
+    return float(comm.allreduce(measured.peak_density, MPI.MAX))
 
 
 def collapse_of(case: Case) -> Collapse | None:
@@ -64,5 +87,5 @@ def collapse_of(case: Case) -> Collapse | None:
     if is_critical and not highest.logarithmic:
         ratio = min(dispersion / -highest.coefficient, 1e100)
         least_mass = CRITICAL_MASSES[dimensions] * ratio ** (dimensions / 2)
-    spacing = max(basis.spacing for basis in Grid.of(case).bases)
-    return Collapse(highest, least_mass, dispersion * (math.pi / spacing) ** 2)
+    limits = [dispersion * (math.pi / basis.spacing) ** 2 for basis in Grid.of(case).bases]
+    return Collapse(highest, least_mass, limits)

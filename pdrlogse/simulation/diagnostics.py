@@ -83,7 +83,9 @@ class Diagnostics:
         if self._pending:
             columns, known = self.columns(self._pending), {one["kind"] for one in self.given}
             if self._pending_rows:
-                self._on_rows(self._rows(columns))
+                self._on_rows(rows := self._rows(columns))
+                of_the_observables = warnings.of_the_observables(self._stepper, rows)
+                self.given = warnings.merged(self.given, of_the_observables)
             self.given = self._with_warnings_of(columns)
             self._pending_rows, self._observed = [], []
             self._pending = []
@@ -122,7 +124,10 @@ class Diagnostics:
         mass, power = integral("mass"), integral("power")
         energy = np.array([one.invariants.energy for one in measured])
         tau = np.array([moment.tau for moment in moments])
-        frequency = np.maximum(np.sqrt(integral("frequency_squared") / power), abs(energy / mass))
+        # A field that has faded below ε keeps an energy, so there E/M is no frequency.
+        most = abs(targets.mean_frequency) + self._stepper.limit.highest_local_frequency
+        turning = np.minimum(abs(energy / mass), np.where(mass < targets.mass / 2, most, np.inf))
+        frequency = np.maximum(np.sqrt(integral("frequency_squared") / power), turning)
         layers = set(absorbing_axes(self._stepper.case))
         at_open_edges, behind_layers = (
             np.max([np.zeros_like(mass), *(integral(f"edge_{axis}") for axis in watched)], axis=0)

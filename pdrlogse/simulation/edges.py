@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from mpi4py import MPI
 
 from pdrlogse.case.expressions import AXES
 from pdrlogse.case.schema import Case
@@ -25,6 +26,7 @@ FADED = 5e-4  # of the mass near the edges, where a uniform field has 1/16
 FADING = 0.3  # of the field's root-mean-square size, on one side of the edge
 SMALLEST_JUMP = 1e-4  # of the field's size at the edge
 SMALLEST_KINK = 0.03  # the slope's jump times the box's length, in units of that size
+NODE = 1e-3  # of that size too
 STANDING_OUT = 4  # how much larger differences must be across the edge than beside it
 ORDER, PLANES = 6, 8  # of the differences, and on either side of the edge
 
@@ -41,6 +43,7 @@ class _Seam(NamedTuple):
     least_size: float  # on the other
     jump: float  # 0 unless it stands out
     kink: float  # likewise; a jump counts as a kink too
+    is_node: bool  # whether the values change their sign just there, as at a dark soliton
 
 
 def absorbing_axes(case: Case) -> str:
@@ -65,7 +68,8 @@ def examine_edges(stepper: Stepper) -> Edges:
         if not is_fading and seam.jump > SMALLEST_JUMP * seam.size:
             jumps[name] = seam.jump
         elif is_periodic and (
-            seam.kink > SMALLEST_KINK * seam.size or _potential_has_kink(stepper, axis)
+            (seam.kink > SMALLEST_KINK * seam.size and not seam.is_node)
+            or _potential_has_kink(stepper, axis)
         ):
             localised += name
     return Edges(localised, jumps)
@@ -118,7 +122,9 @@ def _seam(
     spanning, beside = surprises[first:PLANES], surprises[[first - 1, PLANES, PLANES + 1]]
     usual = STANDING_OUT**2 * beside.max()
     sides = np.sqrt(mean_squares(0)[PLANES - 1 : PLANES + 1])
+    even_part = np.abs(planes[PLANES - 1] + planes[PLANES + 1]) + np.abs(planes[PLANES])
     return _Seam(
+        is_node=comm.allreduce(float(even_part.max(initial=0)), MPI.MAX) < NODE * sides.max(),
         size=sides.max(),
         least_size=sides.min(),
         jump=math.sqrt(spanning[0]) if spanning[0] > usual else 0.0,

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 
 from mpi4py import MPI
 
-from pdrlogse.case.schema import Case
+from pdrlogse.case.schema import Case, is_driven
 from pdrlogse.equation.equation import Equation
 from pdrlogse.equation.invariants import Invariants
 from pdrlogse.equation.term import Conserved, Setting
@@ -112,7 +112,9 @@ class Stepper:
         )
         self.step_control = None
         if tolerance := case.time.tolerance:
-            self.step_control = StepControl(scheme.order, tolerance, self.limit.stable_step)
+            # A long step would see nothing of a pulse that lies within it.
+            longest = min(self.limit.stable_step, case.time.step if is_driven(case) else math.inf)
+            self.step_control = StepControl(scheme.order, tolerance, longest)
         self._error_sampler = ErrorSampler(scheme, is_adaptive=bool(tolerance))
         self._rate_meter = None if equation.is_autonomous else RateMeter(scheme)
         self.collapse = collapse_of(case)
@@ -251,8 +253,8 @@ class Stepper:
                 "computing with. Weaken the loss or gain, or end the run earlier."
             )
         if self.collapse and self.collapse.is_possible(found.mass):
-            peak_density = self.comm.allreduce(state.measured.peak_density, MPI.MAX)
-            if finding := self.collapse.finding(peak_density, tau):
+            before = self.now.state.measured
+            if finding := self.collapse.finding(self.comm, before, state.measured, tau):
                 raise StepFailed(
                     f"The field collapses after t = {self.now.clock.time:g}: {finding} would "
                     f"follow it further. {self.collapse.cause()}."
@@ -273,6 +275,8 @@ class Stepper:
         advice = f"Try time.step = {tau / 4:.3g}, or set time.tolerance."
         if tau > self.limit.stable_step:
             advice = self.limit.advice()
+        if outcome == "gave NaN" and is_driven(self.case):
+            advice = f"See that equation.potential is finite at that time. If it is: {advice}"
         if self.collapse and self.collapse.is_possible(self.now.state.measured.invariants.mass):
             advice += f" {self.collapse.cause()}, so this may be a collapse."
         raise StepFailed(f"The step from t = {self.now.clock.time:g} {outcome}. {advice}")

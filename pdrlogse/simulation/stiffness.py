@@ -33,19 +33,26 @@ class StepLimit:
     @property
     def converging_step(self) -> float:
         """At which sweeps converge also in the tails, where the frequencies are highest."""
-        highest = max(map(abs, self._extremes)) + self.stiffness.in_tails
-        return min(0.9 * self._stable_for(self._time.end, [highest]), self._time.step / 2)
+        stable = self._stable_for(self._time.end, [self.highest_local_frequency])
+        return min(0.9 * stable, self._time.step / 2)
+
+    @property
+    def highest_local_frequency(self) -> float:
+        """Of the potential and the logarithm, in the far tails."""
+        return max(map(abs, self._extremes)) + self.stiffness.in_tails
 
     def advice(self) -> str:
         time, largest = self._time, max(map(abs, self._extremes))
-        step = 0.9 * self.stable_step * largest / (largest + self.stiffness.in_tails)
+        step = 0.9 * self.stable_step * largest / self.highest_local_frequency
         if time.step > self._stable_for(time.end, self._real):
             return (
                 f"equation.potential is too stiff for time.step = {time.step:g}: round-off grows "
                 f"where |V| reaches {largest:.4g}. Set time.step = {step:.2g}, or use split4, "
                 "which takes any real potential."
             )
-        key = "absorber" if self._case.equation.absorber else "potential"
+        absorber, dimensions = self._case.equation.absorber, len(self._case.grid.points)
+        of_absorber = absorber.strength * dimensions if absorber else 0
+        key = "absorber" if of_absorber > self.stiffness.damping / 2 else "potential"
         return (
             f"equation.{key} is too stiff for time.step = {time.step:g}: round-off grows where "
             f"|Im V| reaches {self.stiffness.damping:.4g}. Set time.step = {step:.2g}."

@@ -29,6 +29,7 @@ KINDS = (
     "resolution",
     "boundary",
     "conservation",
+    "observable",
 )
 # Of the signs that the step is too long, the later ones say more, and so replace the earlier.
 _PRECEDENCE = {"correction": 1, "phase_per_step": 2, "time_error": 3}
@@ -116,6 +117,17 @@ def of_the_grid(stepper: Stepper, rows: Columns) -> Iterator[RunWarning]:
     yield from _above(0, "resolution", "spectral_tail", spilling, resolution)
     yield from _above(LARGEST_EDGE, "boundary", "edge_mass", rows, boundary)
     yield from _above(LARGEST_THROUGH_LAYERS, "boundary", "through_layers", rows, layers)
+
+
+def of_the_observables(stepper: Stepper, rows: Columns) -> Iterator[RunWarning]:
+    for name in stepper.case.output.observables or ():
+        if not (is_finite := np.isfinite(rows[name])).all():
+            time = float(rows["time"][np.argmin(is_finite)])
+            message = (
+                f"output.observables.{name} is not finite at t = {time:g}. Guard its divisions and "
+                "logarithms, as in where(density > 0, density * log(density), 0)."
+            )
+            yield warning("observable", time, message, name, 1.0, time)
 
 
 def of_the_steps(stepper: Stepper, rows: Columns, moments: list[Moment]) -> Iterator[RunWarning]:

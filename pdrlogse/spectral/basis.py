@@ -46,12 +46,19 @@ class Basis(ABC):
     def interpolated(self, values: Array, axis: int) -> Array:
         """Onto these points, from another number of them, by padding or cutting the spectrum."""
 
+    def _after_cells(self, cells: RealArray) -> RealArray:
+        """A box around 0 is symmetric to the last bit, or abs(x) < 1.2 could be lopsided."""
+        if self.low != -self.length / 2:
+            return self.low + cells * self.length / self.points
+        from_middle = (cells - self.points / 2) * self.length / self.points
+        return np.where(cells == 0, self.low, from_middle)
+
 
 class Fourier(Basis):
     """The waves e^{ikx} of a periodic axis, on the points x_j = low + j h, j = 0 … points − 1."""
 
     def coordinates_at(self, index: RealArray) -> RealArray:
-        return self.low + index * self.length / self.points
+        return self._after_cells(index)
 
     def wavenumbers(self) -> RealArray:
         """In FFT order, with the Nyquist mode kept."""
@@ -91,7 +98,7 @@ class Walls(Basis):
         """m, in the order of the modes."""
 
     def coordinates_at(self, index: RealArray) -> RealArray:
-        return self.low + (index + 0.5) * self.length / self.points
+        return self._after_cells(index + 0.5)
 
     def wavenumbers(self) -> RealArray:
         return self.half_waves() * (math.pi / self.length)

@@ -153,6 +153,9 @@ def test_box_error_of_an_absorber_is_that_between_its_layers(boundaries):
     "changes",
     [
         {"equation__potential": "(1 + sin(t)/9) * x^2/2"},  # too stiff in the wider box
+        {
+            "equation__potential": "3 * x * exp(-((t - 0.43)/0.05)^2)"
+        },  # between the moments looked at
         {"equation__potential": "v.npy", "grid__boundaries": "dirichlet"},
         {"equation__potential": "v.npy", "equation__powers": {"coefficient": -1}},
         {"initial__expression": "exp(-x^2/2) * (1 + 1e-8*noise)", "equation__dispersion": 0.5},

@@ -1,5 +1,8 @@
 """Equations that gain or lose: what is still conserved, the balance laws, and the absorber."""
 
+from pathlib import Path
+
+import numpy as np
 import pytest
 from helpers import coordinates_of, evolved, following, line, relative_distance, run, warnings_of
 from support.folders import rows_of
@@ -122,3 +125,47 @@ def test_driven_potential_is_checked_over_the_whole_run():
     with pytest.raises(pdrlogse.InputError, match=r"not finite at the point \(-16\) at t = 0\.6"):
         pdrlogse.Simulation(line(equation__potential="sqrt(0.5 - t)"))
     assert "aliasing" in warnings_of(line(equation__potential="t*cos(30*x)"))
+
+
+@pytest.mark.parametrize("wall", ["exp(x^2/8)", "1e12 * (abs(x) > 10)"])
+def test_high_wall_does_not_hide_a_loss(wall):
+    result = run(line(equation__potential=f"{wall} - 0.1j", scheme__name="strang"))
+    assert result.mass_drift == pytest.approx(np.expm1(-0.2))
+
+
+def test_imaginary_part_that_is_round_off_is_none():
+    assert run(line(equation__potential="x^2/9 * exp(i*x) / exp(i*x)")).mass_balance is None
+
+
+def test_adaptive_steps_do_not_skip_a_pulse():
+    pulse = "2 * cos(pi*x/4) * exp(-((t - 5.3)/0.1)^2)"
+    case = line(equation__lambda=1, equation__potential=pulse, initial__expression="1", time__end=6)
+    adaptive = pdrlogse.load_case(case, {"time.tolerance": 1e-6, "time.step": 0.05})
+    assert relative_distance(evolved(adaptive)[1], evolved(case)[1]) < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("pulse", "share"), [("20*exp(-((t - 0.37)/0.01)^2)", 0.05), ("5*(0.32 < t < 0.35)", 0.5)]
+)
+def test_very_uneven_steps_do_not_spoil_the_balance(pulse, share):
+    """Where the rate jumps, its integral is of order 1 in the step."""
+    run(line(equation__potential=f"x * {pulse}", time__tolerance=1e-4, time__step=0.02))
+    assert worst("energy_balance") < share * worst("energy_drift")
+
+
+def test_faded_field_gets_no_warning():
+    fading = {"equation__potential": "-1j", "equation__epsilon": 1e-3, "initial__expression": "1"}
+    assert warnings_of(line(**fading, time__end=15, scheme__name="split4")) == {}
+
+
+def test_messages_blame_the_potential_where_it_is_the_cause():
+    with pytest.raises(pdrlogse.InputError, match="potential is too stiff"):
+        evolved(line(equation__potential="-1e4j * (abs(x) > 14)", equation__absorber__width=1))
+    with pytest.raises(pdrlogse.RunError, match="potential is finite at that time"):
+        evolved(line(equation__potential="sqrt(abs(t - 0.5) - 0.02)"))
+
+
+def test_new_run_from_a_snapshot_tells_that_the_drive_begins_again():
+    run(case := line(equation__potential="x * sin(t)", time__end=0.1), "first")
+    run(pdrlogse.load_case(case, {"initial.file": "first/snapshots/step-000000010.h5"}))
+    assert "write (t + 0.1) for it" in Path("run/run.log").read_text()

@@ -136,3 +136,18 @@ def test_what_is_dropped_gets_a_note(changes, note):
 def test_refusals(arguments, message):
     assert message in cli("ground-state", *arguments, status=2)
     assert not Path("runs").exists()
+
+
+@pytest.mark.parametrize(("boundaries", "edge"), [("periodic", 1.2), ("neumann", 1.24)])
+def test_square_well_is_even_also_with_points_on_its_edges(boundaries, edge):
+    grid = {"points": 200, "bounds": [-8, 8], "boundaries": boundaries}
+    said, _ = found(
+        line(grid=grid, equation__potential=f"-4*(abs(x) < {edge})"), parities=("even",)
+    )
+    assert "Converged" in said
+
+
+def test_dark_soliton_on_the_periodic_edge_is_not_taken_for_a_tail():
+    case = line(equation__lambda=1, grid__points=256, initial__expression="1")
+    said, _ = found(case, 28, parities=("odd",))
+    assert "boundary" not in said

@@ -90,3 +90,15 @@ def test_search_for_a_ground_state_that_collapses_fails():
     settings = {"equation.powers": [power(-1, 3)], "initial.gaussians": [{"amplitude": 2}]}
     assert "collapses" in cli("ground-state", "accuracy-1d", *sets(settings), status=1)
     assert not Path("runs").exists()
+
+
+@pytest.mark.parametrize("start", ["sech(x)", "8"])
+def test_dense_field_at_rest_is_no_collapse_on_a_coarse_axis(start):
+    case = line(
+        equation={"lambda": 0, "epsilon": 0, "powers": [power(-2)]},
+        grid={"points": [128, 16], "bounds": [[-16, 16]] * 2},
+        time={"step": 0.01, "end": 0.1},
+        initial__expression=start,
+        scheme__name="strang",
+    )
+    assert "collapse" in warnings_of(case)

@@ -10,10 +10,10 @@ import numpy as np
 from pdrlogse.case.expressions import Expression
 from pdrlogse.case.schema import EquationSection
 from pdrlogse.equation.expressions import traced
-from pdrlogse.equation.term import Conserved, Local, LocalTerm, Setting, Stiffness
+from pdrlogse.equation.term import Confinement, Conserved, Local, LocalTerm, Setting, Stiffness
 from pdrlogse.errors import InputError
 from pdrlogse.runtime.arrays import Array
-from pdrlogse.spectral.values import Complex, Real, clipped
+from pdrlogse.spectral.values import Complex, Real, clipped, real, where
 
 MOMENTS = 16  # at which a potential that depends on t is looked at before the run
 
@@ -33,7 +33,7 @@ def moments(end: float, count: int = MOMENTS) -> list[float]:
 
 class Potential(LocalTerm):
     name = "potential"
-    _range: Stiffness | None = None
+    _confinement: Confinement | None = None
 
     @abstractmethod
     def value(self, here: Local) -> Complex: ...
@@ -43,14 +43,10 @@ class Potential(LocalTerm):
         """Of this rank's points."""
 
     def frequency(self, here: Local) -> Real:
-        value, range_ = self.value(here).real, self._range
-        return clipped(value, range_.lowest, range_.highest) if range_ else value
+        return self._confined(here).real
 
     def growth(self, here: Local) -> Real:
-        value, range_ = self.value(here).imag, self._range
-        if range_ and Conserved.MASS in self.breaks:
-            return clipped(value, -range_.damping, range_.damping)
-        return value
+        return self._confined(here).imag if Conserved.MASS in self.breaks else real(0)
 
     def energy(self, here: Local) -> Real:
         return self.frequency(here) * here.density
@@ -58,8 +54,21 @@ class Potential(LocalTerm):
     def stiffness(self) -> Stiffness:
         return Stiffness.widest(map(_stiffness_of, self.samples()))
 
-    def confine(self, stiffness: Stiffness) -> None:
-        self._range = stiffness
+    def confine(self, confinement: Confinement) -> None:
+        self._confinement = confinement
+
+    def _confined(self, here: Local) -> Complex:
+        value = self.value(here)
+        if self._confinement:
+            most = self._confinement.stiffness
+            cut = Complex(
+                clipped(value.real, most.lowest, most.highest),
+                clipped(value.imag, -most.damping, most.damping),
+            )
+            for axis, (low, high) in self._confinement.bounds.items():
+                x = here.point.coordinate(axis)
+                value = where(abs(x - (low + high) / 2) > (high - low) / 2, cut, value)
+        return value
 
 
 def _stiffness_of(values: Array) -> Stiffness:

@@ -1,14 +1,15 @@
 """From a stepper's initial field to the stationary state that is asked for. Collective."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from mpi4py import MPI
 
 from pdrlogse.case.expressions import AXES
-from pdrlogse.case.schema import Case
+from pdrlogse.case.schema import Case, is_driven
 from pdrlogse.equation.term import Conserved
 from pdrlogse.errors import InputError, RunError
+from pdrlogse.simulation.collapse import peak_density
 from pdrlogse.simulation.stationary.minimiser import Stationary, minimise
 from pdrlogse.simulation.stationary.parity import minimise_with_parity
 from pdrlogse.simulation.stationary.sphere import Sphere
@@ -81,9 +82,10 @@ def find_stationary(
     else:
         state = minimise(sphere, modulus, tolerance, limit)
     mend = "widen the box" if symmetry.winding else "start nearer to it"
-    _check(stepper, state, mass, tolerance, mend)
     u[...] = state.u
-    stepper.begin_at(stepper.now.clock)
+    if math.isfinite(state.residual):
+        stepper.begin_at(stepper.now.clock)
+    _check(stepper, state, mass, tolerance, mend)
     if not symmetry.winding:
         return Found(state, notes)
     spectrum = stepper.scheme.spectrum_of(stepper.first_fields)
@@ -91,8 +93,8 @@ def find_stationary(
 
 
 def _left_out(stepper: Stepper) -> list[str]:
-    equation, notes = stepper.case.equation, []
-    if any("t" in one.uses for one in equation.formulas(len(stepper.grid.points)).values()):
+    notes = []
+    if is_driven(stepper.case):
         notes.append("Note: equation.potential is taken at t = 0.")
     if Conserved.MASS not in stepper.problem.equation.invariants:
         notes.append("Note: the state is that of the equation without its loss or gain.")
@@ -101,8 +103,8 @@ def _left_out(stepper: Stepper) -> list[str]:
 
 def _check(stepper: Stepper, state: Stationary, mass: float, tolerance: float, mend: str) -> None:
     if (collapse := stepper.collapse) and collapse.is_possible(mass):
-        peak = stepper.comm.allreduce(float(np.abs(state.u).max(initial=0)), MPI.MAX)
-        if collapse.finding(peak**2, tau=0):
+        measured = stepper.now.state.measured
+        if collapse.has_reached_the_grid(measured, peak_density(stepper.comm, measured)):
             raise RunError(
                 f"The search collapses to the size of the grid's cells. {collapse.cause()}. "
                 "Lower the mass, or add a higher power with a positive coefficient."
