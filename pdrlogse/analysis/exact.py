@@ -17,7 +17,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from pdrlogse.case.expressions import Expression
-from pdrlogse.case.schema import Case
+from pdrlogse.case.schema import Case, is_driven
 from pdrlogse.runtime.arrays import Array, RealArray
 
 CLEARANCE = 1e-12  # the most that the Gaussian may be at the box's edge, relative to its peak
@@ -61,11 +61,9 @@ def exact_solution(case: Case) -> Callable[..., Any] | None:
 def _trap(case: Case) -> RealArray | None:
     """The ω_j², if the potential is Σ ω_j² x_j² at a thousand points all over the box."""
     dimensions = len(case.grid.points)
-    if case.equation.potential_is_file:
+    if case.equation.potential_is_file or is_driven(case):
         return None
-    potential = Expression(case.equation.potential or "0", dimensions, ["t"])
-    if "t" in potential.uses:
-        return None
+    potential = Expression(case.equation.potential or "0", dimensions)
     omega2 = np.real([potential(*unit) for unit in np.eye(dimensions)])
     low, high = np.array(case.grid.bounds).T
     points = np.random.default_rng(0).uniform(low, high, (1000, dimensions))

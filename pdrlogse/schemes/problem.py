@@ -6,7 +6,7 @@ from pdrlogse.equation.equation import Equation
 from pdrlogse.equation.measurement import Measurement, invariants_of, measure_mode, measure_point
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.spectral.sites import Mode, Output, Point
-from pdrlogse.spectral.space import Space
+from pdrlogse.spectral.space import Space, send_field
 from pdrlogse.spectral.values import Complex, Real
 from pdrlogse.spectral.visit import Visit
 
@@ -30,7 +30,7 @@ class Problem:
 
     def transform(self, u: ComplexArray, spectrum: ComplexArray) -> None:
         """Overwrite `spectrum` with û."""
-        self.space.over_modes(_store, self.space.over_points(_send, u=u), spectrum=spectrum)
+        self.space.over_modes(_store, self.space.over_points(send_field, u=u), spectrum=spectrum)
 
     def measure(self, u: ComplexArray, time: float) -> Measurement:
         """At the cost of one transform."""
@@ -52,10 +52,6 @@ class Problem:
 
     def _measure_mode(self, mode: Mode, u: Complex) -> None:
         measure_mode(mode, self.equation, u)
-
-
-def _send(point: Point, u: Complex) -> None:
-    point.send(u=u)
 
 
 def _store(_mode: Mode, u: Complex, spectrum: Output) -> None:

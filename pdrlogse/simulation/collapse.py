@@ -15,7 +15,7 @@ from pdrlogse.case.schema import Case, Power
 from pdrlogse.equation.measurement import Measurement
 from pdrlogse.spectral.grid import Grid
 
-# Of the soliton of Δf − f + f^(1 + 4/d) = 0, by d (M. Weinstein, Commun. Math. Phys. 87, 1983).
+# Of the soliton of Δf − f + f^(1 + 4/d) = 0, by d. A test finds them by shooting.
 CRITICAL_MASSES = {1: math.sqrt(3) * math.pi / 2, 2: 11.700896, 3: 63.783116}
 HIGHEST_SHARE = 0.25  # of the grid's highest frequency, which the power's may reach
 LONGEST_TURN = 1.0  # radians in a step, by the power alone

@@ -19,7 +19,7 @@ from pdrlogse.equation.terms.potential import moments
 from pdrlogse.inputs.fields import sample_key
 from pdrlogse.runtime.arrays import Array
 from pdrlogse.simulation.stepper import Stepper
-from pdrlogse.spectral.basis import Walls
+from pdrlogse.spectral.basis import Cosine, Walls
 from pdrlogse.spectral.decomposition import Decomposition
 
 FADED = 5e-4  # of the mass near the edges, where a uniform field has 1/16
@@ -55,6 +55,8 @@ def examine_edges(stepper: Stepper) -> Edges:
     state, decomposition = stepper.now.state, stepper.decomposition
     integrals, localised, jumps = state.measured.integrals, "", {}
     for axis, name in enumerate(AXES[: len(stepper.grid.points)]):
+        if isinstance(stepper.grid.bases[axis], Cosine):
+            continue  # its mirror image meets it, at worst in a kink
         share = integrals[f"edge_{name}"] / integrals["mass"]
         is_periodic = axis not in stepper.grid.walled_axes
         if share < FADED:

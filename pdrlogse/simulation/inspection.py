@@ -10,7 +10,7 @@ from pdrlogse.inputs.aliasing import Aliasing, Formula, find_aliasing, resolving
 from pdrlogse.simulation.edges import Edges
 from pdrlogse.simulation.stepper import Stepper
 from pdrlogse.simulation.warnings import RunWarning, warning
-from pdrlogse.spectral.basis import Cosine, Sine
+from pdrlogse.spectral.basis import Sine
 
 LARGEST_ALIASED_SHARE = 1e-3  # of the initial field's norm
 LARGEST_ALIASED_PHASE = 1e-2  # the error in a potential, times the run's length
@@ -42,15 +42,13 @@ def of_the_potentials(stepper: Stepper) -> Iterator[RunWarning]:
 def of_the_edges(stepper: Stepper, edges: Edges) -> Iterator[RunWarning]:
     time = stepper.now.clock.time
     for axis, jump in edges.jumps.items():
-        if isinstance(basis := stepper.grid.bases[AXES.index(axis)], Cosine):
-            continue  # its mirror image meets it, at worst in a kink
         message = (
             f"The field jumps by {jump:.2g} from the upper edge in {axis} to the lower, which the "
             "periodic box joins. The jump sheds waves on any number of points. Choose data and "
             "grid.bounds with equal values at both edges: whole wavelengths, kinks in pairs, or "
             "room for the field to fade. Or choose walls, with grid.boundaries."
         )
-        if isinstance(basis, Sine):
+        if isinstance(stepper.grid.bases[AXES.index(axis)], Sine):
             message = (
                 f"The field does not vanish at a Dirichlet wall in {axis}. The jump there sheds "
                 "waves on any number of points. Choose data that do, or Neumann walls."

@@ -5,7 +5,7 @@ import functools
 from pdrlogse.case.expressions import AXES
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.spectral.sites import Mode, Output, Point
-from pdrlogse.spectral.space import Space
+from pdrlogse.spectral.space import Space, send_field
 from pdrlogse.spectral.values import Complex, Parameter, abs2, dot
 from pdrlogse.spectral.visit import Formula, Visit
 
@@ -40,7 +40,7 @@ def _current_moments(
 
 def gradient_squared(space: Space, u: ComplexArray) -> float:
     """∫ |∇u|²."""
-    visit = space.over_modes(_integrate_gradient, space.over_points(_send, u=u))
+    visit = space.over_modes(_integrate_gradient, space.over_points(send_field, u=u))
     return space.integrals(visit)["gradient_squared"]
 
 
@@ -71,15 +71,10 @@ def _send_minus_laplacian(mode: Mode, u: Complex) -> None:
 
 def _integrate_momenta(point: Point, minus_laplacian: Complex, u: Complex) -> None:
     for axis in point.grid.walled_axes:
-        middle = Parameter(
-            sum(point.grid.bounds[axis]) / 2
-        )  # any origin would do, but for round-off
+        # Any origin would do, but for round-off.
+        middle = Parameter(sum(point.grid.bounds[axis]) / 2)
         moment = (point.coordinate(axis) - middle) * dot(1j * u, minus_laplacian)
         point.integrate(**{AXES[axis]: moment})
-
-
-def _send(point: Point, u: Complex) -> None:
-    point.send(u=u)
 
 
 def _integrate_gradient(mode: Mode, u: Complex) -> None:

@@ -220,6 +220,11 @@ class Space:
         ]
 
 
+def send_field(point: Point, u: Complex) -> None:
+    """The formula that only transforms."""
+    point.send(u=u)
+
+
 def _to_points(sent: Visit | None, axis: int) -> Transform:
     is_derivative = sent is not None and sent.derived_axis == axis
     return Transform.TO_POINTS_AS_DERIVATIVE if is_derivative else Transform.TO_POINTS

@@ -18,6 +18,7 @@ from pdrlogse.equation.invariants import Invariants
 from pdrlogse.runtime.arrays import Array, ComplexArray, RealArray
 from pdrlogse.schemes.problem import Problem
 from pdrlogse.spectral.sites import Mode, Output, Point
+from pdrlogse.spectral.space import send_field
 from pdrlogse.spectral.values import Complex, Real, real
 from pdrlogse.spectral.visit import Formula
 
@@ -84,7 +85,7 @@ class Sphere:
     def _filtered(self, field: Array, formula: Formula, **given: float) -> Array:
         space, work = self._space, self._work
         work[...] = field
-        sent = space.over_modes(formula, space.over_points(_send, u=work), **given)
+        sent = space.over_modes(formula, space.over_points(send_field, u=work), **given)
         space.over_points(_store, sent, result=work)
         return (work if np.iscomplexobj(field) else work.real).copy()
 
@@ -96,10 +97,6 @@ class Sphere:
 
     def _frequency(self, point: Point, u: Output) -> None:
         u.set(Complex(self._equation.frequency(point, u.old, time=real(0))))
-
-
-def _send(point: Point, u: Complex) -> None:
-    point.send(u=u)
 
 
 def _store(_point: Point, u: Complex, result: Output) -> None:
