@@ -10,30 +10,49 @@ from pdrlogse.errors import InputError, RunError
 from pdrlogse.version import __version__
 
 if TYPE_CHECKING:
-    from pdrlogse.analysis.reading import open_run
+    from pdrlogse.analysis.convergence_report import converge
+    from pdrlogse.analysis.plotting import plot
+    from pdrlogse.analysis.reading import open_diagnostics, open_run
+    from pdrlogse.analysis.verification_report import verify
     from pdrlogse.case.loading import load_case
     from pdrlogse.case.schema import Case
-    from pdrlogse.driver.starting import run
+    from pdrlogse.driver.ground_state import ground_state
+    from pdrlogse.driver.starting import restart, run
+    from pdrlogse.simulation.observers import Observer
     from pdrlogse.simulation.simulation import Simulation
 
 __all__ = [
     "Case",
     "InputError",
+    "Observer",
     "RunError",
     "Simulation",
     "__version__",
+    "converge",
+    "ground_state",
     "load_case",
+    "open_diagnostics",
     "open_run",
+    "plot",
+    "restart",
     "run",
+    "verify",
 ]
 
 # Imported on first use, so that `import pdrlogse` loads neither NumPy nor MPI.
 _HOMES = {
     "Case": "case.schema",
+    "Observer": "simulation.observers",
     "Simulation": "simulation.simulation",
+    "converge": "analysis.convergence_report",
+    "ground_state": "driver.ground_state",
     "load_case": "case.loading",
+    "open_diagnostics": "analysis.reading",
     "open_run": "analysis.reading",
+    "plot": "analysis.plotting",
+    "restart": "driver.starting",
     "run": "driver.starting",
+    "verify": "analysis.verification_report",
 }
 
 
@@ -45,7 +64,9 @@ def __getattr__(name: str) -> Any:
     if launcher.size() > 1:  # one process has no use for a network, and may well have threads
         libraries.limit_mpi_threads("serialized")
     with libraries.explained():
-        return getattr(importlib.import_module(f"pdrlogse.{_HOMES[name]}"), name)
+        home = importlib.import_module(f"pdrlogse.{_HOMES[name]}")
+    launcher.forget_own_job()
+    return getattr(home, name)
 
 
 def __dir__() -> list[str]:

@@ -9,12 +9,15 @@ from mpi4py import MPI
 
 from pdrlogse.analysis import references
 from pdrlogse.analysis.exact import exact_solution
-from pdrlogse.analysis.references import Ladder, Reference
+from pdrlogse.analysis.references import Ladder, Reference, Rung
 from pdrlogse.analysis.solutions import Norm, Solution
 from pdrlogse.case.loading import load_case
 from pdrlogse.case.schema import EPSILON_RANGE, Case, has_noise
+from pdrlogse.case.values import choice_argument, whole_argument
 from pdrlogse.errors import InputError, RunError
+from pdrlogse.inputs.given import NOTHING_GIVEN, Given
 from pdrlogse.spectral.grid import Grid, fast_count
+from pdrlogse.spelling import option
 
 _QUANTITIES = {
     "step": "step",
@@ -23,6 +26,7 @@ _QUANTITIES = {
     "h": "points",
     "epsilon": "epsilon",
 }
+MOST_LEVELS = 12
 REFERENCE_SCHEMES = ("split4", "svm8")  # the best on rough fields, and on smooth ones
 STEP_HALVINGS = range(1, 8)  # of the study's shortest
 LIMITING = 0.1  # of a row's error: a reference with more limits the row
@@ -54,16 +58,16 @@ class Study:
         levels: int = 5,
         norm: str = "l2",
         reference: str = "auto",
+        given: Given = NOTHING_GIVEN,
     ) -> None:
-        for option, given, choices in (
-            ("--vary", vary, _QUANTITIES),
-            ("--norm", norm, ("l2", "h1", "unweighted")),
-            ("--reference", reference, ("auto", "exact", "fine")),
-        ):
-            if given.lower() not in choices:
-                raise InputError(f"{option} is one of {', '.join(choices)}, not {given!r}.")
-        self.last_failure = ""
-        self.vary, self.norm = _QUANTITIES[vary.lower()], norm.lower()
+        self.vary = _QUANTITIES[choice_argument("vary", vary, _QUANTITIES)]
+        self.norm = choice_argument("norm", norm, ("l2", "h1", "unweighted"))
+        reference = choice_argument("reference", reference, ("auto", "exact", "fine"))
+        if not 2 <= (levels := whole_argument("levels", levels)) <= MOST_LEVELS:
+            raise InputError(f"{option('levels')} must be 2 to {MOST_LEVELS}, not {levels}.")
+        if self.vary == "points" and given.has_an_array:
+            raise InputError("An array fits only one grid. To vary the points, give a function.")
+        self.last_failure, self._given, case = "", given, given.named_in(case)
         self.case = load_case(case, {"time.tolerance": None}) if self.vary == "step" else case
         self.values = sorted(
             set(values or self._default_values(levels)), reverse=self.vary != "points"
@@ -74,18 +78,19 @@ class Study:
                 "it, or give a snapshot as initial.file."
             )
         if self.vary == "epsilon" and 0 in self.values:
-            raise InputError("--values: ε = 0 has no order. Give positive values.")
+            raise InputError(f"{option('values')}: ε = 0 has no order. Give positive values.")
         names = dict.fromkeys(name.lower() for name in schemes or [case.scheme.name])
         self._cases = {name: [self._case(name, value) for value in self.values] for name in names}
         fair = self.vary == "epsilon" or case.equation.epsilon <= SMALL_EPSILON
-        wanted = reference.lower() == "exact" or (reference.lower() == "auto" and fair)
+        wanted = reference == "exact" or (reference == "auto" and fair)
         self._exact = exact_solution(self.case) if wanted else None
-        self._may_drop_exact = reference.lower() == "auto" and self.vary == "step"
+        self._may_drop_exact = reference == "auto" and self.vary == "step"
         self.references: dict[str, Reference] = {}  # by scheme, once its rows have begun
-        if reference.lower() == "exact" and not self._exact:
+        if reference == "exact" and not self._exact:
             raise InputError(
                 "The case has no exact solution: that takes one Gaussian, clear of the box's "
-                "edges, in no potential or a harmonic one, and no other term. Use --reference fine."
+                "edges, in no potential or a harmonic one, and no other term. Use "
+                f"{option('reference', 'fine')}."
             )
 
     def describe_reference(self, scheme: str) -> str:
@@ -124,7 +129,7 @@ class Study:
 
     def _solved(self, case: Case, comm: MPI.Intracomm) -> Solution | None:
         try:
-            return references.solved(case, comm)
+            return references.solved(Rung(case, self._given), comm)
         except RunError as error:
             self.last_failure = str(error)
             return None
@@ -140,6 +145,9 @@ class Study:
         return references.fine_run(norm, [self._ladder(name) for name in schemes], finest)
 
     def _ladder(self, scheme: str) -> Ladder:
+        return (Rung(case, self._given) for case in self._finer_cases(scheme))
+
+    def _finer_cases(self, scheme: str) -> Iterator[Case]:
         last = self.values[-1]
         if self.vary == "step":
             # None of the case's settings of the scheme, which may lower its order.

@@ -1,4 +1,4 @@
-"""A run as a lazy xarray Dataset."""
+"""A run's snapshots and diagnostics as xarray Datasets."""
 
 import os
 from pathlib import Path
@@ -12,6 +12,8 @@ from xarray.core import indexing
 from pdrlogse.analysis.snapshots import Snapshots
 from pdrlogse.case.expressions import AXES
 from pdrlogse.runtime.arrays import Array
+from pdrlogse.storage import diagnostics, faults
+from pdrlogse.storage.folder import RunFolder, path_argument
 
 
 def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
@@ -20,7 +22,20 @@ def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
     The run may still be going. `step` is a second coordinate along time, and the attributes are
     `case`, `initial_mass` and `initial_energy`.
     """
-    return xr.open_dataset(Path(path), engine=_RunBackend, cache=False)
+    return xr.open_dataset(path_argument(path, "path"), engine=_RunBackend, cache=False)
+
+
+def open_diagnostics(run: str | os.PathLike[str]) -> xr.Dataset:
+    """The columns of a run's diagnostics.csv over `time`, with `step` as a second coordinate.
+
+    The run may still be going.
+    """
+    file = RunFolder.existing(path_argument(run, "run")).diagnostics_file
+    with faults.looking_at(file):
+        names = diagnostics.names_in(file)
+    columns = diagnostics.read_columns(file, [*dict.fromkeys(["step", "time", *names])])
+    coordinates = {"time": columns.pop("time"), "step": ("time", columns.pop("step").astype(int))}
+    return xr.Dataset({name: ("time", values) for name, values in columns.items()}, coordinates)
 
 
 class _RunBackend(BackendEntrypoint):

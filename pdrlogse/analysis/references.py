@@ -13,15 +13,14 @@ from mpi4py import MPI
 from pdrlogse.analysis.solutions import Norm, Solution
 from pdrlogse.case.schema import Case
 from pdrlogse.errors import PdrlogseError
+from pdrlogse.inputs.given import Given
 from pdrlogse.simulation.diagnostics import Diagnostics
-from pdrlogse.simulation.simulation import simulation_of
+from pdrlogse.simulation.simulation import Loop
 from pdrlogse.simulation.stepper import Stepper
 
 NEGLIGIBLE = 0.01  # of a row's error: the bound at which a reference is good enough
 AMPLE = 0.001  # and that at which no other scheme is tried, not even for less round-off
 ROUND_OFF = 1e-13  # of the field's norm; refining gains nothing below it
-
-Ladder = Iterator[Case]  # ever finer cases
 
 
 class Reference(NamedTuple):
@@ -39,11 +38,21 @@ class Reference(NamedTuple):
         )
 
 
-def solved(case: Case, comm: MPI.Intracomm) -> Solution:
-    with Stepper(case, comm) as stepper:
+class Rung(NamedTuple):
+    """A case, and the arrays or functions that it cannot hold."""
+
+    case: Case
+    given: Given
+
+
+def solved(rung: Rung, comm: MPI.Intracomm) -> Solution:
+    with Stepper(rung.case, comm, given=rung.given) as stepper:
         stepper.start()
-        simulation_of(stepper, Diagnostics(stepper, localised="")).advance()
+        Loop(stepper, Diagnostics(stepper, localised="")).advance(rung.case.time.end)
         return Solution.of(stepper)
+
+
+Ladder = Iterator[Rung]  # ever finer
 
 
 def fine_run(norm: Norm, ladders: list[Ladder], best_rows: list[Solution]) -> Reference:
@@ -77,9 +86,9 @@ def exact(
         return other._replace(values=formula(*other.grid.mesh(other.part.box)))
 
     reference = Reference(None, sampled, math.inf)
-    for case in ladder:
+    for rung in ladder:
         try:
-            gap = reference.distance_from(norm, solved(case, norm.comm))
+            gap = reference.distance_from(norm, solved(rung, norm.comm))
         except PdrlogseError:
             continue
         has_settled = gap > reference.error / 1.5
@@ -92,14 +101,14 @@ def exact(
 def _climb(norm: Norm, ladder: Ladder) -> Iterator[Reference]:
     """From the second rung on. It ends where a later run fails, as for lack of memory."""
     before, is_first = solved(next(ladder), norm.comm), True
-    for case in ladder:
+    for rung in ladder:
         try:
-            solution = solved(case, norm.comm)
+            solution = solved(rung, norm.comm)
         except PdrlogseError:
             if is_first:
                 raise
             return
-        yield Reference(case, _always(solution), norm.distance(before, solution))
+        yield Reference(rung.case, _always(solution), norm.distance(before, solution))
         before, is_first = solution, False
 
 

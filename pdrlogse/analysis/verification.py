@@ -21,14 +21,15 @@ from pdrlogse.equation.term import Confinement
 from pdrlogse.errors import InputError, PdrlogseError
 from pdrlogse.inputs.fields import sample_key
 from pdrlogse.inputs.files import read_stored
+from pdrlogse.inputs.given import NOTHING_GIVEN, Given
 from pdrlogse.runtime.arrays import Array
 from pdrlogse.runtime.parallel import on_root
 from pdrlogse.simulation import advice
 from pdrlogse.simulation.clock import Clock
 from pdrlogse.simulation.diagnostics import Diagnostics
 from pdrlogse.simulation.edges import absorbing_axes
-from pdrlogse.simulation.observers import EveryInterval, Observer
-from pdrlogse.simulation.simulation import simulation_of
+from pdrlogse.simulation.observers import EveryInterval, Task
+from pdrlogse.simulation.simulation import Loop
 from pdrlogse.simulation.stepper import Stepper
 from pdrlogse.spectral.basis import Basis, Walls
 from pdrlogse.spectral.decomposition import Decomposition
@@ -63,8 +64,15 @@ class _Wider(NamedTuple):
 class Verification:
     """Makes the run itself. With a `folder`, it ends at the last snapshot there."""
 
-    def __init__(self, case: Case, comm: MPI.Intracomm, folder: RunFolder | None = None) -> None:
-        self.case, self._comm, self._folder = case, comm, folder
+    def __init__(
+        self,
+        case: Case,
+        comm: MPI.Intracomm,
+        folder: RunFolder | None = None,
+        given: Given = NOTHING_GIVEN,
+    ) -> None:
+        case = given.named_in(case)
+        self.case, self._comm, self._folder, self._given = case, comm, folder, given
         self.time, self._stored = case.time.end, None
         last = on_root(comm, folder.snapshots)[-1:] if folder else []
         if folder:
@@ -75,7 +83,7 @@ class Verification:
                 f"{folder.case_file}."
             )
         self._step_size = min(case.time.step, self.time)
-        with Stepper(case, comm, self._first_sample) as stepper:
+        with Stepper(case, comm, self._first_sample, given) as stepper:
             stepper.limit.check()
             self._begin(stepper)
             self._advance(stepper)
@@ -138,6 +146,7 @@ class Verification:
         """Start it, and keep what the reruns cannot get from a formula."""
         case, folder = self.case, self._folder
         is_sampled = bool(case.initial and case.initial.file) or has_noise(case)
+        is_sampled &= not callable(self._given.initial)
         if is_sampled and folder and on_root(self._comm, folder.snapshot(0).exists):
             _start_from(stepper, self._read(folder.snapshot(0), "u", stepper.decomposition))
         else:
@@ -153,10 +162,12 @@ class Verification:
         self._fades = [axis in fading for axis in AXES[: len(stepper.grid.points)]]
         self._times: list[float] = []  # at which adaptive steps ended
         landing = EveryInterval(self.case.output.snapshot_every or self.time, exactly=True)
-        observers = [Observer(lambda one: self._times.append(one.time)), Observer(id, landing)]
-        simulation = simulation_of(stepper, diagnostics)
-        simulation.advance(self.time, observers=observers if stepper.step_control else [])
-        self._field, self.warnings = Solution.of(stepper), simulation.warnings
+        tasks = [
+            Task(lambda: self._times.append(stepper.now.clock.time)),
+            Task(lambda: None, landing),
+        ]
+        Loop(stepper, diagnostics).advance(self.time, tasks if stepper.step_control else [])
+        self._field, self.warnings = Solution.of(stepper), diagnostics.warnings()
         estimate = stepper.now.time_error.at(self.time)
         self._estimate, self._order = estimate.total, stepper.scheme.order
         self._step_advice = advice.to_reduce(stepper, estimate, IMPROVEMENT)
@@ -169,7 +180,8 @@ class Verification:
             stops = [time for span in spans for time in np.linspace(*span, 2 * splits + 1)[1:]]
             step = self.time
         fixed = {"time.step": step, "time.tolerance": None, "output.snapshot_every": None}
-        with Stepper(load_case(self.case, changes | fixed), self._comm, self._sample) as stepper:
+        case = load_case(self.case, changes | fixed)
+        with Stepper(case, self._comm, self._sample, self._given) as stepper:
             if stepper.grid.bounds != self._field.grid.bounds:
                 # Farther out a trap is steeper, and would make the same step unstable.
                 stepper.problem.equation.confine(self._confinement())
@@ -179,10 +191,10 @@ class Verification:
                 )
             else:
                 stepper.start()
-            simulation = simulation_of(stepper, Diagnostics(stepper, localised=""))
+            loop = Loop(stepper, Diagnostics(stepper, localised=""))
             for time in stops:
-                simulation.advance(time)
-            return _Rerun(Solution.of(stepper), simulation.time_error)
+                loop.advance(float(time))
+            return _Rerun(Solution.of(stepper), stepper.now.time_error.size_at(self.time))
 
     def _confinement(self) -> Confinement:
         """A drive's range is known only roughly, so it is left alone where the field is large."""
@@ -195,12 +207,13 @@ class Verification:
         checkpoints = on_root(self._comm, self._folder.checkpoints) if self._folder else []
         if key in case.equation.file_keys and checkpoints:
             return self._read(checkpoints[-1], f"restart/{key}", decomposition)
-        return sample_key(case, key, decomposition)
+        return sample_key(case, key, decomposition, given=getattr(self._given, key, None))
 
     def _sample(self, case: Case, key: str, decomposition: Decomposition) -> Array:
-        if key in case.equation.file_keys:
+        given = getattr(self._given, key, None)
+        if key in case.equation.file_keys and not callable(given):
             return self._moved(self._sampled[key], decomposition, is_potential=True)
-        return sample_key(case, key, decomposition)
+        return sample_key(case, key, decomposition, given=given)
 
     def _moved(self, array: Solution, decomposition: Decomposition, is_potential: bool) -> Array:
         if decomposition.grid.bounds == array.grid.bounds:

@@ -1,9 +1,20 @@
-"""What `verify` prints."""
+"""`verify`: the findings as a printed table and a Dataset."""
 
 import math
+import os
+
+import xarray as xr
+from mpi4py import MPI
 
 from pdrlogse.analysis.verification import Finding, Verification
-from pdrlogse.errors import RunError
+from pdrlogse.case.loading import Source, builtin_cases, load_case
+from pdrlogse.case.notes import notes_of
+from pdrlogse.errors import InputError, RunError
+from pdrlogse.inputs.given import ArrayOrFunction, Given
+from pdrlogse.runtime.parallel import on_root, world
+from pdrlogse.simulation.progress import speaker
+from pdrlogse.simulation.simulation import warn_of
+from pdrlogse.storage.folder import RunFolder, path_argument
 
 ROUND_OFF = 1e-11  # as it adds up over a run
 
@@ -15,23 +26,74 @@ _CAUSES = {
 }
 
 
-def publish(verification: Verification) -> None:
+def verify(
+    run: Source,
+    *,
+    initial: ArrayOrFunction | None = None,
+    potential: ArrayOrFunction | None = None,
+    comm: MPI.Intracomm | None = None,
+    quiet: bool = False,
+) -> xr.Dataset:
+    """The errors of a run or a case, from reruns: at half the step, finer, and in a wider box.
+
+    The table has the relative L² `error`, the `rerun` and the `advice` for each `source`, and the
+    attributes `total`, `verdict`, `time` and `warnings`. Nothing is written.
+    """
+    comm, given = world(comm), Given(initial, potential)
+    folder = on_root(comm, lambda: folder_of(run))
+    if folder and given:
+        raise InputError(
+            "A run that is made keeps its initial data and its potential. To verify others, give "
+            "them with a case."
+        )
+    case = on_root(comm, lambda: load_case(folder.case_file if folder else run))
+    warn_of(notes_of(case), comm)
+    return publish(Verification(case, comm, folder, given), comm, quiet)
+
+
+def folder_of(source: Source) -> RunFolder | None:
+    """None if it is a case."""
+    if not isinstance(source, str | os.PathLike):
+        return None
+    folder = RunFolder(path_argument(source, "run"))
+    if not folder.path.is_dir() or (
+        os.fspath(source) in builtin_cases() and not folder.holds_run()
+    ):
+        return None
+    return RunFolder.existing(folder.path)
+
+
+def publish(verification: Verification, comm: MPI.Intracomm, quiet: bool = False) -> xr.Dataset:
     """Print the findings as they come. Collective."""
-    case, findings = verification.case, []
+    case, findings, say = verification.case, [], speaker(comm, quiet)
     points = " × ".join(map(str, case.grid.points))
-    print(
-        f"Relative L² errors of {case.scheme.name} on {points} points at t = {verification.time:g}"
-    )
-    print(f"{'from':<9}{'error':<10}measured against")
+    say(f"Relative L² errors of {case.scheme.name} on {points} points at t = {verification.time:g}")
+    say(f"{'from':<9}{'error':<10}measured against")
     for finding in verification.findings():
         error = "unknown" if math.isnan(finding.error) else f"{finding.error:.1e}"
-        print(f"{finding.source:<9}{error:<10}{finding.rerun}", flush=True)
+        say(f"{finding.source:<9}{error:<10}{finding.rerun}")
         findings.append(finding)
-    for warning in verification.warnings:
-        print(f"Warning ({warning['kind']}): {warning['message']}")
-    if failed := [finding.source for finding in findings if math.isnan(finding.error)]:
-        raise RunError(f"The error from the {' and the '.join(failed)} is unknown, as said above.")
-    print(verdict(findings))
+    warnings = [f"Warning ({one['kind']}): {one['message']}" for one in verification.warnings]
+    for warning in warnings:
+        say(warning)
+    if failed := [finding for finding in findings if math.isnan(finding.error)]:
+        sources = " and the ".join(finding.source for finding in failed)
+        cause = f". {failed[0].rerun}" if quiet else ", as said above."
+        raise RunError(f"The error from the {sources} is unknown{cause}")
+    say(verdict(findings))
+    return xr.Dataset(
+        {
+            name: ("source", [getattr(finding, name) for finding in findings])
+            for name in ("error", "rerun", "advice")
+        },
+        {"source": [finding.source for finding in findings]},
+        {
+            "total": total_error(findings),
+            "verdict": verdict(findings),
+            "time": verification.time,
+            "warnings": "\n".join(warnings),
+        },
+    )
 
 
 def total_error(findings: list[Finding]) -> float:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from pdrlogse.case.schema import Case
-from pdrlogse.driver.resuming import check_same_problem
 from pdrlogse.equation.equation import Equation
 from pdrlogse.equation.term import Setting
 from pdrlogse.equation.terms.potential import MOMENTS
@@ -22,6 +21,7 @@ from pdrlogse.inputs.fields import (
 from pdrlogse.inputs.files import inspect_file
 from pdrlogse.runtime.arrays import Array, Box, Part
 from pdrlogse.schemes import scheme_for
+from pdrlogse.simulation.reopening import check_same_problem
 from pdrlogse.simulation.stiffness import StepLimit
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.storage.folder import RunFolder

@@ -17,7 +17,7 @@ from pdrlogse.case import DEFAULT_CASE, notes
 from pdrlogse.case.registry import DEFAULT_SCHEME
 from pdrlogse.case.schema import Case, EquationSection, KeyProblem, Provenance, completed
 from pdrlogse.case.text import decode, line_of, parse_toml, parse_value
-from pdrlogse.case.values import split_array_name
+from pdrlogse.case.values import split_array_name, unwrapped
 from pdrlogse.errors import InputError, did_you_mean
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Case
@@ -27,6 +27,10 @@ LARGEST_FILE = 2**20
 MOST_KEY_PARTS = 8
 SAVED_MARK = "# The case of this pdrlogse run, with every default filled in.\n"
 OBSERVABLES = "output.observables."  # their names are the user's own, and keep their letter case
+_ARGUMENTS_FOR_FIELDS = {
+    "equation.potential": "potential",
+    **dict.fromkeys(("initial", "initial.expression", "initial.file"), "initial"),
+}
 _BUILTIN = Path(__file__).parent / "builtin"
 
 
@@ -41,6 +45,8 @@ def load_case(source: Source = DEFAULT_CASE, overrides: Overrides | None = None)
         return _changed(source, overrides or {})
     if isinstance(source, Mapping):
         return _build(source, overrides or {}, Path())
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A case is a name, a path, a dict or a Case, not {repr(source)[:40]}.")
     path = _find(os.fspath(source))
     try:
         with open(path, "rb") as file:
@@ -213,13 +219,16 @@ def _removed_in_vain(changes: dict[str, Any]) -> dict[str, str]:
 
 
 def _lowered(value: Any, prefix: str) -> Any:
-    """A copy with keys in lower case."""
+    """A copy with keys in lower case, and Python's own types as values."""
     if prefix.count(".") > MOST_KEY_PARTS:
         raise KeyProblem(f"{prefix[:40]}…", f"no key has more than {MOST_KEY_PARTS} parts")
-    if isinstance(value, list | tuple):
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    _refuse_a_field(value, prefix[:-1])
+    if isinstance(value := unwrapped(value), list | tuple):
         return [_lowered(item, f"{prefix}{index}.") for index, item in enumerate(value)]
     if not isinstance(value, Mapping):
-        return os.fspath(value) if isinstance(value, os.PathLike) else value
+        return value
     table, seen = {}, set()
     for key, item in value.items():
         lower = str(key).strip().lower()
@@ -231,6 +240,15 @@ def _lowered(value: Any, prefix: str) -> Any:
         if prefix == section and isinstance(table.get(key), dict):
             table[key] = [table[key]]
     return table
+
+
+def _refuse_a_field(value: Any, key: str) -> None:
+    argument = _ARGUMENTS_FOR_FIELDS.get(key)
+    if argument and (callable(value) or getattr(value, "shape", ()) != ()):
+        raise KeyProblem(
+            key,
+            f"a case holds no array or function; give it to `run` or `Simulation` as `{argument}=`",
+        )
 
 
 def _anchor_paths(tables: dict[str, Any], folder: Path) -> None:
@@ -299,7 +317,9 @@ def _first_problem(failure: ValidationError) -> KeyProblem:
         case "missing" if key.count(".") > 1:
             return KeyProblem(key, "it is missing")
         case "missing":
-            return KeyProblem(key, "it is missing; `pdrlogse cases pendulum-2d` shows a whole case")
+            return KeyProblem(
+                key, "it is missing; the command `pdrlogse cases pendulum-2d` shows a whole case"
+            )
         case "value_error":
             return KeyProblem(key, str(context["error"]))
         case "literal_error":

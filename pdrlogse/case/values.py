@@ -1,9 +1,10 @@
 """The kinds of value that a case holds, each taken in every unambiguous spelling."""
 
+import contextlib
 import math
 import numbers
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Annotated, Any, TypeVar, cast
 
 from pydantic import AfterValidator, BeforeValidator
@@ -11,6 +12,7 @@ from pydantic import AfterValidator, BeforeValidator
 from pdrlogse.case.durations import has_unit, parse_duration
 from pdrlogse.case.expressions import constant
 from pdrlogse.errors import InputError
+from pdrlogse.spelling import option
 
 Entry = TypeVar("Entry", str, float)
 
@@ -25,12 +27,49 @@ def split_array_name(text: str) -> tuple[str, str | None] | None:
     return (found[1], found[2]) if found else None
 
 
-def parse_numbers(option: str, text: str | None) -> list[float]:
-    """A command-line list such as -6,6 or 1/40,1/80."""
+def unwrapped(value: Any) -> Any:
+    """What NumPy or xarray holds, as Python's own numbers and lists."""
+    return value.__array__().tolist() if hasattr(value, "__array__") else value
+
+
+def number_argument(name: str, value: Any) -> float:
+    with _blaming(name):
+        return _real(unwrapped(value))
+
+
+def whole_argument(name: str, value: Any) -> int:
+    with _blaming(name):
+        return _count(unwrapped(value))
+
+
+def numbers_argument(name: str, given: Any) -> list[float]:
+    """From a number, any nesting of them, or a command line's list such as -6,6 or 1/40,1/80."""
+    given = [] if given is None else unwrapped(given)
+    if isinstance(given, str):
+        return [number_argument(name, word) for word in re.findall(r"[^\s,\[\]]+", given)]
+    if isinstance(given, Iterable):
+        return [number for item in given for number in numbers_argument(name, item)]
+    return [number_argument(name, given)]
+
+
+def words_argument(given: str | Iterable[str] | None) -> list[str]:
+    """From a word, several with commas between them, or a list of those."""
+    texts = [given] if isinstance(given, str) else [] if given is None else given
+    return [word.strip() for text in texts for word in str(text).split(",")]
+
+
+def choice_argument(name: str, given: Any, choices: Collection[str]) -> str:
+    if (word := str(given).strip().lower()) not in choices:
+        raise InputError(f"{option(name)} is one of {', '.join(choices)}, not {given!r}.")
+    return word
+
+
+@contextlib.contextmanager
+def _blaming(name: str) -> Iterator[None]:
     try:
-        return [constant(word) for word in re.findall(r"[^\s,\[\]]+", text or "")]
+        yield
     except ValueError as error:
-        raise InputError(f"{option}: {error}.") from None
+        raise InputError(f"{option(name)}: {error}.") from None
 
 
 def _real(value: Any) -> float:
@@ -69,7 +108,6 @@ def _seed(value: Any) -> int:
 
 
 def _switch(value: Any) -> bool:
-    value = value.item() if hasattr(value, "item") else value
     if str(value).strip().lower() not in ("true", "false"):
         raise ValueError(f"true or false is needed, not {repr(value)[:40]}")
     return str(value).strip().lower() == "true"
@@ -79,7 +117,6 @@ def _for_each_axis(check: Callable[[Any], Any]) -> BeforeValidator:
     """One value for all axes, or a list with one for each."""
 
     def checked(value: Any) -> Any:
-        value = value.tolist() if hasattr(value, "tolist") else value
         return tuple(map(check, value)) if isinstance(value, list | tuple) else check(value)
 
     return BeforeValidator(checked)
@@ -91,7 +128,6 @@ def by_axis(value: Entry | tuple[Entry, ...], dimensions: int) -> tuple[Entry, .
 
 def _listed(value: Any) -> Any:
     """A single value stands for a list of one."""
-    value = value.tolist() if hasattr(value, "tolist") else value
     return value if isinstance(value, list | tuple) else [value]
 
 

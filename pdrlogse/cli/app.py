@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from pdrlogse import spelling
 from pdrlogse.cli import (
     cases,
     converge,
@@ -72,6 +73,7 @@ def _options(
 
 def execute() -> int:
     """Run the command in sys.argv, and return the exit status. Only rank 0 is heard."""
+    spelling.use_flags()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # batch jobs often have an ASCII locale

@@ -37,11 +37,10 @@ def command(
     """Measure errors and orders of convergence."""
     from pdrlogse.analysis.convergence import Study
     from pdrlogse.analysis.convergence_report import publish
-    from pdrlogse.case.values import parse_numbers
+    from pdrlogse.case.values import numbers_argument, words_argument
     from pdrlogse.runtime.parallel import world
 
     comm = world()
     base = case_on_all_ranks(comm, case, settings)
-    names = [name for given in schemes or [] for name in given.split(",")]
-    study = Study(base, vary, names, parse_numbers("--values", values), levels, norm, reference)
-    publish(study, comm, out)
+    names, numbers = words_argument(schemes), numbers_argument("values", values)
+    publish(Study(base, vary, names, numbers, levels, norm, reference), comm, out)

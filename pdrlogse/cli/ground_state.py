@@ -35,12 +35,10 @@ def command(
     settings: Settings = None,
 ) -> None:
     """Find the stationary state of least energy at a given mass."""
-    from pdrlogse.driver.ground_state import find_ground_state
+    from pdrlogse.driver.ground_state import Search, find_ground_state
     from pdrlogse.runtime.parallel import world
-    from pdrlogse.simulation.stationary.search import Symmetry
 
     comm = world()
     start = case_on_all_ranks(comm, case, settings)
-    parities = () if parity is None else tuple(word.strip() for word in parity.lower().split(","))
-    symmetry = Symmetry(winding, parities)
-    print(find_ground_state(start, comm, out, mass, tolerance, max_iterations, overwrite, symmetry))
+    search = Search.checked(mass, winding, parity, tolerance, max_iterations)
+    print(find_ground_state(start, search, comm, out, overwrite))

@@ -29,8 +29,8 @@ def command(
     """Draw a run's field and the drift of its invariants."""
     serial()
     from pdrlogse.analysis.plotting import plot
-    from pdrlogse.case.values import parse_numbers
+    from pdrlogse.case.values import numbers_argument
 
-    wanted = parse_numbers("--window", window), parse_numbers("--times", times)
+    wanted = numbers_argument("window", window), numbers_argument("times", times)
     for path in plot(runs, out, *wanted, phase, movie):
         print(path)

@@ -25,8 +25,8 @@ def command(
     """
     from pdrlogse.case.loading import parse_settings
     from pdrlogse.driver.job import new_job
-    from pdrlogse.driver.starting import restart
+    from pdrlogse.driver.starting import restart_from
 
     with new_job(None, walltime, False, STARTED) as job:
-        status = restart(job, source, parse_settings(settings or []), out)
+        status = restart_from(job, source, parse_settings(settings or []), out)
     raise typer.Exit(STOPPED if status.state == "stopped" else 0)

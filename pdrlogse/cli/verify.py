@@ -1,6 +1,5 @@
 """pdrlogse verify"""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,22 +20,14 @@ def command(
     It reruns with half the step, on finer points and in a wider box, and writes nothing.
     """
     from pdrlogse.analysis.verification import Verification
-    from pdrlogse.analysis.verification_report import publish
-    from pdrlogse.case.loading import builtin_cases
+    from pdrlogse.analysis.verification_report import folder_of, publish
     from pdrlogse.runtime.parallel import on_root, world
-    from pdrlogse.storage.folder import RunFolder
-
-    def find_folder() -> RunFolder | None:
-        folder = RunFolder(Path(source).expanduser())
-        if not folder.path.is_dir() or (source in builtin_cases() and not folder.holds_run()):
-            return None
-        return RunFolder.existing(folder.path)
 
     comm = world()
-    folder = on_root(comm, find_folder)
+    folder = on_root(comm, lambda: folder_of(source))
     if folder and settings:
         raise InputError(
             f"--set cannot change a run that is made. Give {folder.case_file} instead."
         )
     case = case_on_all_ranks(comm, str(folder.case_file) if folder else source, settings)
-    publish(Verification(case, comm, folder))
+    publish(Verification(case, comm, folder), comm)

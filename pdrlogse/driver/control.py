@@ -53,12 +53,16 @@ class Control:
         self._votes = np.zeros(3, np.int64)
         self._next_tick = 0.0
         self._next_checkpoint = time.monotonic() + checkpoint_interval
-        self.step_seconds = 0.0
+        self.step_seconds = self._observing_seconds = 0.0
         self.write_seconds = self._last_write_seconds = 0.0
 
     def note_step(self, seconds: float, was_sampled: bool) -> None:
         """Keep the recent worst. Sampling a step's error takes up to two steps more."""
         self.step_seconds = max(seconds / 3 if was_sampled else seconds, 0.9 * self.step_seconds)
+
+    def note_observing(self, seconds: float) -> None:
+        """Keep the worst, as a slow observer may come only now and then."""
+        self._observing_seconds = max(seconds, self._observing_seconds)
 
     def note_checkpoint(self, seconds: float) -> None:
         self.write_seconds = max(seconds, 0.5 * self.write_seconds)
@@ -85,7 +89,7 @@ class Control:
     def _vote(self, is_starting: bool) -> Verdict:
         now = time.monotonic()
         # Room for a sampled step and one to spare, and two writes twice as slow as seen.
-        room = 4 * (self.step_seconds + self.write_seconds)
+        room = 4 * (self.step_seconds + self.write_seconds) + self._observing_seconds
         late = now + (self._last_write_seconds if is_starting else room) > self._deadline
         tick = self._is_root and now >= self._next_tick
         checkpoint = self._is_root and now >= self._next_checkpoint

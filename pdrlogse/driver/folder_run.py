@@ -1,8 +1,8 @@
-"""A run in a folder: a `Simulation` whose observers write, report and listen for a stop."""
+"""A run in a folder: a `Simulation`'s loop, with tasks that write, report and listen for a stop."""
 
 import contextlib
+import functools
 import math
-import shlex
 import time
 
 from pdrlogse.case.durations import parse_duration
@@ -11,15 +11,18 @@ from pdrlogse.driver.control import Control
 from pdrlogse.driver.job import Job
 from pdrlogse.driver.writer import RunWriter
 from pdrlogse.errors import RunError, StepFailed
-from pdrlogse.runtime.parallel import on_root
+from pdrlogse.runtime.parallel import all_arrive, on_root
 from pdrlogse.simulation.diagnostics import Diagnostics
-from pdrlogse.simulation.observers import Observer
-from pdrlogse.simulation.simulation import Simulation, simulation_of
+from pdrlogse.simulation.observers import Observer, Task, schedule_of
+from pdrlogse.simulation.progress import Progress
+from pdrlogse.simulation.simulation import Loop
 from pdrlogse.simulation.stepper import Stepper
+from pdrlogse.spelling import call
 from pdrlogse.storage import atomic
 from pdrlogse.storage.status import RunState, Status
 
 STATUS_INTERVAL = 2.0
+PATIENCE = 10.0  # seconds for the other ranks' observers to raise too
 
 
 class _Stop(Exception):
@@ -52,6 +55,7 @@ class FolderRun:
             folder=job.folder.path,
         )
         self._status_written = self._began = self._step_began = time.monotonic()
+        self._observing_seconds = 0.0  # since the last step
 
     def run(self, resumed: bool) -> Status:
         """`resumed` says that the folder already has the output of the present step."""
@@ -61,12 +65,8 @@ class FolderRun:
                 reason = self._advance()
             self._end("finished" if reason == "end" else "stopped", reason)
         except RunError as error:
-            self._job.reporter.log(f"Error: {error}")
-            with contextlib.suppress(RunError):  # the disk may be what failed
-                self._write_status("failed", str(error))
+            self._fail(str(error))
             raise
-        finally:
-            self._job.reporter.end_progress()
         return self._status
 
     def _begin(self, resumed: bool) -> None:
@@ -87,43 +87,78 @@ class FolderRun:
 
     def _advance(self) -> str:
         """Step until there is a reason not to, write the last output, and return the reason."""
-        writer = self._writer
-        observers = [Observer(self._time_step), *writer.observers(), Observer(self._listen)]
-        self._job.reporter.begin_progress(self._status)
-        try:
+        job, writer, stepper = self._job, self._writer, self._stepper
+        with contextlib.closing(job.reporter.progress_of(stepper)) as progress:
             if reason := self._control.poll(is_starting=True).stop:
                 return reason
+            loop = Loop(stepper, self._diagnostics)
+            observing = [
+                Task(functools.partial(self._show, loop, one), schedule_of(one))
+                for one in job.observers
+            ]
+            tasks = [
+                Task(self._time_step),
+                *writer.snapshot_tasks(),
+                *observing,
+                *writer.checkpoint_tasks(),
+                Task(functools.partial(self._listen, progress)),
+            ]
+            for task in observing if not stepper.now.clock.step else ():
+                task.action()
             self._step_began = time.monotonic()
-            simulation_of(self._stepper, self._diagnostics).advance(observers=observers)
-        except _Stop as stop:
-            writer.checkpoint()
-            return stop.reason
-        except StepFailed as error:
-            writer.write_all()
-            command = f"pdrlogse restart {shlex.quote(str(self._folder.path))} --set ..."
-            raise RunError(
-                f"{error} The last good state is saved: `{command}` goes on from it."
-            ) from None
+            try:
+                loop.advance(self._status.end, tasks)
+            except _Stop as stop:
+                writer.checkpoint()
+                return stop.reason
+            except StepFailed as error:
+                writer.write_all()
+                restart = call("restart", self._folder.path, with_overrides=True)
+                raise RunError(
+                    f"{error} The last good state is saved: {restart} goes on from it."
+                ) from None
         writer.write_all()
         return "end"
 
-    def _time_step(self, _simulation: Simulation) -> None:
+    def _show(self, loop: Loop, observer: Observer) -> None:
+        """If the user's code raises, the run is saved. That takes all ranks."""
+        before = time.monotonic()
+        try:
+            loop.show_to(observer)
+        except Exception as error:
+            if not all_arrive(self._job.meeting_place, PATIENCE):
+                # Not one of our errors, which are taken to be on all ranks.
+                raise RuntimeError("An observer raised on some ranks only.") from error
+            with contextlib.suppress(RunError):
+                self._writer.checkpoint()
+            self._fail(f"An observer raised {error!r}.")
+            raise
+        self._observing_seconds += time.monotonic() - before
+
+    def _fail(self, reason: str) -> None:
+        self._job.reporter.log(f"Error: {reason}")
+        with contextlib.suppress(RunError):  # the disk may be what failed
+            self._write_status("failed", reason)
+
+    def _time_step(self) -> None:
         seconds = time.monotonic() - self._step_began
         self._status.seconds["stepping"] += seconds
         now = self._stepper.now
         self._control.note_step(seconds, was_sampled=now.time_error.step == now.clock.step)
 
-    def _listen(self, _simulation: Simulation) -> None:
+    def _listen(self, progress: Progress) -> None:
         """Do what the wall clock and the outside world ask for."""
         if self._stepper.now.clock.reached(self._status.end):
             return
+        self._control.note_observing(self._observing_seconds)
+        self._observing_seconds = 0.0
         verdict = self._control.poll()
         if verdict.checkpoint:
             self._writer.checkpoint()
         if verdict.report:
             self._diagnostics.flush()
             self._update_status()
-            self._job.reporter.progress(self._status)
+            progress.update()
             self._job.write(self._refresh_status)
         if (stop := verdict.stop) == "walltime":
             # The room that is kept for writing may rest on one slow write, so time another.
@@ -155,17 +190,15 @@ class FolderRun:
         self._write_status(state, reason)
         if reason == "stop-file":
             self._job.write(lambda: atomic.discard(self._folder.stop_file))
-        self._job.reporter.end_progress()
         self._job.reporter.say(messages.summary(self._status))
 
 
 def note_progress(status: Status, stepper: Stepper) -> None:
-    clock, found = stepper.now.clock, stepper.now.state.measured.invariants
+    clock, drift = stepper.now.clock, stepper.drift(stepper.now)
     status.step, status.time = clock.step, clock.time
     estimate = stepper.now.time_error
     status.time_error = estimate.size_at(clock.time) if estimate.step else None
-    status.mass_drift = stepper.targets.mass_drift(found.mass)
-    status.energy_drift = stepper.targets.energy_drift(found.energy)
+    status.mass_drift, status.energy_drift = drift.mass, drift.energy
     if stepper.now.balance:
         imbalance = stepper.imbalance(stepper.now)
         status.mass_balance, status.energy_balance = imbalance.mass, imbalance.energy

@@ -1,76 +1,191 @@
 """Finding a case's ground state and writing it down."""
 
+import dataclasses
 import os
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any, NamedTuple
 
+import numpy as np
 from mpi4py import MPI
 
-from pdrlogse.case.loading import load_case
+from pdrlogse.case.loading import Source, load_case
+from pdrlogse.case.notes import notes_of
 from pdrlogse.case.schema import Case
+from pdrlogse.case.values import number_argument, whole_argument, words_argument
 from pdrlogse.errors import InputError
-from pdrlogse.runtime.parallel import on_root
+from pdrlogse.inputs.given import NOTHING_GIVEN, ArrayOrFunction, Given
+from pdrlogse.runtime.arrays import Array, ComplexArray, RealArray
+from pdrlogse.runtime.parallel import on_root, world
 from pdrlogse.simulation import inspection, warnings
 from pdrlogse.simulation.diagnostics import Diagnostics
 from pdrlogse.simulation.edges import examine_edges
 from pdrlogse.simulation.saving import Saver
-from pdrlogse.simulation.stationary.search import NO_SYMMETRY, Symmetry, find_stationary
+from pdrlogse.simulation.simulation import warn_of
+from pdrlogse.simulation.stationary.search import Found, Symmetry, find_stationary
 from pdrlogse.simulation.stepper import Stepper
+from pdrlogse.spelling import option
 from pdrlogse.storage import faults
-from pdrlogse.storage.folder import RUNS, check_folder, make_fresh
+from pdrlogse.storage.folder import RUNS, check_folder, make_fresh, path_argument
 from pdrlogse.storage.sharing import check_shared_folder
 
 FILE_NAME = "ground-state.h5"
 
 
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class GroundState:
+    """As an array it is `u`, so `initial=` takes it. As a path it is `file`."""
+
+    u: ComplexArray  # this rank's part
+    coordinates: tuple[RealArray, ...]
+    mass: float
+    energy: float
+    chemical_potential: float
+    angular_momentum: float | None  # L_z over the mass, of a vortex
+    residual: float
+    iterations: int
+    warnings: list[warnings.RunWarning]
+    file: Path | None
+    _remarks: list[str]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.u, dtype, copy=copy)
+
+    def __fspath__(self) -> str:
+        if self.file is None:
+            raise InputError("The ground state has no file. Give `out=` to `ground_state`.")
+        return str(self.file)
+
+    def __repr__(self) -> str:
+        turning = self.angular_momentum
+        lines = [
+            *self._remarks,
+            f"mass                {self.mass:.15g}",
+            f"energy              {self.energy:.15g}",
+            f"chemical potential  {self.chemical_potential:.15g}",
+            *([] if turning is None else [f"L_z / mass          {turning:.15g}"]),
+            f"residual            {self.residual:.1e}",
+            *(f"Warning ({one['kind']}): {one['message']}" for one in self.warnings),
+            *([f"It is in {self.file}, which initial.file takes."] if self.file else []),
+        ]
+        return "\n".join(lines)
+
+
+class Search(NamedTuple):
+    """What to look for, and for how long."""
+
+    mass: float | None
+    symmetry: Symmetry
+    tolerance: float
+    max_iterations: int
+
+    @classmethod
+    def checked(
+        cls, mass: Any, winding: Any, parity: Any, tolerance: Any, max_iterations: Any
+    ) -> "Search":
+        winding = None if winding is None else whole_argument("winding", winding)
+        return cls(
+            None if mass is None else _positive("mass", mass),
+            Symmetry(winding, tuple(word.lower() for word in words_argument(parity))),
+            _positive("tolerance", tolerance),
+            whole_argument("max_iterations", max_iterations),
+        )
+
+
+def _positive(name: str, value: Any) -> float:
+    if not 1e-100 < (number := number_argument(name, value)) < 1e100:
+        raise InputError(f"{option(name)} must be a positive, finite number, not {number:g}.")
+    return number
+
+
+def ground_state(
+    case: Source,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    mass: float | None = None,
+    winding: int | None = None,
+    parity: str | Iterable[str] | None = None,
+    tolerance: float = 1e-10,
+    max_iterations: int = 2000,
+    initial: ArrayOrFunction | None = None,
+    potential: ArrayOrFunction | None = None,
+    overwrite: bool = False,
+    comm: MPI.Intracomm | None = None,
+) -> GroundState:
+    """The stationary state of least energy at a `mass`, by default that of the initial data.
+
+    `winding` is the charge of a vortex on the z axis, and `parity` is "odd" or "even" in x, or one
+    word for each axis. `tolerance` is the residual ‖Hu − μu‖/‖u‖ to reach. A file is written only
+    if the folder `out` is given. Raises RunError if the search does not converge.
+    """
+    comm, search = world(comm), Search.checked(mass, winding, parity, tolerance, max_iterations)
+    folder = None if out is None else path_argument(out, "out")
+    loaded = on_root(comm, lambda: load_case(case))
+    warn_of(notes_of(loaded), comm)
+    given = Given(initial, potential)
+    return find_ground_state(loaded, search, comm, folder, overwrite, bool(folder), given)
+
+
 def find_ground_state(
     case: Case,
+    search: Search,
     comm: MPI.Intracomm,
     out: Path | None,
-    mass: float | None,
-    tolerance: float,
-    limit: int,
     overwrite: bool,
-    symmetry: Symmetry = NO_SYMMETRY,
-) -> str:
-    """Returns what to tell the user. Collective."""
-    for flag, value in (("--mass", mass), ("--tolerance", tolerance)):
-        if value is not None and not 1e-100 < value < 1e100:
-            raise InputError(f"{flag} must be a positive, finite number, not {value:g}.")
-    symmetry.check(case)
+    writes: bool = True,
+    given: Given = NOTHING_GIVEN,
+) -> GroundState:
+    """If it `writes`, then by default into a fresh folder. Collective."""
+    case = given.named_in(case)
+    search.symmetry.check(case)
     on_root(comm, lambda: check_folder(out))
     if out and not overwrite and on_root(comm, lambda: os.path.exists(out / FILE_NAME)):
-        raise InputError(f"{out / FILE_NAME} exists. Choose another --out, or give --overwrite.")
-    check_shared_folder(comm, out or RUNS)
+        raise InputError(
+            f"{out / FILE_NAME} exists. Choose another {option('out')}, or give "
+            f"{option('overwrite', True)}."
+        )
+    if writes:
+        check_shared_folder(comm, out or RUNS)
     # No step is taken, so the scheme with the least memory will do.
-    with Stepper(
-        load_case(case, {"scheme.name": "strang", "time.tolerance": None}), comm
-    ) as stepper:
+    lean = load_case(case, {"scheme.name": "strang", "time.tolerance": None})
+    with Stepper(lean, comm, given=given) as stepper:
         stepper.start()
-        localised = examine_edges(stepper).localised
-        found = find_stationary(stepper, symmetry, mass or stepper.targets.mass, tolerance, limit)
+        localised, mass = examine_edges(stepper).localised, search.mass or stepper.targets.mass
+        found = find_stationary(
+            stepper, search.symmetry, mass, search.tolerance, search.max_iterations
+        )
         diagnostics = _diagnostics(stepper, localised)
-        folder = out or on_root(comm, lambda: make_fresh("ground-state"))
-        with faults.writing(folder):
-            on_root(comm, lambda: folder.mkdir(parents=True, exist_ok=True))
-        state, turning = found.state, found.angular_momentum
-        notes = {"chemical_potential": state.chemical_potential, "residual": state.residual}
-        notes |= {} if turning is None else {"angular_momentum": turning}
-        Saver(stepper, diagnostics, case).save(folder / FILE_NAME, notes=notes)
+        file = _write(stepper, diagnostics, case, found, out) if writes else None
+    state = found.state
     saddles = f", leaving {state.saddles} saddle point{'s' * (state.saddles > 1)} on the way"
-    return "\n".join(
-        [
-            *stepper.readings,
-            *found.notes,
-            f"Converged in {state.iterations} iterations{saddles * bool(state.saddles)}.",
-            f"mass                {stepper.targets.mass:.15g}",
-            f"energy              {stepper.targets.energy:.15g}",
-            f"chemical potential  {state.chemical_potential:.15g}",
-            *([] if turning is None else [f"L_z / mass          {turning:.15g}"]),
-            f"residual            {state.residual:.1e}",
-            *(f"Warning ({one['kind']}): {one['message']}" for one in diagnostics.given),
-            f"It is in {folder / FILE_NAME}, which initial.file takes.",
-        ]
+    converged = f"Converged in {state.iterations} iterations{saddles * bool(state.saddles)}."
+    return GroundState(
+        u=stepper.now.state.fields.u.copy(),
+        coordinates=stepper.grid.mesh(stepper.decomposition.point_part.box),
+        mass=stepper.targets.mass,
+        energy=stepper.targets.energy,
+        chemical_potential=state.chemical_potential,
+        angular_momentum=found.angular_momentum,
+        residual=state.residual,
+        iterations=state.iterations,
+        warnings=diagnostics.given,
+        file=file,
+        _remarks=[*stepper.readings, *found.notes, converged],
     )
+
+
+def _write(
+    stepper: Stepper, diagnostics: Diagnostics, case: Case, found: Found, out: Path | None
+) -> Path:
+    folder = out or on_root(stepper.comm, lambda: make_fresh("ground-state"))
+    with faults.writing(folder):
+        on_root(stepper.comm, lambda: folder.mkdir(parents=True, exist_ok=True))
+    state, turning = found.state, found.angular_momentum
+    notes = {"chemical_potential": state.chemical_potential, "residual": state.residual}
+    notes |= {} if turning is None else {"angular_momentum": turning}
+    keeps_potential = stepper.given.potential is not None  # no other file has it
+    Saver(stepper, diagnostics, case).save(folder / FILE_NAME, keeps_potential, notes)
+    return folder / FILE_NAME
 
 
 def _diagnostics(stepper: Stepper, localised_at_first: str) -> Diagnostics:

@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TypeVar
 
@@ -11,9 +11,10 @@ from mpi4py import MPI
 from pdrlogse.case.durations import duration_option
 from pdrlogse.driver.control import deadline_of
 from pdrlogse.driver.reporter import Reporter
-from pdrlogse.errors import InputError
+from pdrlogse.errors import InputError, PdrlogseError
 from pdrlogse.runtime import compiler, signals
 from pdrlogse.runtime.parallel import on_root, world
+from pdrlogse.simulation.observers import Observer, Observers, observers_argument
 from pdrlogse.storage import faults
 from pdrlogse.storage.folder import RunFolder
 from pdrlogse.storage.lock import FolderLock
@@ -24,6 +25,8 @@ Result = TypeVar("Result")
 
 class Job:
     folder: RunFolder
+    observers: Sequence[Observer] = ()  # the user's
+    meeting_place: MPI.Intracomm  # for ranks whose observers raise, while others may communicate
     signal_file: Path | None = None  # by which `job` passes a signal on
 
     def __init__(
@@ -64,16 +67,35 @@ class Job:
 
 @contextlib.contextmanager
 def new_job(
-    comm: MPI.Intracomm | None, walltime: str | float | None, quiet: bool, started: float | None
+    comm: MPI.Intracomm | None,
+    walltime: str | float | None,
+    quiet: bool,
+    started: float | None = None,
+    observers: Observers = (),
+    pass_signal: bool = False,
 ) -> Iterator[Job]:
     """`started` is when the wall time began to run, on the monotonic clock; by default, now."""
     comm = world(comm)
     seconds = duration_option("walltime", walltime) if isinstance(walltime, str) else walltime
     if seconds is not None and not seconds > 0:
         raise InputError(f"walltime must be a positive number of seconds, not {seconds}.")
-    job = Job(comm, seconds, quiet, time.monotonic() if started is None else started)
-    with signals.caught(), compiler.announced_through(job.reporter.say):
+    started = time.monotonic() if started is None else started
+    job = Job(comm, None if seconds is None else float(seconds), quiet, started)
+    job.observers = observers_argument(observers)
+    job.meeting_place = comm.Dup() if job.observers and comm.size > 1 else MPI.COMM_SELF
+
+    def end_together() -> None:
+        signals.received.update(*comm.allgather(signals.received) if pass_signal else ())
+        if job.meeting_place != MPI.COMM_SELF:
+            job.meeting_place.Free()
+
+    with signals.caught(pass_signal), compiler.announced_through(job.reporter.say):
         try:
             yield job
+        except PdrlogseError:
+            end_together()
+            raise
+        else:
+            end_together()
         finally:
             job.release()

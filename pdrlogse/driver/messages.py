@@ -1,12 +1,12 @@
 """What a run says as it begins and as it ends."""
 
-import shlex
 import socket
 
 from pdrlogse.case.durations import describe_duration
 from pdrlogse.case.notes import notes_of
 from pdrlogse.driver.job import Job
 from pdrlogse.simulation.stepper import Stepper
+from pdrlogse.spelling import call
 from pdrlogse.storage.status import Status
 
 
@@ -36,7 +36,7 @@ def introduction(stepper: Stepper, job: Job) -> str:
 
 
 def summary(status: Status) -> str:
-    folder = shlex.quote(str(status.folder))
+    folder = status.folder
     spent = ", ".join(f"{name} {describe_duration(s)}" for name, s in status.seconds.items())
     finished = status.state == "finished"
     lines = [
@@ -52,12 +52,10 @@ def summary(status: Status) -> str:
     if status.time_error is not None:
         lines.append(
             f"Error from the time steps: about {status.time_error:.0e} (relative L²). "
-            f"`pdrlogse verify {folder}` measures all errors."
+            f"{call('verify', folder)} measures all errors."
         )
     lines += [f"Warning ({one['kind']}): {one['message']}" for one in status.warnings]
     follow = (
-        f"`pdrlogse plot {folder}` draws them"
-        if finished
-        else f"`pdrlogse restart {folder}` goes on"
+        f"{call('plot', folder)} draws them" if finished else f"{call('restart', folder)} goes on"
     )
-    return "\n".join([*lines, f"The results are in {status.folder}; {follow}."])
+    return "\n".join([*lines, f"The results are in {folder}; {follow}."])

@@ -1,100 +1,17 @@
-"""Going on from the newest sound checkpoint, in place or in a new folder."""
+"""Going on from a file that has been read, in place or in a new folder."""
 
 import dataclasses
-import functools
-import gc
 import json
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, NamedTuple
 
 from pdrlogse.case.schema import Case
-from pdrlogse.case.values import split_array_name
 from pdrlogse.driver.folder_run import FolderRun, note_progress
 from pdrlogse.driver.job import Job
 from pdrlogse.errors import InputError
 from pdrlogse.runtime.parallel import on_root
-from pdrlogse.simulation import inspection
-from pdrlogse.simulation.diagnostics import Diagnostics
-from pdrlogse.simulation.restoring import Restored, restore
-from pdrlogse.simulation.stepper import Stepper
-from pdrlogse.simulation.warnings import merged
-from pdrlogse.storage.header import UNKNOWN, DamagedFile, Header, read_header
-from pdrlogse.storage.sharing import check_same_file
+from pdrlogse.simulation.reopening import Resumption
+from pdrlogse.storage.header import Header
 from pdrlogse.storage.status import Status
-
-ADJUSTABLE = {"time", "scheme", "output"}
-
-
-class Resumption(NamedTuple):
-    restored: Restored
-    path: Path
-    header: Header
-    damaged: dict[Path, str]  # the newer files that were passed over, and why
-
-    @property
-    def stepper(self) -> Stepper:
-        return self.restored.stepper
-
-    @property
-    def names_another_initial_file(self) -> bool:
-        """`check_same_problem` leaves only its folder free to differ."""
-        return self.stepper.case.initial != self.header.parsed_case.initial
-
-    def diagnostics(self) -> Diagnostics:
-        """Those of the run so far."""
-        stepper, localised = self.stepper, self.header.localised
-        if localised == UNKNOWN:
-            return Diagnostics.starting(stepper)
-        found = inspection.of_the_potentials(stepper) if self.restored.regridded else []
-        return Diagnostics(stepper, localised, merged(json.loads(self.header.warnings), found))
-
-
-def restore_newest(
-    job: Job,
-    files: list[Path],
-    case_from: Callable[[Case], Case],
-    *,
-    may_regrid: bool,
-    compare_files: bool,
-) -> Resumption:
-    """Try the files from last to first, changing nothing. `case_from` gets the stored case."""
-    damaged: dict[Path, str] = {}
-    for path in reversed(files):
-        try:
-            header = on_root(job.comm, functools.partial(read_header, path))
-            stored = header.parsed_case
-            case = on_root(job.comm, functools.partial(case_from, stored))
-            check_same_problem(stored, case, may_regrid)
-            check_same_file(job.comm, path)
-            restored = restore(case, job.comm, path, header, compare_files)
-        except DamagedFile as error:
-            damaged[path] = str(error)
-        else:
-            return Resumption(restored, path, header, damaged)
-        gc.collect()  # the error's traceback may hold a whole stepper
-    raise InputError(
-        f"There is no sound checkpoint, and nothing was changed. {' '.join(damaged.values())} "
-        "Restart from a file in snapshots/, or start again with --overwrite."
-    )
-
-
-def check_same_problem(stored: Case, wanted: Case, may_regrid: bool) -> None:
-    before, after = _problem(stored), _problem(wanted)
-    changed = [key for key in before if before[key] != after[key]]
-    if changed == ["grid.points"] and may_regrid:
-        return
-    if changed:
-        changes = "; ".join(
-            "the initial data differ"
-            if key == "initial"
-            else f"{key} is {_shown(after[key])}, but the run has {_shown(before[key])}"
-            for key in changed
-        )
-        mend = "Start a new run; initial.file takes a snapshot of this one."
-        if changed == ["grid.points"]:
-            mend = "To go on with other points, use `restart` with --out NEW."
-        raise InputError(f"The run cannot go on as another problem: {changes}. {mend}")
 
 
 def _check_same_observables(stored: Case, wanted: Case) -> None:
@@ -107,35 +24,11 @@ def _check_same_observables(stored: Case, wanted: Case) -> None:
             )
 
 
-def _problem(case: Case) -> dict[str, Any]:
-    """What a restart may not change: every key outside the `ADJUSTABLE` sections."""
-    tables = case.model_dump(mode="json", by_alias=True, exclude=ADJUSTABLE)
-    # Files may have moved, so their folders do not count.
-    initial = tables.pop("initial") or {}
-    keys = {}
-    for section, table in tables.items():
-        for key, value in table.items():
-            if isinstance(value, str):
-                value = "an array file" if split_array_name(value) else "".join(value.split())
-            keys[f"{section}.{key}"] = value
-    return keys | {"initial": Path(initial["file"]).name if initial.get("file") else initial}
-
-
-def _settings(case: Case) -> dict[str, Any]:
-    tables = case.model_dump(mode="json", include=ADJUSTABLE)
-    return {f"{name}.{key}": value for name in tables for key, value in tables[name].items()}
-
-
-def _shown(value: Any) -> str:
-    return "none" if value is None else str(value)
-
-
 def _announce(job: Job, found: Resumption) -> None:
-    for message in found.damaged.values():
-        job.reporter.say(f"Warning: {message} An older checkpoint is used.")
+    for remark in found.remarks:
+        job.reporter.say(remark)
     job.reporter.say(f"Going on from {found.path}, at t = {found.header.time:g}.")
-    before, after = (_settings(case) for case in (found.header.parsed_case, found.stepper.case))
-    if changed := [f"{key} = {_shown(after[key])}" for key in after if after[key] != before[key]]:
+    if changed := found.changed_settings:
         job.reporter.say(f"Changed since that file was written: {', '.join(changed)}.")
 
 
@@ -163,14 +56,6 @@ def branch(job: Job, found: Resumption, claim_folder: Callable[[], None]) -> Sta
     stepper.limit.check()
     claim_folder()
     _announce(job, found)
-    if found.restored.regridded:
-        before, after = header.parsed_case.grid.points, stepper.case.grid.points
-        text = f"Resampled from {list(before)} to {list(after)} points, with new invariants."
-        dropped = found.restored.dropped_mass
-        if any(new < old for new, old in zip(after, before, strict=True)):
-            share = dropped / (stepper.targets.mass + dropped)
-            text += f" Coarsening dropped the mass {dropped:.3e} ({share:.1e} of it)."
-        job.reporter.say(text)
     return FolderRun(job, stepper, found.diagnostics()).run(resumed=False)
 
 

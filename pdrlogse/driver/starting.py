@@ -12,15 +12,19 @@ from pdrlogse.case.loading import Overrides, Source, load_case
 from pdrlogse.case.schema import Case
 from pdrlogse.driver.folder_run import FolderRun
 from pdrlogse.driver.job import Job, new_job
-from pdrlogse.driver.resuming import branch, restore_newest, resume_in_place
-from pdrlogse.driver.same_start import check_same_start
+from pdrlogse.driver.resuming import branch, resume_in_place
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.files import locate
+from pdrlogse.inputs.given import NOTHING_GIVEN, ArrayOrFunction, Given
 from pdrlogse.runtime import signals
 from pdrlogse.runtime.parallel import on_root
+from pdrlogse.simulation.observers import Observers
+from pdrlogse.simulation.reopening import reopen, restore_newest
+from pdrlogse.simulation.same_start import check_same_given, check_same_start
+from pdrlogse.simulation.saving import Saver
 from pdrlogse.simulation.stepper import Stepper
-from pdrlogse.storage.faults import looking_at
-from pdrlogse.storage.folder import RUNS, RunFolder, make_fresh, name_for, step_of
+from pdrlogse.spelling import option
+from pdrlogse.storage.folder import RUNS, RunFolder, make_fresh, name_for, path_argument, step_of
 from pdrlogse.storage.sharing import check_shared_folder
 from pdrlogse.storage.status import Status
 
@@ -29,101 +33,134 @@ def run(
     case: Source,
     out: str | os.PathLike[str] | None = None,
     *,
+    initial: ArrayOrFunction | None = None,
+    potential: ArrayOrFunction | None = None,
+    observers: Observers = (),
     resume: bool = False,
     overwrite: bool = False,
     walltime: str | float | None = None,
+    pass_signal: bool = False,
     comm: MPI.Intracomm | None = None,
     quiet: bool = False,
 ) -> Status:
     """Run a case into the folder `out`, by default a fresh one under runs/, as `pdrlogse run` does.
 
-    `walltime` is a duration such as "12h", or seconds. The result has `folder`, `state`
-    ("finished" or "stopped"), `reason`, `step`, `time` and `warnings`. Raises InputError for bad
-    input and RunError for a failure, on all ranks.
+    `initial` and `potential` are as for `Simulation`, and the folder keeps their values.
+    `walltime` is a duration such as "12h", or seconds. Ctrl-C and other signals stop the run with
+    a checkpoint; with `pass_signal` they then reach your program, Ctrl-C as KeyboardInterrupt.
+
+    The result has `folder`, `state` ("finished" or "stopped"), `reason`, `step`, `time`,
+    `time_error` and `warnings`. Raises InputError for bad input and RunError for a failure, on all
+    ranks.
     """
-    with new_job(comm, walltime, quiet, None) as job:
-        return run_case(
-            job, case, {}, None if out is None else Path(out).expanduser(), resume, overwrite
-        )
+    folder = None if out is None else path_argument(out, "out")
+    with new_job(comm, walltime, quiet, observers=observers, pass_signal=pass_signal) as job:
+        return run_case(job, case, {}, folder, resume, overwrite, Given(initial, potential))
+
+
+def restart(
+    run: str | os.PathLike[str],
+    overrides: Overrides | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    observers: Observers = (),
+    walltime: str | float | None = None,
+    pass_signal: bool = False,
+    comm: MPI.Intracomm | None = None,
+    quiet: bool = False,
+) -> Status:
+    """Continue a run, a checkpoint or a snapshot, as `pdrlogse restart` does.
+
+    `overrides` may change the keys of time, scheme and output, and with a new folder `out`, also
+    grid.points. The other arguments and the result are those of `run`.
+    """
+    source, folder = path_argument(run, "run"), None if out is None else path_argument(out, "out")
+    with new_job(comm, walltime, quiet, observers=observers, pass_signal=pass_signal) as job:
+        return restart_from(job, source, overrides or {}, folder)
 
 
 def run_case(
-    job: Job, source: Source, overrides: Overrides, out: Path | None, resume: bool, overwrite: bool
+    job: Job,
+    source: Source,
+    overrides: Overrides,
+    out: Path | None,
+    resume: bool,
+    overwrite: bool,
+    given: Given = NOTHING_GIVEN,
 ) -> Status:
+    resuming = option("resume", True)
     if resume and overwrite:
-        raise InputError("--resume and --overwrite exclude each other. Give one of them.")
+        raise InputError(
+            f"{resuming} and {option('overwrite', True)} exclude each other. Give one of them."
+        )
     if out is None and resume:
-        raise InputError("--resume needs the run's folder. Give it with --out.")
-    case = on_root(job.comm, lambda: load_case(source, overrides))
+        raise InputError(f"{resuming} needs the run's folder. Give it with {option('out')}.")
+    case = given.named_in(on_root(job.comm, lambda: load_case(source, overrides)))
     if out is not None and resume and on_root(job.comm, RunFolder(out).holds_run):
         job.hold(out)
-        return _continue(job, case, compare_files=True)
+        return _continue(job, _with_start_file(job, case, given), given, compare_files=True)
     if out is not None:
         on_root(job.comm, lambda: _check_free(RunFolder(out), case, overwrite))
-    with Stepper.started(case, job.comm) as stepper:
+    with Stepper.started(case, job.comm, given) as stepper:
         _claim(job, out, name_for(source), case, overwrite)
-        return FolderRun(job, stepper).run(resumed=False)
+        return _begin(job, stepper)
 
 
-def restart(job: Job, source: Path, overrides: Overrides, out: Path | None) -> Status:
-    with looking_at(source):
-        is_file = on_root(job.comm, source.is_file)
-        home = on_root(job.comm, lambda: (_home_of if is_file else RunFolder.existing)(source))
+def restart_from(job: Job, source: Path, overrides: Overrides, out: Path | None) -> Status:
+    home = on_root(job.comm, lambda: RunFolder.home_of(source))
     in_place = home is not None and (
         out is None or on_root(job.comm, lambda: out.resolve() == home.path.resolve())
     )
-    # The folder's case.toml has the settings of the last restart, which older files lack.
-    latest = on_root(job.comm, home.case) if home else None
-
-    def case_from(stored: Case) -> Case:
-        return load_case(latest or stored, overrides)
-
     if home and in_place:
+        latest = on_root(job.comm, home.case)
         job.hold(home.path)
-        if not is_file and latest:
-            return _continue(job, on_root(job.comm, lambda: case_from(latest)), compare_files=False)
-    files = [source] if is_file or not home else on_root(job.comm, home.checkpoints)
-    found = restore_newest(job, files, case_from, may_regrid=not in_place, compare_files=False)
-    last = on_root(job.comm, home.checkpoints)[-1:] if home else []
-    is_last = [path.name for path in last] == [found.path.name]
+        if home.path == source and latest:
+            case = on_root(job.comm, lambda: load_case(latest, overrides))
+            return _continue(job, case, NOTHING_GIVEN, compare_files=False)
+    found = reopen(job.comm, source, home, overrides, may_regrid=not in_place)
     with found.stepper as stepper:
-        if found.names_another_initial_file:
-            check_same_start(stepper, home)
-        if in_place:
-            return resume_in_place(job, found, rewind=not is_last)
+        if home and in_place:
+            last = [path.name for path in on_root(job.comm, home.checkpoints)[-1:]]
+            return resume_in_place(job, found, rewind=last != [found.path.name])
         return branch(
             job, found, lambda: _claim(job, out, "restart", stepper.case, overwrite=False)
         )
 
 
-def _continue(job: Job, case: Case, compare_files: bool) -> Status:
+def _with_start_file(job: Job, case: Case, given: Given) -> Case:
+    return given.named_in(case, job.comm.bcast(os.path.abspath(job.folder.start_file)))
+
+
+def _begin(job: Job, stepper: Stepper) -> Status:
+    """From t = 0. What was given is saved first, so that the folder's case never lacks it."""
+    if stepper.given:
+        stepper.case = _with_start_file(job, stepper.case, stepper.given)
+        job.write(lambda: job.folder.start_file.parent.mkdir(exist_ok=True))
+        Saver(stepper).save(job.folder.start_file, checkpoint=True)
+    return FolderRun(job, stepper).run(resumed=False)
+
+
+def _continue(job: Job, case: Case, given: Given, compare_files: bool) -> Status:
     """Go on with the run in the job's folder."""
     folder = job.folder
     if files := on_root(job.comm, folder.checkpoints):
         found = restore_newest(
-            job, files, lambda _: case, may_regrid=False, compare_files=compare_files
+            job.comm, files, lambda _: case, may_regrid=False, compare_files=compare_files
         )
         with found.stepper as stepper:
-            if compare_files or found.names_another_initial_file:
+            if given.initial is None and (compare_files or found.names_another_initial_file):
                 check_same_start(stepper, folder)
+            check_same_given(stepper, given)
             return resume_in_place(job, found)
     status = on_root(job.comm, folder.status)
     if (status and status.step) or any(map(step_of, on_root(job.comm, folder.snapshots))):
         raise InputError(
             f"{folder.path} has no checkpoint. Restart from a file in its snapshots/, "
-            "or start again with --overwrite."
+            f"or start again with {option('overwrite', True)}."
         )
-    with Stepper.started(case, job.comm) as stepper:  # it was killed before its first checkpoint
+    with Stepper.started(case, job.comm, given) as stepper:  # killed before its first checkpoint
         job.write(lambda: folder.set_aside_after(-1, []))
-        return FolderRun(job, stepper).run(resumed=False)
-
-
-def _home_of(file: Path) -> RunFolder | None:
-    """The run that a checkpoint or snapshot is part of."""
-    folder = RunFolder(Path(os.path.normpath(file.parent / "..")))
-    members = [*folder.checkpoints(), *folder.snapshots()]
-    is_member = any(path.name == file.name and path.samefile(file) for path in members)
-    return folder if is_member and folder.status() else None
+        return _begin(job, stepper)
 
 
 def _claim(job: Job, out: Path | None, name: str, case: Case, overwrite: bool) -> None:
@@ -144,10 +181,11 @@ def _check_free(folder: RunFolder, case: Case, overwrite: bool) -> None:
     folder.check_usable()
     if not folder.holds_run():
         return
+    replacing = option("overwrite", True)
     if not overwrite:
         raise InputError(
-            f"{folder.path} already holds a run. Choose another --out, or with `run`, "
-            "give --resume to continue it or --overwrite to replace it."
+            f"{folder.path} already holds a run. Choose another {option('out')}, or with `run`, "
+            f"give {option('resume', True)} to continue it or {replacing} to replace it."
         )
     for source in filter(
         None, (case.initial.file if case.initial else None, *case.equation.sources.values())
@@ -155,5 +193,5 @@ def _check_free(folder: RunFolder, case: Case, overwrite: bool) -> None:
         file = locate(source)[0].resolve()
         if file.is_relative_to(folder.path.resolve()) and file.name.startswith("step-"):
             raise InputError(
-                f"--overwrite would remove {file}, which the case reads. Copy it first."
+                f"{replacing} would remove {file}, which the case reads. Copy it first."
             )

@@ -1,4 +1,4 @@
-"""Writing a run: its rows in batches, and its snapshots and checkpoints as observers. Collective.
+"""Writing a run: its rows in batches, and its snapshots and checkpoints as tasks. Collective.
 
 At each step the row comes first, then the snapshot, then the checkpoint. So a checkpoint always
 has all the output up to its step, and a restart writes only what comes after.
@@ -12,7 +12,7 @@ from mpi4py import MPI
 from pdrlogse.driver.control import Control
 from pdrlogse.driver.job import Job
 from pdrlogse.simulation.diagnostics import Diagnostics
-from pdrlogse.simulation.observers import EveryInterval, Observer
+from pdrlogse.simulation.observers import EveryInterval, Task
 from pdrlogse.simulation.saving import Saver
 from pdrlogse.simulation.stepper import Stepper
 from pdrlogse.simulation.warnings import Columns, RunWarning
@@ -30,16 +30,14 @@ class RunWriter:
         self._saver = Saver(stepper, diagnostics)
         self._last_snapshot = self._last_checkpoint = -1
 
-    def observers(self) -> list[Observer]:
+    def snapshot_tasks(self) -> list[Task]:
+        every = self._stepper.case.output.snapshot_every
+        return [Task(self.snapshot, EveryInterval(every, exactly=True))] if every else []
+
+    def checkpoint_tasks(self) -> list[Task]:
         """Checkpoints by wall time are not among them: the ranks have to agree on those."""
-        output, observers = self._stepper.case.output, []
-        if output.snapshot_every:
-            schedule = EveryInterval(output.snapshot_every, exactly=True)
-            observers.append(Observer(lambda _: self.snapshot(), schedule))
-        if not isinstance(output.checkpoint_every, str):
-            schedule = EveryInterval(output.checkpoint_every)
-            observers.append(Observer(lambda _: self.checkpoint(), schedule))
-        return observers
+        every = self._stepper.case.output.checkpoint_every
+        return [] if isinstance(every, str) else [Task(self.checkpoint, EveryInterval(every))]
 
     def count_as_written(self) -> None:
         """For a resumed run, whose folder has the row and the snapshot of the present step."""

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from pdrlogse.case.expressions import AXES
 from pdrlogse.case.schema import Case, Gaussian, InitialSection, is_driven
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.arrays.fitting import check_fit
 from pdrlogse.inputs.arrays.formats import ArrayFile, Stored
 from pdrlogse.inputs.files import check_end_points, copy_part, inspect_file, read_file
+from pdrlogse.inputs.given import ArrayOrFunction
 from pdrlogse.inputs.noise import noise_in
 from pdrlogse.runtime.arrays import Array, Box, ComplexArray, Part, RealArray
 from pdrlogse.runtime.parallel import on_root, together
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
-
-Initial = Array | Callable[..., Any]
 
 NO_INITIAL_DATA = (
     "The case has no initial data. "
@@ -36,17 +36,15 @@ def _ignore(_reading: str) -> None:
 
 def fill_initial(
     case: Case,
-    given: Initial | None,
+    given: ArrayOrFunction | None,
     decomposition: Decomposition,
     u: ComplexArray,
     on_read: Callable[[str], None] = _ignore,
 ) -> None:
     """From `given` if there is one, else from the case. `on_read` is told how a file was read."""
     initial, name = case.initial, "The initial field"
-    if callable(given):
-        _fill(_in_box(given, decomposition.grid), decomposition, u)
-    elif given is not None:
-        _copy(np.asarray(given), decomposition, u)
+    if given is not None:
+        _fill_given(given, decomposition, u, "The initial array")
     elif initial is None:
         raise InputError(NO_INITIAL_DATA)
     elif initial.file:
@@ -96,11 +94,14 @@ def sample_key(
     decomposition: Decomposition,
     on_read: Callable[[str], None] = _ignore,
     time: float = 0.0,
+    given: ArrayOrFunction | None = None,
 ) -> ComplexArray:
-    """The values of a key of [equation] that holds a formula or names a file."""
+    """The values of a key of [equation] that holds a formula or names a file, or those `given`."""
     source, name = getattr(case.equation, key), f"equation.{key}"
     values = np.empty(decomposition.point_part.shape, np.complex128)
-    if key in case.equation.file_keys:
+    if given is not None:
+        _fill_given(given, decomposition, values, name := f"The {key}")
+    elif key in case.equation.file_keys:
         on_read(read_file(source, name, decomposition, values))
     else:
         _fill(key_values(case, key, decomposition.grid, time), decomposition, values)
@@ -132,9 +133,21 @@ def _fill(values: Callable[[Box], Any], decomposition: Decomposition, into: Comp
             into.reshape(part.shape)[here] = values(box)
 
 
-def _copy(array: Array, decomposition: Decomposition, into: ComplexArray) -> None:
+def _fill_given(
+    given: ArrayOrFunction, decomposition: Decomposition, into: ComplexArray, name: str
+) -> None:
+    if callable(given):
+        _fill(_in_box(given, decomposition.grid), decomposition, into)
+        return
+    array, labels = np.asarray(given), list(getattr(given, "dims", ()))
+    if sorted(map(str, labels)) == list(AXES[: array.ndim]):  # xarray's, in any order
+        array = array.transpose(np.argsort(labels)) if labels else array
+    _copy(array, decomposition, into, name)
+
+
+def _copy(array: Array, decomposition: Decomposition, into: ComplexArray, name: str) -> None:
     """From the whole field, or from this rank's part of it."""
-    part, mismatch, name = decomposition.point_part, 0.0, "The initial array"
+    part, mismatch = decomposition.point_part, 0.0
     with together(decomposition.comm):
         if array.dtype.kind not in "biufc":
             raise InputError(f"{name} must hold numbers, not {array.dtype}.")

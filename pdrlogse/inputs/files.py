@@ -15,12 +15,14 @@ from pdrlogse.inputs.arrays.fitting import check_fit
 from pdrlogse.inputs.arrays.formats import Stored, is_sliceable, kind_of
 from pdrlogse.inputs.arrays.joining import open_array
 from pdrlogse.inputs.arrays.selection import Request
+from pdrlogse.inputs.given import NO_FILE
 from pdrlogse.runtime.arrays import Array, Part
 from pdrlogse.runtime.parallel import on_root, together
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.resample import resample, source_part
 from pdrlogse.storage.fields import Field, read_fields
+from pdrlogse.storage.folder import START
 from pdrlogse.storage.header import DamagedFile, Header, open_hdf5, read_header
 from pdrlogse.storage.sharing import check_same_file
 
@@ -58,12 +60,13 @@ def read_file(source: str, key: str, decomposition: Decomposition, into: Array) 
     path = request.path
     if header := on_root(comm, lambda: _snapshot_header(request, grid)):
         check_same_file(comm, path)
+        name = (request.selection or "u").removeprefix("/")
         try:
-            read_stored(path, header, "u", decomposition, into)
+            read_stored(path, header, name, decomposition, into)
         except DamagedFile as error:
             raise InputError(f"{error} If you edited it, name it as {path.name}:/u.") from None
         resampled = "" if header.parsed_case.grid.points == grid.points else ", resampled"
-        return f"{key}: read the snapshot {path.name}'s u as {request.symbol}{resampled}."
+        return f"{key}: read the snapshot {path.name}'s {name} as {request.symbol}{resampled}."
     # Formats that can only be read whole are read by rank 0, and handed out.
     sliceable = on_root(comm, lambda: is_sliceable(kind_of(path)))
     if sliceable:
@@ -149,7 +152,12 @@ def _load(values: Stored) -> None:
 
 def _snapshot_header(request: Request, grid: Grid) -> Header | None:
     path = request.path
-    if kind_of(path) != "hdf5" or request.selection or not _is_snapshot(path):
+    if path == Path(NO_FILE):
+        raise InputError(
+            f"{request.key} was an array or a function, which a case does not hold. Give it again."
+        )
+    is_kept = path.parent.name == START and request.selection == "/restart/potential"
+    if kind_of(path) != "hdf5" or (request.selection and not is_kept) or not _is_snapshot(path):
         return None
     header = read_header(path)
     theirs = header.parsed_case.grid.bounds

@@ -1,5 +1,6 @@
 """What the MPI launcher says about this process, read without starting MPI."""
 
+import itertools
 import os
 import sys
 from pathlib import Path
@@ -15,6 +16,7 @@ _VARIABLES = (
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID", "srun"),
 )
 _LAUNCHERS = ("mpirun", "mpiexec", "orterun", "prterun")
+_JOB_PREFIXES = ("OMPI_", "ORTE_", "PMIX_")
 _INTERACTIVE_STEP = str(2**32 - 6)
 
 
@@ -63,6 +65,32 @@ def check_world(world_size: int, library: str) -> None:
             f"{launch.size} processes were started by {launch.launcher}, but mpi4py's {library} "
             f"sees each as a job of its own, so the launcher belongs to another MPI. {mend}"
         )
+
+
+def forget_own_job() -> None:
+    """Without a launcher, Open MPI writes this process's job into the environment as it starts.
+
+    A child `mpirun` would take itself for part of that job, and exit with 1 and no word. These
+    variables are the ones that Python, which read the environment earlier, does not know.
+    """
+    mpi = sys.modules.get("mpi4py.MPI")
+    if _launch() or not mpi or not mpi.Is_initialized():
+        return
+    for name in _names_in_the_environment():
+        if name.startswith(_JOB_PREFIXES) and name not in os.environ:
+            os.unsetenv(name)
+
+
+def _names_in_the_environment() -> list[str]:
+    """As the C library has them."""
+    import ctypes
+
+    try:
+        entries = ctypes.POINTER(ctypes.c_char_p).in_dll(ctypes.CDLL(None), "environ")
+    except (OSError, ValueError):
+        return []
+    present = itertools.takewhile(bool, map(entries.__getitem__, itertools.count()))
+    return [os.fsdecode(entry.partition(b"=")[0]) for entry in present if entry]
 
 
 def output_is_terminal() -> bool:

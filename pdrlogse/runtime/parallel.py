@@ -61,6 +61,14 @@ def on_root(comm: MPI.Intracomm, work: Callable[[], Result]) -> Result:
     return shared
 
 
+def all_arrive(comm: MPI.Intracomm, seconds: float) -> bool:
+    """Whether all ranks call this within the time. If not, `comm` is of no further use."""
+    request, deadline = comm.Ibarrier(), time.monotonic() + seconds
+    while not (have_arrived := request.Test()) and time.monotonic() < deadline:
+        time.sleep(1e-3)
+    return have_arrived
+
+
 def redistributed(comm: MPI.Intracomm, held: Part, local: Array, wanted: Part) -> Array:
     """The `wanted` part of an array of which each rank holds a part."""
     parts = comm.allgather((held, wanted))

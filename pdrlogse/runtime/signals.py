@@ -5,16 +5,18 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from types import FrameType
+from typing import Any
 
 STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 
 received: set[str] = set()
+_on_second_interrupt: Any = signal.SIG_DFL  # which ends the process at once
 
 
 def _note(number: int, _frame: object) -> None:
     received.add(signal.Signals(number).name)
     if number == signal.SIGINT:
-        signal.signal(number, signal.SIG_DFL)  # a second Ctrl-C ends the process at once
+        signal.signal(number, _on_second_interrupt)
 
 
 def catch() -> None:
@@ -30,18 +32,28 @@ def ignore() -> None:
 
 
 @contextlib.contextmanager
-def caught() -> Iterator[None]:
-    """Catch the signals for a while. Python allows that in the main thread only."""
+def caught(pass_on: bool = False) -> Iterator[None]:
+    """Catch the signals for a while. Python allows that in the main thread only.
+
+    With `pass_on`, the earlier handlers get those that are `received` by the end.
+    """
+    global _on_second_interrupt
     before = {}
     if threading.current_thread() is threading.main_thread():
         before = {number: signal.getsignal(number) for number in STOP_SIGNALS}
+        # Python's KeyboardInterrupt is as prompt, and leaves a notebook's kernel alive.
+        is_pythons = before[signal.SIGINT] is signal.default_int_handler
+        _on_second_interrupt = signal.default_int_handler if is_pythons else signal.SIG_DFL
         catch()
     try:
         yield
     finally:
         for number, handler in before.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        pending = [number for number in before if pass_on and number.name in received]
         received.clear()
+        for number in pending:
+            signal.raise_signal(number)
 
 
 @contextlib.contextmanager

@@ -73,7 +73,7 @@ class Diagnostics:
         if self.last_row < step and (needs_row or step % self._every == 0):
             if self._on_rows is not _ignore:
                 if (observables := self._stepper.observables).has_any:
-                    self._observed.append(observables.measure(now.state.fields, now.clock.time))
+                    self._observed.append(observables.measure(now.state.fields, now.clock))
                 self._pending_rows.append(len(pending) - 1)
             self.last_row = step
         if len(pending) >= BATCH:

@@ -30,13 +30,17 @@ def of_the_initial_formula(stepper: Stepper) -> Iterator[RunWarning]:
 
 def of_the_potentials(stepper: Stepper) -> Iterator[RunWarning]:
     case = stepper.case
-    for key, expression in case.equation.formulas(len(case.grid.points)).items():
-        for time in moments(case.time.end, 3) if "t" in expression.uses else [0.0]:
-            formula = functools.partial(expression, t=time)
-            found = find_aliasing(formula, stepper.decomposition)
-            if (phase := found.largest * stepper.case.time.end) > LARGEST_ALIASED_PHASE:
-                miss = f"up to {found.largest:.1e}"
-                yield _aliasing(stepper, f"equation.{key}", formula, found, miss, phase)
+    formulas: list[tuple[str, Formula]] = [
+        (f"equation.{key}", functools.partial(expression, t=time))
+        for key, expression in case.equation.formulas(len(case.grid.points)).items()
+        for time in (moments(case.time.end, 3) if "t" in expression.uses else [0.0])
+    ]
+    if callable(function := stepper.given.potential):
+        formulas.append(("The potential", function))
+    for name, formula in formulas:
+        found = find_aliasing(formula, stepper.decomposition)
+        if (phase := found.largest * case.time.end) > LARGEST_ALIASED_PHASE:
+            yield _aliasing(stepper, name, formula, found, f"up to {found.largest:.1e}", phase)
 
 
 def of_the_edges(stepper: Stepper, edges: Edges) -> Iterator[RunWarning]:

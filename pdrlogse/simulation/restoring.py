@@ -10,10 +10,9 @@ from mpi4py import MPI
 from pdrlogse.case.schema import Case
 from pdrlogse.equation.invariants import Invariants
 from pdrlogse.errors import InputError
-from pdrlogse.inputs.fields import sample_key
+from pdrlogse.inputs.fields import real_if_it_is, sample_key
 from pdrlogse.inputs.files import read_stored
 from pdrlogse.runtime.arrays import Array
-from pdrlogse.runtime.parallel import together
 from pdrlogse.simulation.balance import Balance
 from pdrlogse.simulation.clock import Clock, Origin
 from pdrlogse.simulation.saving import carried_datasets
@@ -112,9 +111,14 @@ def _compare(
         if must_exist:
             raise
         return
-    with together(decomposition.comm):
-        if not np.allclose(current, stored, rtol=1e-13, atol=1e-13):
-            raise _other_values(case, key)
+    if not are_close(decomposition.comm, current, stored):
+        raise _other_values(case, key)
+
+
+def are_close(comm: MPI.Intracomm, values: Array, stored: Array) -> bool:
+    """To round-off, and but for an imaginary part that was dropped as such."""
+    is_close = np.allclose(real_if_it_is(comm, values), stored, rtol=1e-13, atol=1e-13)
+    return bool(comm.allreduce(is_close, MPI.LAND))
 
 
 def _other_values(case: Case, key: str) -> InputError:

@@ -1,7 +1,6 @@
 """A case made into grid, equation and scheme, with a state that moves one whole step at a time."""
 
 import contextlib
-import functools
 import math
 import sys
 import weakref
@@ -18,13 +17,13 @@ from pdrlogse.equation.term import Conserved, Setting
 from pdrlogse.errors import InputError, RunError, StepFailed
 from pdrlogse.inputs.fields import (
     ZERO_FIELD,
-    Initial,
     fill_initial,
     formula_of,
     real_if_it_is,
     sample_key,
 )
 from pdrlogse.inputs.fingerprint import fingerprint
+from pdrlogse.inputs.given import NOTHING_GIVEN, Given
 from pdrlogse.runtime import shared_memory
 from pdrlogse.runtime.arrays import Array, ComplexArray
 from pdrlogse.runtime.parallel import together
@@ -74,12 +73,14 @@ class Stepper:
         case: Case,
         comm: MPI.Intracomm,
         sample: Callable[[Case, str, Decomposition], Array] | None = None,
+        given: Given = NOTHING_GIVEN,
     ) -> None:
-        self.case = case
+        """`sample` gives the arrays of [equation], if not the case or `given` does."""
+        self.case, self.given = case, given
         self.readings: list[str] = []  # what was read from which file
         self.initial_formula: Callable[..., Any] | None = None  # if `start` used one
         self.initial_fingerprint = ""  # of the initial data, if they came from a file
-        sample = sample or functools.partial(sample_key, on_read=self.readings.append)
+        sample = sample or self._sample
         self.scheme = scheme = scheme_for(case.scheme)
         self.grid = grid = Grid.of(case)
         shared_memory.check_switch(comm)
@@ -123,22 +124,22 @@ class Stepper:
         self.first_fields = self._fields[0]  # `start` and restarts put the first u here
 
     @classmethod
-    def started(cls, case: Case, comm: MPI.Intracomm, initial: Initial | None = None) -> Self:
+    def started(cls, case: Case, comm: MPI.Intracomm, given: Given = NOTHING_GIVEN) -> Self:
         """At t = 0, unless the potential is too stiff."""
-        stepper = cls(case, comm)
+        stepper = cls(case, comm, given=given)
         with stepper.closed_on_refusal():
             stepper.limit.check()
-            stepper.start(initial)
+            stepper.start()
         return stepper
 
-    def start(self, initial: Initial | None = None) -> None:
-        case, u = self.case, self.first_fields.u
-        fill_initial(case, initial, self.decomposition, u, on_read=self.readings.append)
-        if callable(initial):
-            self.initial_formula = initial
-        elif initial is None and case.initial and case.initial.file:
+    def start(self) -> None:
+        case, u, given = self.case, self.first_fields.u, self.given.initial
+        fill_initial(case, given, self.decomposition, u, on_read=self.readings.append)
+        if callable(given):
+            self.initial_formula = given
+        if case.initial and case.initial.file:
             self.initial_fingerprint = fingerprint(self.decomposition, u)
-        elif initial is None and case.initial:
+        elif case.initial and given is None:
             self.initial_formula = formula_of(case.initial, len(self.grid.points))
         self.begin_at(Clock.starting(self.case.time.step))
 
@@ -199,6 +200,11 @@ class Stepper:
             time_error = now.time_error.with_sample(rate, later.step, later.time, tau)
             self.now = self.now._replace(time_error=time_error)
 
+    def drift(self, moment: Moment) -> Amounts:
+        """The relative changes since t = 0."""
+        found = moment.state.measured.invariants
+        return Amounts(self.targets.mass_drift(found.mass), self.targets.energy_drift(found.energy))
+
     def imbalance(self, moment: Moment) -> Amounts:
         """The changes that the equation does not account for, relative to the larger end."""
         first, found = self.targets, moment.state.measured.invariants
@@ -214,10 +220,14 @@ class Stepper:
         """An array like u, free for any use until the next step."""
         return self._free_fields()[0].u
 
+    @property
+    def is_closed(self) -> bool:
+        return bool(self.comm == MPI.COMM_NULL)
+
     def close(self) -> None:
         """Free the communicators, of which MPI has a limited number."""
         self._release_space()
-        if self.comm != MPI.COMM_NULL:
+        if not self.is_closed:
             self.decomposition.close()
             self.comm.Free()
 
@@ -239,6 +249,10 @@ class Stepper:
         # Freeing is collective, and only our own errors are sure to be on every rank.
         if kind is None or issubclass(kind, InputError | RunError):
             self.close()
+
+    def _sample(self, case: Case, key: str, decomposition: Decomposition) -> Array:
+        given = getattr(self.given, key, None)
+        return sample_key(case, key, decomposition, self.readings.append, given=given)
 
     def _free_fields(self) -> list[Fields]:
         in_use = self.now.state.fields

@@ -30,6 +30,10 @@ class Basis(ABC):
     def wavenumbers(self) -> RealArray:
         """In the order of the modes."""
 
+    def standard_wavenumbers(self) -> RealArray:
+        """In the order of SciPy's fft, dct or dst."""
+        return self.wavenumbers()
+
     @abstractmethod
     def outermost_points(self, share: float) -> RealArray:
         """1 on this share of the points, half at either end of the box, and 0 on the others."""
@@ -137,6 +141,9 @@ class Sine(Walls):
 
     def half_waves(self) -> RealArray:
         return np.arange(self.points, 0, -1, dtype=np.float64)
+
+    def standard_wavenumbers(self) -> RealArray:
+        return self.wavenumbers()[::-1]
 
     def interpolated(self, values: Array, axis: int) -> Array:
         import scipy.fft

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pdrlogse.errors import InputError, RunError
+from pdrlogse.spelling import option
 
 _NOT_ALLOWED = (errno.EACCES, errno.EPERM, errno.EROFS)
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -94,6 +95,6 @@ def _write_failure(place: str, error: Exception) -> RunError:
         mend = "Free some space or raise the quota"
     mend += "; a run resumes from its last checkpoint."
     if number in (*_NOT_ALLOWED, errno.ENOTDIR, errno.EEXIST, errno.ENAMETOOLONG):
-        mend = "Make the folder writable, or choose another with --out."
+        mend = f"Make the folder writable, or choose another with {option('out')}."
     cause = os.strerror(number) if number else str(error)
     return RunError(f"Writing to {place} failed: {cause}. {mend}")

@@ -6,15 +6,18 @@ import os
 import re
 import time
 from pathlib import Path
+from typing import Any
 
 from pdrlogse.case.loading import SAVED_MARK, Source, parse_case, to_toml
 from pdrlogse.case.schema import Case
 from pdrlogse.case.text import decode
 from pdrlogse.errors import InputError
+from pdrlogse.spelling import option
 from pdrlogse.storage import atomic, diagnostics, faults
 from pdrlogse.storage.status import Status
 
 RUNS = Path("runs")  # where a folder goes that the user has not named
+START = "start"  # in a run: keeps the initial data and the potential that were given in Python
 
 _CASE_HEADING = SAVED_MARK + "# Delete width or snapshot_every to let it follow lambda or end.\n\n"
 _STEP_FILE = re.compile(r"step-(\d{9,})\.h5")
@@ -23,6 +26,13 @@ _DERIVED = {
     "plots": re.compile(rf"({'|'.join(_PICTURES)})\.png|movie\.(gif|mp4)"),
     "paraview": re.compile(r"fields-\d{9,}\.h5|run\.xdmf"),
 }
+
+
+def path_argument(given: Any, name: str) -> Path:
+    """With ~ understood. A run's result stands for its folder."""
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"{option(name)} needs a path, not {repr(given)[:40]}.")
+    return Path(os.path.expanduser(given))
 
 
 def step_of(path: Path) -> int:
@@ -42,10 +52,10 @@ def fresh_path(name: str) -> Path:
 
 
 def check_folder(path: Path | None) -> None:
-    """Refuse an --out that can never be a folder, before any work is done for it."""
+    """Refuse a path that can never be a folder, before any work is done for it."""
     for place in (path, *path.parents) if path else ():
         if os.path.lexists(place) and not os.path.isdir(place):
-            raise InputError(f"{place} is a file. --out needs a folder.")
+            raise InputError(f"{place} is a file. {option('out')} needs a folder.")
 
 
 def make_fresh(name: str) -> Path:
@@ -66,6 +76,7 @@ class RunFolder:
         self.diagnostics_file = path / "diagnostics.csv"
         self.log_file = path / "run.log"
         self.stop_file = path / "STOP"
+        self.start_file = path / START / self.snapshot(0).name
         self._files = (self.diagnostics_file, self.log_file, self.case_file, self.status_file)
 
     @classmethod
@@ -80,6 +91,17 @@ class RunFolder:
             cause = "holds no pdrlogse run" if os.path.exists(path) else "does not exist"
             raise InputError(f"{path} {cause}. Give the folder that `run` wrote.")
         return folder
+
+    @classmethod
+    def home_of(cls, path: Path) -> "RunFolder | None":
+        """The run at a path, or the one that a checkpoint or snapshot there is part of."""
+        with faults.looking_at(path):
+            if not path.is_file():
+                return cls.existing(path)
+            folder = cls(Path(os.path.normpath(path.parent / "..")))
+            members = [*folder.checkpoints(), *folder.snapshots()]
+            is_member = any(one.name == path.name and one.samefile(path) for one in members)
+        return folder if is_member and folder.status() else None
 
     def snapshot(self, step: int) -> Path:
         return self.path / "snapshots" / f"step-{step:09}.h5"
@@ -115,22 +137,32 @@ class RunFolder:
         if not self.status() and (taken := [*filter(os.path.lexists, self._files)]):
             raise InputError(
                 f"{taken[0]} is not from a pdrlogse run, and a run would replace it. "
-                "Choose another folder with --out."
+                f"Choose another folder with {option('out')}."
             )
 
     def begin(self, case: Case, status: Status) -> None:
         """The status comes first: from then on the folder counts as a run."""
         status.write(self.status_file)
-        atomic.write_text(self.case_file, _CASE_HEADING + to_toml(case))
+        atomic.write_text(self.case_file, _CASE_HEADING + to_toml(self._portable(case)))
         for name in ("snapshots", "checkpoints"):
             (self.path / name).mkdir(exist_ok=True)
-        for folder in (self.path, self.path / "snapshots", self.path / "checkpoints"):
-            for path in _matching(folder, atomic.TEMPORARY):
+        for name in ("", "snapshots", "checkpoints", START):
+            for path in _matching(self.path / name, atomic.TEMPORARY):
                 atomic.discard(path)
+
+    def _portable(self, case: Case) -> Case:
+        """With the start file named from the folder, which can then be moved."""
+        absolute = os.path.abspath(self.start_file)
+        for name, key in (("initial", "file"), ("equation", "potential")):
+            section = getattr(case, name)
+            if (source := getattr(section, key, None) or "").startswith(absolute):
+                source = source.replace(absolute, f"{START}/{self.start_file.name}")
+                case = case.model_copy(update={name: section.model_copy(update={key: source})})
+        return case
 
     def sync_output(self) -> None:
         """A checkpoint vouches for all output before it, so that must reach the disk first."""
-        for path in (self.diagnostics_file, self.path / "snapshots", self.path):
+        for path in (self.diagnostics_file, self.path / "snapshots", self.path / START, self.path):
             if path.exists():
                 atomic.sync(path)
 
@@ -176,6 +208,7 @@ class RunFolder:
         for name, pattern in {
             "checkpoints": _STEP_FILE,
             "snapshots": _STEP_FILE,
+            START: _STEP_FILE,
             **_DERIVED,
         }.items():
             for path in _matching(self.path / name, pattern):

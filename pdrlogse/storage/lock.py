@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from pdrlogse.errors import InputError, RunError
+from pdrlogse.spelling import option
 from pdrlogse.storage.atomic import discard
 
 HEARTBEAT = 2.0
@@ -35,7 +36,8 @@ class FolderLock:
             if generations and (holder := _live_holder(generations[-1])):
                 raise InputError(
                     f"{folder} is in use by process {holder.get('pid')} on {holder.get('host')}. "
-                    "Wait for that run, stop it with a file named STOP there, or use another --out."
+                    "Wait for that run, stop it with a file named STOP there, or use another "
+                    f"{option('out')}."
                 )
             number = int(generations[-1].suffix[1:]) + 1 if generations else 1
             self._path = folder / f".lock.{number}"

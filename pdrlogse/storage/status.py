@@ -14,7 +14,7 @@ RunState = Literal["running", "finished", "stopped", "failed"]
 
 @dataclasses.dataclass
 class Status:
-    """The keys of status.json. See docs/output.md."""
+    """The keys of status.json, and the result of `run`. As a path, it is the run's folder."""
 
     state: RunState = "running"
     reason: str = ""
@@ -34,6 +34,14 @@ class Status:
     checkpoint_seconds: float = 0.0
     updated: str = ""
     folder: Path = Path()
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
+
+    def __repr__(self) -> str:
+        state = f"stopped ({self.reason})" if self.state == "stopped" else self.state
+        kinds = ", ".join(warning["kind"] for warning in self.warnings) or "none"
+        return f"<run in {self.folder}: {state} at t = {self.time:g}; warnings: {kinds}>"
 
     def write(self, path: Path) -> None:
         self.updated = datetime.datetime.now(datetime.UTC).isoformat(timespec="microseconds")

@@ -29,7 +29,7 @@ def timer(case: pdrlogse.Case) -> Callable[[], float]:
         start = time.perf_counter()
         for _ in range(max(1, 2**16 // stepper.grid.size)):
             stepper.step()
-            stepper.observables.measure(stepper.now.state.fields, stepper.now.clock.time)
+            stepper.observables.measure(stepper.now.state.fields, stepper.now.clock)
         return time.perf_counter() - start
 
     return seconds

@@ -107,7 +107,7 @@ def test_indicators_are_what_they_are_said_to_be():
 def test_existing_run_is_not_touched():
     run(small())
     before = contents("run")
-    with pytest.raises(pdrlogse.InputError, match="--resume to continue it or --overwrite"):
+    with pytest.raises(pdrlogse.InputError, match="`resume=True` to continue it or `overwrite="):
         run(small())
     for bad in (small(initial__expression="0"), small(initial__file=files_of("run")[0])):
         with pytest.raises(pdrlogse.InputError):

@@ -3,15 +3,13 @@
 import numpy as np
 import pytest
 import scipy.io
-from helpers import evolved, small
+from helpers import coordinates_of, evolved, run, small
 from mpi4py import MPI
 from reference import Plain, PlainSvm
-from support.folders import field_in, files_of, rows_of
+from support.folders import field_in, files_of, final_field, rows_of
 
 import pdrlogse
 from pdrlogse.analysis.verification import Verification
-from pdrlogse.driver.ground_state import find_ground_state
-from pdrlogse.simulation.stationary.search import Symmetry
 
 pytestmark = pytest.mark.mpi
 
@@ -105,9 +103,9 @@ def test_bad_data_on_one_rank_is_an_error_on_all():
 
 def test_ground_state_is_distributed(comm, shared):
     case = pdrlogse.load_case("breather-2d", {"grid.points": [49, 64]})
-    find_ground_state(case, comm, shared / "many", None, 1e-10, 500, False)
+    pdrlogse.ground_state(case, shared / "many", max_iterations=500)
     if comm.rank == 0:
-        find_ground_state(case, MPI.COMM_SELF, shared / "one", None, 1e-10, 500, False)
+        pdrlogse.ground_state(case, shared / "one", comm=MPI.COMM_SELF)
         many, one = (field_in(shared / name / "ground-state.h5") for name in ("many", "one"))
         assert abs(many - one).max() < 1e-9
 
@@ -188,9 +186,34 @@ def test_columns_are_distributed(name, comm, shared):
             assert ours[column] == pytest.approx(theirs[column], abs=1e-11), column
 
 
-@pytest.mark.parametrize("symmetry", [Symmetry(winding=1), Symmetry(parities=("even", "odd"))])
-def test_symmetric_states_are_distributed(symmetry, comm, shared):
+@pytest.mark.parametrize("symmetry", [{"winding": 1}, {"parity": ("even", "odd")}])
+def test_symmetric_states_are_distributed(symmetry):
     """In the trap r², with λ = 0, both have μ = 4."""
     case = small(equation={"lambda": 0, "epsilon": 0, "potential": "r^2"}, grid__points=[64, 54])
-    said = find_ground_state(case, comm, shared / "state", 1.0, 1e-10, 2000, False, symmetry)
-    assert float(said.partition("chemical potential")[2].split()[0]) == pytest.approx(4, abs=1e-9)
+    state = pdrlogse.ground_state(case, mass=1, **symmetry)
+    assert state.chemical_potential == pytest.approx(4, abs=1e-9)
+
+
+def test_own_fields_and_observers_on_all_ranks(comm, shared):
+    formulas = {"initial__expression": "exp(-x^2 - y^2 + 1j*x)", "equation__potential": "x^2 / 9"}
+    case = small(output__observables={"right": "density * (x > 0)"})
+    x, y = coordinates_of(case)
+    seen = []
+
+    def watch(simulation):
+        right = simulation.integrate(abs(simulation.u) ** 2 * (simulation.coordinates[0] > 0))
+        if comm.rank == 1:  # reading is local
+            assert right == pytest.approx(simulation.observables["right"], rel=1e-13)
+        seen.append(simulation.time)
+        if simulation.time == 0.1:
+            raise KeyError("mine")
+
+    given = {"initial": np.exp(-(x**2) - y**2 + 1j * x), "potential": lambda x, y: x**2 / 9}
+    with pytest.raises(KeyError, match="mine"):
+        run(case, shared / "own", observers=pdrlogse.Observer(watch, 0.05), **given)
+    with pdrlogse.Simulation.open(shared / "own") as simulation:
+        assert simulation.time == 0.1
+    run(case, shared / "own", observers=pdrlogse.Observer(watch, 0.05), resume=True, **given)
+    assert seen == [0, 0.05, 0.1, 0.15, 0.2]
+    truth = evolved(small(**formulas), comm=MPI.COMM_SELF)[1]
+    assert abs(final_field(shared / "own") - truth).max() < 1e-12

@@ -3,19 +3,16 @@
 import json
 import math
 import re
-from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 from helpers import evolved, line
-from mpi4py import MPI
 from reference import Plain
 from support.folders import field_in
 from support.processes import cli, sets
 
 import pdrlogse
-from pdrlogse.driver.ground_state import find_ground_state
 
 
 @pytest.mark.parametrize(
@@ -53,7 +50,7 @@ def test_ground_state_from_a_lopsided_start(strength, omega2):
 
 def ground_state(**changes):
     """Its energy at the mass 2, and the kinds of its warnings."""
-    output = find_ground_state(line(**changes), MPI.COMM_WORLD, Path("found"), 2, 1e-10, 2000, True)
+    output = str(pdrlogse.ground_state(line(**changes), "found", mass=2, overwrite=True))
     with h5py.File("found/ground-state.h5") as file:
         warnings = json.loads(file.attrs["warnings"])
         assert all(warning["message"] in output for warning in warnings)

@@ -3,18 +3,14 @@
 import math
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 from helpers import coordinates_of, evolved, line, relative_distance
-from mpi4py import MPI
 from reference import Plain, black_soliton
 from support.folders import field_in
 from support.processes import cli, sets
 
 import pdrlogse
-from pdrlogse.driver.ground_state import find_ground_state
-from pdrlogse.simulation.stationary.search import Symmetry
 
 PLANE = {"grid.points": [128, 128], "grid.bounds": [[-12, 12]] * 2, "initial.gaussians": [{}]}
 FILE = "state/ground-state.h5"
@@ -22,11 +18,8 @@ FILE = "state/ground-state.h5"
 
 def found(case, mass=1.0, **symmetry):
     """What is said, and μ."""
-    said = find_ground_state(
-        case, MPI.COMM_SELF, Path("state"), mass, 1e-10, 2000, True, Symmetry(**symmetry)
-    )
-    with h5py.File(FILE) as file:
-        return said, file.attrs["chemical_potential"]
+    state = pdrlogse.ground_state(case, "state", mass=mass, overwrite=True, **symmetry)
+    return str(state), state.chemical_potential
 
 
 @pytest.mark.parametrize(
@@ -85,7 +78,7 @@ def test_odd_state_between_walls_is_the_black_soliton():
     grid = {"points": 512, "bounds": [-16, 16], "boundaries": "neumann"}
     case = line(equation={"lambda": 1, "epsilon": 0}, grid=grid, initial__expression="1")
     exact = black_soliton(*coordinates_of(case))
-    _, mu = found(case, np.sum(exact**2) / 16, parities=("odd",))
+    _, mu = found(case, np.sum(exact**2) / 16, parity=("odd",))
     assert abs(field_in(FILE) - exact).max() < 1e-4
     assert abs(mu) < 1e-4
 
@@ -101,7 +94,7 @@ def test_parities_give_the_levels_of_a_trap(parity, mu):
 
 def test_even_state_of_a_double_well_is_kept_from_breaking():
     case = line(equation__potential="(x^2 - 9)^2 / 50", initial__gaussians={"center": 3})
-    (_, lowest), (_, even) = found(case), found(case, parities=("even",))
+    (_, lowest), (_, even) = found(case), found(case, parity=("even",))
     assert even == pytest.approx(lowest + math.log(2), abs=1e-2)
 
 
@@ -141,13 +134,11 @@ def test_refusals(arguments, message):
 @pytest.mark.parametrize(("boundaries", "edge"), [("periodic", 1.2), ("neumann", 1.24)])
 def test_square_well_is_even_also_with_points_on_its_edges(boundaries, edge):
     grid = {"points": 200, "bounds": [-8, 8], "boundaries": boundaries}
-    said, _ = found(
-        line(grid=grid, equation__potential=f"-4*(abs(x) < {edge})"), parities=("even",)
-    )
+    said, _ = found(line(grid=grid, equation__potential=f"-4*(abs(x) < {edge})"), parity=("even",))
     assert "Converged" in said
 
 
 def test_dark_soliton_on_the_periodic_edge_is_not_taken_for_a_tail():
     case = line(equation__lambda=1, grid__points=256, initial__expression="1")
-    said, _ = found(case, 28, parities=("odd",))
+    said, _ = found(case, 28, parity=("odd",))
     assert "boundary" not in said

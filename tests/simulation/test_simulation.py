@@ -10,7 +10,6 @@ from helpers import evolved, small
 from support.folders import rows_of
 
 import pdrlogse
-from pdrlogse.simulation.observers import EveryInterval, Observer
 
 
 def test_public_names():
@@ -74,19 +73,6 @@ def test_adaptive_run_lands_on_output_times_from_a_wild_guess(scheme):
     assert pdrlogse.run(case, "run", quiet=True).warnings == []
     assert list(pdrlogse.open_run("run").time) == [0, 0.3, 0.6, 0.9, 1]
     assert rows_of("run")["step_size"][1:].sum() == pytest.approx(1)
-
-
-def test_observers_follow_their_schedules():
-    seen = []
-    schedules = {"on": EveryInterval(0.08), "between": EveryInterval(0.075)}
-    observers = [
-        Observer(lambda simulation, name=name: seen.append((name, simulation.time)), schedule)
-        for name, schedule in schedules.items()
-    ]
-    with pdrlogse.Simulation(small()) as simulation:
-        simulation.advance(0.1, observers=observers)
-        simulation.advance(observers=observers)
-    assert seen == [("on", 0.08), ("between", 0.08), ("between", 0.15), ("on", 0.16)]
 
 
 def test_simulation_has_the_warnings_of_a_run():

@@ -15,6 +15,7 @@ from pdrlogse.simulation.stationary.parity import minimise_with_parity
 from pdrlogse.simulation.stationary.sphere import Sphere
 from pdrlogse.simulation.stepper import Stepper
 from pdrlogse.spectral.derivatives import angular_momentum
+from pdrlogse.spelling import option
 
 SIGNS = {"even": 1, "odd": -1, "none": 0}
 LEAST_DROPPED = 1e-6  # of the start's overlap with its modulus, that gets a note
@@ -32,21 +33,26 @@ class Symmetry(NamedTuple):
 
     def check(self, case: Case) -> None:
         points, bounds = case.grid.points, case.grid.bounds
+        winding, parity = option("winding"), option("parity")
         if self.winding is not None and self.parities:
-            raise InputError("--winding and --parity exclude each other. Give one of them.")
+            raise InputError(f"{winding} and {parity} exclude each other. Give one of them.")
         if not set(self.parities) <= set(SIGNS) or len(self.parities) > len(points):
             raise InputError(
-                f"--parity takes odd, even or none for x, and may go on for the other axes of this "
+                f"{parity} takes odd, even or none for x, and may go on for the other axes of this "
                 f"{len(points)}-D case, as in odd,even; not {','.join(self.parities)[:40]!r}."
             )
         if self.winding and len(points) == 1:
-            raise InputError("--winding needs a 2-D or 3-D case. In 1-D, try --parity odd.")
+            raise InputError(
+                f"{winding} needs a 2-D or 3-D case. In 1-D, try {option('parity', 'odd')}."
+            )
         if self.winding and 8 * abs(self.winding) > min(points[:2]):
-            raise InputError(f"--winding {self.winding} needs more grid.points, 8 for each turn.")
+            raise InputError(
+                f"{option('winding', self.winding)} needs more grid.points, 8 for each turn."
+            )
         for axis in (0, 1) if self.winding else self.signs:
             if abs(sum(bounds[axis])) > 1e-12 * abs(bounds[axis][1]):
                 raise InputError(
-                    f"--{'winding' if self.winding else 'parity'} needs a box whose middle is at "
+                    f"{winding if self.winding else parity} needs a box whose middle is at "
                     f"{AXES[axis]} = 0, but grid.bounds has {list(bounds[axis])} there."
                 )
 
@@ -70,7 +76,7 @@ def find_stationary(
     if symmetry == NO_SYMMETRY and overlap < (1 - LEAST_DROPPED) * stepper.targets.mass:
         notes.append(
             "Note: the search starts from |u|, without the initial field's sign or phase. For a "
-            "state with a node or a vortex, give --parity or --winding."
+            f"state with a node or a vortex, give {option('parity')} or {option('winding')}."
         )
     sphere = Sphere(stepper.problem, mass, work=u)
     if symmetry.winding:
@@ -113,5 +119,5 @@ def _check(stepper: Stepper, state: Stationary, mass: float, tolerance: float, m
         raise RunError(
             f"The ground state did not converge: the residual is {state.residual:.1e} after "
             f"{state.iterations} iterations, and {tolerance:g} is asked for. Raise "
-            f"--max-iterations or --tolerance, or {mend}."
+            f"{option('max_iterations')} or {option('tolerance')}, or {mend}."
         )

@@ -1,13 +1,15 @@
-"""Whether the file that a resumed case names holds the data that its run began with. Collective."""
+"""Whether a resumed run is offered the data that it began with. Collective."""
 
 import contextlib
 import os
 
 from pdrlogse.errors import InputError
-from pdrlogse.inputs.fields import fill_initial
+from pdrlogse.inputs.fields import fill_initial, sample_key
 from pdrlogse.inputs.files import locate, read_stored
 from pdrlogse.inputs.fingerprint import are_alike, fingerprint, points_of
+from pdrlogse.inputs.given import Given
 from pdrlogse.runtime.parallel import on_root
+from pdrlogse.simulation.restoring import are_close
 from pdrlogse.simulation.stepper import Stepper
 from pdrlogse.storage.folder import RunFolder
 from pdrlogse.storage.header import read_header
@@ -39,6 +41,26 @@ def check_same_start(stepper: Stepper, folder: RunFolder | None) -> None:
             f"The initial data differ: {file} does not hold those that the run began with. Start "
             "a new run in another folder, or go on with the old data by `restart`."
         )
+
+
+def check_same_given(stepper: Stepper, given: Given) -> None:
+    case, decomposition = stepper.case, stepper.decomposition
+    if given.potential is not None:
+        values = sample_key(case, "potential", decomposition, given=given.potential)
+        if not are_close(stepper.comm, values, stepper.problem.equation.sampled["potential"]):
+            raise _other_given("potential")
+    if given.initial is not None:
+        fill_initial(case, given.initial, decomposition, stepper.scratch)
+        record, offered = stepper.initial_fingerprint, fingerprint(decomposition, stepper.scratch)
+        if not (record and are_alike(record, offered)):
+            raise _other_given("initial")
+
+
+def _other_given(name: str) -> InputError:
+    return InputError(
+        f"`{name}=` does not give the values that the run began with. Start a new run in another "
+        "folder, or go on with the old values by `restart`."
+    )
 
 
 def _from_snapshot(stepper: Stepper, folder: RunFolder) -> str:
