@@ -20,6 +20,7 @@ SECTIONS = {
     "line": [None],
     "terms": [None],
     "estimate": [None],
+    "snapshots": [None],
     "startup": [None],
     "memory": [1, 2, 4],
     "peers": [None],

@@ -16,7 +16,7 @@ import pdrlogse
 from pdrlogse.case.loading import to_toml
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
-from pdrlogse.storage.fields import Field, read_field, write_fields
+from pdrlogse.storage.fields import Field, read_fields, write_fields
 from pdrlogse.storage.header import Header, read_header
 
 
@@ -40,7 +40,7 @@ def main() -> None:
         header = Header(to_toml(case), 0, 0.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0, 0.0, 0.0, 0.01, 1)
         write_fields(comm, path, grid, header, {"u": Field(part, u)})
         u[...] = 0
-        read_field(comm, path, read_header(path), "u", part, u)
+        read_fields(comm, path, read_header(path), {"u": Field(part, u)})
         assert all(np.array_equal(u[here], values(box)) for here, box in part.pieces())
         comm.Barrier()
     if comm.rank == 0:

@@ -23,6 +23,7 @@ SMALL = {
     "time.end": 0.2,
     "output.snapshot_every": 0.05,
 }
+LARGE = SMALL | {"grid.points": [136, 128]}  # so that all ranks write a snapshot
 LONG = SMALL | {"time.end": 1e4, "output.snapshot_every": 100}
 
 

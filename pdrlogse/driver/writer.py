@@ -17,6 +17,7 @@ from pdrlogse.simulation.saving import Saver
 from pdrlogse.simulation.stepper import Stepper
 from pdrlogse.simulation.warnings import Columns, RunWarning
 from pdrlogse.storage.diagnostics import append_rows
+from pdrlogse.storage.times import add_to_index
 
 
 class RunWriter:
@@ -55,6 +56,8 @@ class RunWriter:
         if self._last_snapshot < (step := self._stepper.now.clock.step):
             self._save(self._folder.snapshot(step), checkpoint=False)
             self._last_snapshot = step
+            if self._job.comm.rank == 0:
+                add_to_index(self._folder.index_file, step, self._stepper.now.clock.time)
 
     def checkpoint(self) -> None:
         clock, case = self._stepper.now.clock, self._stepper.case

@@ -54,8 +54,7 @@ class Saver:
                 fields[f"restart/{key}"] = Field(part, stepper.problem.equation.sampled[key])
         if checkpoint and state.last_tau:
             fields |= carried_datasets(stepper, state.fields)
-        verify = checkpoint or stepper.comm.size > 1
-        write_fields(stepper.comm, path, stepper.grid, header, fields, notes, verify)
+        write_fields(stepper.comm, path, stepper.grid, header, fields, notes, checkpoint)
 
 
 def carried_datasets(stepper: Stepper, fields: Fields) -> dict[str, Field]:

@@ -38,12 +38,20 @@ def publish(temporary: Path, path: Path) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode())
+
+
+def write_bytes(path: Path, data: bytes | bytearray) -> None:
     temporary = temporary_name(path)
     try:
-        temporary.write_text(text, encoding="utf-8")
-        publish(temporary, path)
-    finally:
+        with open(temporary, "wb") as file:
+            file.write(data)
+            file.flush()
+            flush(file.fileno())
+        os.replace(temporary, path)
+    except BaseException:
         discard(temporary)
+        raise
 
 
 def discard(path: Path) -> None:

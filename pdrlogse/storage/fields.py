@@ -2,6 +2,7 @@
 
 Rank 0 alone lays the file out, with its attributes and dimension scales, and reserves its space.
 So all that can differ between ranks, or fail for lack of room, is over before they open it.
+A small snapshot is not worth opening on all ranks: rank 0 writes it whole.
 """
 
 import contextlib
@@ -19,16 +20,17 @@ import h5py
 import numpy as np
 from mpi4py import MPI
 
-from pdrlogse.case.expressions import AXES
 from pdrlogse.errors import RunError
 from pdrlogse.runtime.arrays import Array, Part
 from pdrlogse.runtime.parallel import on_root, stream_to_root, together
 from pdrlogse.spectral.grid import Grid
-from pdrlogse.storage import atomic, checksum, faults
+from pdrlogse.storage import atomic, checksum, contents, faults
+from pdrlogse.storage.contents import Shape
 from pdrlogse.storage.header import DamagedFile, Header, read_part, reading, verify_checksum
 from pdrlogse.version import __version__
 
 LONGEST_MPI_NAME = 220  # bytes
+SMALL_SNAPSHOT = 2**14  # points, which take 256 KiB
 
 
 class Field(NamedTuple):
@@ -45,13 +47,19 @@ def write_fields(
     header: Header,
     fields: Mapping[str, Field],
     notes: Mapping[str, float] | None = None,
-    verify: bool = True,
+    is_checkpoint: bool = True,
 ) -> None:
-    """Write under a temporary name, flush, read back, and only then rename."""
+    """Write under a temporary name, flush, and only then rename.
+
+    A checkpoint, and a file that several ranks wrote, are read back before that.
+    """
+    if not is_checkpoint and grid.size <= SMALL_SNAPSHOT:
+        _write_small_snapshot(comm, path, grid, header, fields["u"], notes)
+        return
     sums = {name: _checksum(comm, fields[name]) for name in fields}
     restart = {name.removeprefix("restart/"): sums[name] for name in sums if name != "u"}
     header = dataclasses.replace(header, checksum=sums["u"], restart_checksums=json.dumps(restart))
-    attributes = {**header.attributes(), "versions": library_versions(), **(notes or {})}
+    attributes = _attributes(header, notes)
     temporary = comm.bcast(atomic.temporary_name(path))
     try:
         with faults.writing(path):
@@ -59,12 +67,33 @@ def write_fields(
             if comm.size > 1:
                 fill = _fill_in_parallel if _suits_mpi_io(temporary) else _fill_through_root
                 fill(comm, temporary, fields)
-            if verify:
+            if is_checkpoint or comm.size > 1:
                 _verify(comm, temporary, header, fields)
             on_root(comm, lambda: atomic.publish(temporary, path))
     finally:
         if comm.rank == 0:
             atomic.discard(temporary)
+
+
+def _write_small_snapshot(
+    comm: MPI.Intracomm,
+    path: Path,
+    grid: Grid,
+    header: Header,
+    field: Field,
+    notes: Mapping[str, float] | None,
+) -> None:
+    header = dataclasses.replace(header, checksum=_checksum(comm, field))
+    u = np.empty(grid.points if comm.rank == 0 else 0, np.complex128)
+    for box, values in stream_to_root(comm, *field):
+        u[box] = values
+    with together(comm), faults.writing(path):
+        if comm.rank == 0:
+            atomic.write_bytes(path, contents.snapshot_bytes(grid, _attributes(header, notes), u))
+
+
+def _attributes(header: Header, notes: Mapping[str, float] | None) -> dict[str, Any]:
+    return {**header.attributes(), "versions": library_versions(), **(notes or {})}
 
 
 def read_fields(
@@ -108,19 +137,12 @@ def _lay_out(
     _reserve(path, int(data) + 8 * sum(grid.points) + len(attributes["case"]) + 2**15)
     path.unlink()
     with faults.writing_hdf5(path.parent), h5py.File(path, "w", locking=False) as file:
-        file.attrs.update(attributes)
-        for name, (part, local) in fields.items():
-            layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-            layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-            layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-            dataset = file.create_dataset(name, part.whole, local.dtype, dcpl=layout)
-            for here, box in part.pieces() if alone else ():
+        shapes = {name: Shape(one.part.whole, one.local.dtype) for name, one in fields.items()}
+        contents.lay_out(file, grid, attributes, shapes)
+        for name, (part, local) in fields.items() if alone else ():
+            dataset = file[name]
+            for here, box in part.pieces():
                 dataset[box] = local.reshape(part.shape)[here]
-        u = file["u"]
-        for axis, name in enumerate(AXES[: len(grid.points)]):
-            scale = file.create_dataset(name, data=grid.coordinates(axis))
-            scale.make_scale(name)
-            u.dims[axis].attach_scale(scale)
     if not alone:
         _reserve(path, path.stat().st_size)
 

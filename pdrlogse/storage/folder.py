@@ -13,10 +13,11 @@ from pdrlogse.case.schema import Case
 from pdrlogse.case.text import decode
 from pdrlogse.errors import InputError
 from pdrlogse.spelling import option
-from pdrlogse.storage import atomic, diagnostics, faults
+from pdrlogse.storage import atomic, diagnostics, faults, times
 from pdrlogse.storage.status import Status
 
 RUNS = Path("runs")  # where a folder goes that the user has not named
+INDEX = ".snapshot-times"
 START = "start"  # in a run: keeps the initial data and the potential that were given in Python
 
 _CASE_HEADING = SAVED_MARK + "# Delete width or snapshot_every to let it follow lambda or end.\n\n"
@@ -76,6 +77,7 @@ class RunFolder:
         self.diagnostics_file = path / "diagnostics.csv"
         self.log_file = path / "run.log"
         self.stop_file = path / "STOP"
+        self.index_file = path / INDEX
         self.start_file = path / START / self.snapshot(0).name
         self._files = (self.diagnostics_file, self.log_file, self.case_file, self.status_file)
 
@@ -149,6 +151,7 @@ class RunFolder:
         for name in ("", "snapshots", "checkpoints", START):
             for path in _matching(self.path / name, atomic.TEMPORARY):
                 atomic.discard(path)
+        times.restrict_index(self.index_file, {step_of(path) for path in self.snapshots()})
 
     def _portable(self, case: Case) -> Case:
         """With the start file named from the folder, which can then be moved."""
@@ -214,7 +217,7 @@ class RunFolder:
             for path in _matching(self.path / name, pattern):
                 path.unlink()
             _remove_if_empty(self.path / name)
-        for path in (self.stop_file, *self._files):
+        for path in (self.stop_file, self.index_file, *self._files):
             path.unlink(missing_ok=True)
 
 

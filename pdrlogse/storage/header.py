@@ -64,7 +64,7 @@ class Header:
         return {"u": self.checksum, **{f"restart/{name}": extra[name] for name in extra}}
 
     def attributes(self) -> dict[str, Any]:
-        values = _typed(dataclasses.asdict(self))
+        values = _typed(vars(self))
         return {"format_version": FORMAT_VERSION, **values, "header_checksum": _digest(values)}
 
 

@@ -11,6 +11,7 @@ import contextlib
 import fcntl
 import json
 import os
+import re
 import socket
 import threading
 import time
@@ -103,7 +104,11 @@ def seems_held(folder: Path) -> bool:
 
 
 def _generations(folder: Path) -> list[Path]:
-    paths = (path for path in folder.glob(".lock.*") if path.suffix[1:].isdecimal())
+    try:
+        names = os.listdir(folder)
+    except (FileNotFoundError, NotADirectoryError, PermissionError):
+        return []
+    paths = (folder / name for name in names if re.fullmatch(r"\.lock\.\d+", name))
     return sorted(paths, key=lambda path: int(path.suffix[1:]))
 
 

@@ -25,7 +25,8 @@ def test_folder_has_what_is_documented():
         Path("run"),
     )
     assert {path.name for path in Path("run").iterdir()} == {
-        *"case.toml status.json diagnostics.csv snapshots checkpoints run.log".split()
+        *"case.toml status.json diagnostics.csv snapshots checkpoints run.log".split(),
+        ".snapshot-times",
     }
     assert pdrlogse.load_case("run/case.toml") == case
     assert list(rows_of("run")["step"]) == [0, 7, 14, 20]

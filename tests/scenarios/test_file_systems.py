@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import pytest
 from faults import calls_traced, injecting, on_one_of_two_ranks, traced
-from helpers import LONG, SMALL, evolved, run, small
+from helpers import LARGE, LONG, SMALL, evolved, run, small
 from support.folders import contents, files_of, final_field, status_of
 from support.processes import cli, sets
 
@@ -45,7 +45,7 @@ def test_quota_is_named_as_the_cause(call):
 def test_quota_that_one_node_reports_late():
     """As NFS does, when it flushes."""
     over_quota = injecting("fsync", "error=EDQUOT:when=4+")
-    output = on_one_of_two_ranks(over_quota, "run", "--out", "run", *sets(SMALL), status=1)
+    output = on_one_of_two_ranks(over_quota, "run", "--out", "run", *sets(LARGE), status=1)
     assert "raise the quota" in output
     assert "Finished" in cli("restart", "run")
 
@@ -97,7 +97,7 @@ def test_one_slow_checkpoint_is_forgotten():
 
 @pytest.mark.skipif(not h5py.get_config().mpi, reason="h5py is serial")
 def test_a_save_costs_a_rank_few_metadata_calls():
-    arguments = ["run", "--out=run", *sets(SMALL | {"output.snapshot_every": 0.01})]
+    arguments = ["run", "--out=run", *sets(LARGE | {"output.snapshot_every": 0.01})]
     on_one_of_two_ranks(traced("%file"), *arguments, status=0)
     by_name = [line for lines in calls_traced() for line in lines if '"run/snapshots' in line]
     assert not [line for line in by_name if re.search("unlink|rename|O_CREAT", line)]

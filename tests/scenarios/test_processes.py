@@ -15,7 +15,7 @@ import h5py
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import LONG, SMALL, evolved, small, wait_until_stepping
+from helpers import LARGE, LONG, SMALL, evolved, small, wait_until_stepping
 from support.folders import contents, field_in, files_of, final_field, status_of
 from support.processes import cli, command, descendants, finish, kill, sets, started, wait_for
 
@@ -185,7 +185,7 @@ def test_silently_wrong_parallel_write_is_caught():
         "fill = fields._fill_in_parallel; fields._fill_in_parallel = lambda comm, path, arrays: "
         "fill(comm, path, {name: (part, 0 * u) for name, (part, u) in arrays.items()})"
     )
-    with with_fault(fault, "run", "--out", "run", *sets(SMALL)) as process:
+    with with_fault(fault, "run", "--out", "run", *sets(LARGE)) as process:
         assert "did not read back" in finish(process, 1)
     assert files_of("run") == []
 
