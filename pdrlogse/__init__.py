@@ -11,7 +11,7 @@ from pdrlogse.version import __version__
 
 if TYPE_CHECKING:
     from pdrlogse.analysis.convergence_report import converge
-    from pdrlogse.analysis.plotting import plot
+    from pdrlogse.analysis.pictures.plotting import plot
     from pdrlogse.analysis.reading import open_diagnostics, open_run
     from pdrlogse.analysis.verification_report import verify
     from pdrlogse.case.loading import load_case
@@ -49,7 +49,7 @@ _HOMES = {
     "load_case": "case.loading",
     "open_diagnostics": "analysis.reading",
     "open_run": "analysis.reading",
-    "plot": "analysis.plotting",
+    "plot": "analysis.pictures.plotting",
     "restart": "driver.starting",
     "run": "driver.starting",
     "verify": "analysis.verification_report",

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from mpi4py import MPI
 
 from pdrlogse.analysis.convergence import Row, Study
+from pdrlogse.analysis.pictures.picture import save
 from pdrlogse.case.loading import Source, load_case
 from pdrlogse.case.notes import notes_of
 from pdrlogse.case.values import numbers_argument, words_argument
@@ -138,5 +139,5 @@ def _write(study: Study, rows: list[Row], title: str, out: Path) -> Path:
     with faults.writing(out):
         out.mkdir(parents=True, exist_ok=True)
         atomic.write_text(out / "convergence.csv", "\n".join(lines) + "\n")
-        figure.savefig(out / "convergence.png", dpi=110)
+        save(figure, out / "convergence.png")
     return out

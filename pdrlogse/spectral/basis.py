@@ -35,6 +35,10 @@ class Basis(ABC):
         return self.wavenumbers()
 
     @abstractmethod
+    def orthonormal_modes(self, values: Array, axis: int) -> Array:
+        """In the order of the standard wavenumbers."""
+
+    @abstractmethod
     def outermost_points(self, share: float) -> RealArray:
         """1 on this share of the points, half at either end of the box, and 0 on the others."""
 
@@ -67,6 +71,9 @@ class Fourier(Basis):
     def wavenumbers(self) -> RealArray:
         """In FFT order, with the Nyquist mode kept."""
         return self._offsets_from(0) * (2 * math.pi / self.length)
+
+    def orthonormal_modes(self, values: Array, axis: int) -> Array:
+        return np.fft.fft(values, axis=axis, norm="ortho")
 
     def outermost_points(self, share: float) -> RealArray:
         return self._nearest_to(0, share)
@@ -127,6 +134,11 @@ class Cosine(Walls):
     def half_waves(self) -> RealArray:
         return np.arange(self.points, dtype=np.float64)
 
+    def orthonormal_modes(self, values: Array, axis: int) -> Array:
+        import scipy.fft
+
+        return np.asarray(scipy.fft.dct(values, axis=axis, norm="ortho"))
+
     def interpolated(self, values: Array, axis: int) -> Array:
         import scipy.fft
 
@@ -144,6 +156,11 @@ class Sine(Walls):
 
     def standard_wavenumbers(self) -> RealArray:
         return self.wavenumbers()[::-1]
+
+    def orthonormal_modes(self, values: Array, axis: int) -> Array:
+        import scipy.fft
+
+        return np.asarray(scipy.fft.dst(values, axis=axis, norm="ortho"))
 
     def interpolated(self, values: Array, axis: int) -> Array:
         import scipy.fft

@@ -22,9 +22,12 @@ START = "start"  # in a run: keeps the initial data and the potential that were 
 
 _CASE_HEADING = SAVED_MARK + "# Delete width or snapshot_every to let it follow lambda or end.\n\n"
 _STEP_FILE = re.compile(r"step-(\d{9,})\.h5")
-_PICTURES = ("space-time", "profiles", "density", "phase", "slices", "column-density", "drifts?")
+_PICTURES = (
+    "space-time|profiles|density|modulus|real|imag|phase|slices|column-density|spectrum|columns"
+    "|drifts?"
+)
 _DERIVED = {
-    "plots": re.compile(rf"({'|'.join(_PICTURES)})\.png|movie\.(gif|mp4)"),
+    "plots": re.compile(rf"({_PICTURES})\.(png|pdf|svg)|movie\.(gif|mp4)"),
     "paraview": re.compile(r"fields-\d{9,}\.h5|run\.xdmf"),
 }
 

@@ -1,4 +1,4 @@
-"""Pictures, exact solutions and convergence studies."""
+"""Exact solutions and convergence studies."""
 
 import math
 from pathlib import Path
@@ -11,24 +11,10 @@ from mpi4py import MPI
 from reference import Plain, gausson
 
 import pdrlogse
-from pdrlogse.analysis import figures, view
 from pdrlogse.analysis.convergence import Study
 from pdrlogse.analysis.convergence_report import publish
 from pdrlogse.analysis.exact import exact_solution
-from pdrlogse.analysis.snapshots import Snapshots
 from pdrlogse.analysis.xdmf import export
-
-
-def test_picture_shows_the_field_where_it_is_and_thins_it(monkeypatch):
-    run(small(initial__gaussians=[{"center": [2.5, -2.4]}]))
-    monkeypatch.setitem(view.MOST_POINTS, 2, 20)
-    window = view.View(Snapshots(Path("run")), [0, 10, -8, 8])
-    image = figures.panels(window, [0], figures.density(window)).axes[0].images[0]
-    values, (left, right, bottom, top) = image.get_array(), image.get_extent()
-    assert values.shape == (20, 12)
-    row, column = np.unravel_index(values.argmax(), values.shape)
-    assert left + (right - left) * (column + 0.5) / 12 == pytest.approx(2.5)
-    assert bottom + (top - bottom) * (row + 0.5) / 20 == pytest.approx(-2.4)
 
 
 def test_exact_solution_is_the_gausson_and_a_trapped_moving_gaussian():

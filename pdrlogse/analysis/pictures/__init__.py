@@ -1,0 +1,1 @@
+"""`plot`: pictures and movies of a run, which need no screen."""
