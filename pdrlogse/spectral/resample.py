@@ -1,5 +1,6 @@
 """A field on other points, in another box or mirrored, without gathering it."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from typing import Literal
@@ -8,10 +9,12 @@ import numpy as np
 from mpi4py import MPI
 
 from pdrlogse.runtime.arrays import Array, Part, shares
-from pdrlogse.spectral.basis import Cosine, Sine
+from pdrlogse.spectral.basis import Basis, Cosine, Walls
 from pdrlogse.spectral.decomposition import Decomposition
 
 Padding = Literal["constant", "edge", "wrap"]  # as numpy.pad has them
+
+SPLINE_ORDER = 6
 
 
 def source_part(decomposition: Decomposition, points: tuple[int, ...]) -> Part:
@@ -33,11 +36,33 @@ def resample(
 
     def along(lines: Array, axis: int, wanted: int) -> Array:
         basis = decomposition.grid.bases[axis]
-        if is_potential and isinstance(basis, Sine):  # it need not vanish at the walls
-            basis = Cosine(basis.points, basis.low, basis.length)
-        return lines if points[axis] == wanted else basis.interpolated(lines, axis)
+        if points[axis] == wanted:
+            return lines
+        return (
+            _potential_on(basis, lines, axis) if is_potential else basis.interpolated(lines, axis)
+        )
 
     return _axis_by_axis(decomposition, field, points, along)
+
+
+def _potential_on(basis: Basis, lines: Array, axis: int) -> Array:
+    """A trap is not periodic, and its series would ring. So a line with a seam gets a spline."""
+    if has_walls := isinstance(basis, Walls):  # it need not vanish at them
+        basis = Cosine(basis.points, basis.low, basis.length)
+    series, count, reach = basis.interpolated(lines, axis), lines.shape[axis], SPLINE_ORDER // 2
+    if count < 2 * SPLINE_ORDER:
+        return series
+    widths = [(reach, reach) if one == axis else (0, 0) for one in range(lines.ndim)]
+    continued = np.pad(lines, widths, "symmetric" if has_walls else "wrap")
+    roughness = np.moveaxis(abs(np.diff(continued, SPLINE_ORDER, axis)), axis, 0)
+    has_seam = roughness.max(axis=0) > 10 * roughness[reach:-reach].max(axis=0)
+    if not has_seam.any():
+        return series
+    from scipy.interpolate import make_interp_spline  # slow to import, and rarely needed
+
+    known = dataclasses.replace(basis, points=count).coordinates()
+    spline = make_interp_spline(known, lines, SPLINE_ORDER - 1, axis=axis)
+    return np.where(np.expand_dims(has_seam, axis), spline(basis.coordinates()), series)
 
 
 def mirrored(decomposition: Decomposition, field: Array, axis: int) -> Array:

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from helpers import coordinates_of, evolved, following, line, relative_distance, run
@@ -90,6 +91,18 @@ def test_run_from_files_that_are_gone():
     run(pdrlogse.load_case(case, {"initial.file": "in.npz", "equation.potential": "in.npz"}))
     Path("in.npz").unlink()
     assert errors_of("run") == pytest.approx(errors_of(case), rel=0.2)
+
+
+@pytest.mark.parametrize("boundaries", ["periodic", "dirichlet"])
+def test_trap_that_was_given_in_python_does_not_ring_on_finer_points(boundaries):
+    case = line(scheme__name="split4", grid__boundaries=boundaries, grid__points=160)
+    run(case, potential=lambda x: x**2 + 0.1 * x)
+    assert errors_of("run")["points"] < 1e-10
+
+    changes = {"grid.points": 250, "time.end": 1.01}
+    finer = pdrlogse.restart("run", changes, out="finer", quiet=True)
+    with h5py.File(files_of(finer, "checkpoints")[-1]) as file:
+        assert abs(file["restart/potential"][:] - file["x"][:] * (file["x"][:] + 0.1)).max() < 1e-10
 
 
 def test_error_from_before_a_restart_is_not_missed():
