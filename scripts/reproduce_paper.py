@@ -18,7 +18,6 @@ from support.plain import Plain
 
 import pdrlogse
 from pdrlogse.analysis.convergence import Study
-from pdrlogse.analysis.plotting import plot
 from pdrlogse.errors import STOPPED
 from pdrlogse.runtime.parallel import on_root, world
 from pdrlogse.storage import atomic, diagnostics
@@ -36,10 +35,10 @@ PRINTED = {
 }
 # The windows of the paper's captions, and the times shown in them.
 DYNAMICS = {
-    "resting-pair-1d": ([], [0, 250, 500]),
-    "pendulum-1d": ([], [0, 14, 20, 100]),
-    "collision-1d": ([], [0, 7.5, 12, 16]),
-    "fast-collision-1d": ([], [0, 1, 2, 3]),
+    "resting-pair-1d": ("full", [0, 250, 500]),
+    "pendulum-1d": ("full", [0, 14, 20, 100]),
+    "collision-1d": ("full", [0, 7.5, 12, 16]),
+    "fast-collision-1d": ("full", [0, 1, 2, 3]),
     "pendulum-2d": ([-6, 6], [0, 1.5, 2, 3, 4, 5]),
     "drag-2d": ([-14, 7, -6, 6], [0, 15, 30, 45]),
     "orbit-2d": ([-9, 9, -5, 32], [0, 4, 8, 16, 24, 30]),
@@ -107,10 +106,19 @@ def drift_row(name: str, folders: list[Path]) -> list[str]:
     return [f"`{name}`", *(f"{drift:.1e}" for drift in drifts)]
 
 
+def options_for(name: str) -> dict:
+    """Faint things show in the modulus, and fainter ones on a logarithmic scale."""
+    window, times = DYNAMICS[name]
+    quantity, log = "density" if "2d" in name else "modulus", name == "pendulum-1d"
+    return {"quantity": quantity, "log": log, "window": window, "times": times}
+
+
 def report(out: Path, tables: list[list[str]], runs: dict[str, list[Path]]) -> None:
-    for name, (window, times) in DYNAMICS.items():
-        list(plot(runs[name][:1], out / "figures" / name, window, times, False, None))
-        list(plot(runs[name], out / "figures" / name, [], [], False, None))
+    for name in DYNAMICS:
+        folder, options = out / "figures" / name, options_for(name)
+        pdrlogse.plot(runs[name][0], folder, **options)
+        pdrlogse.plot(runs[name][0], folder / "log", **options | {"log": True, "window": "full"})
+        pdrlogse.plot(runs[name], folder)
     heads = [f"{who} {what}" for who in ("SVM4 snapshots,", "SVM4", "IEQ4") for what in "ME"]
     drifts = markdown([["case", *heads], *(drift_row(name, runs[name]) for name in runs)])
     sections = {"Table 1": tables[0], "Table 2": tables[1], "Largest relative drift": drifts}

@@ -21,6 +21,7 @@ ENVIRONMENT = os.environ | {
     "OMPI_MCA_orte_execute_quiet": "1",
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
 }
+ON_PATH = {"PATH": f"{Path(sys.executable).parent}:{ENVIRONMENT['PATH']}"}  # with `pdrlogse`
 
 
 def sets(overrides):

@@ -1,5 +1,7 @@
 """These tests run on every rank of `mpirun -n P pytest --only-mpi tests/mpi`."""
 
+import sys
+
 import pytest
 from mpi4py import MPI
 
@@ -19,5 +21,6 @@ def shared(comm, tmp_path):
 def pytest_exception_interact(report):
     """The other ranks would wait for this one until the time limit."""
     if MPI.COMM_WORLD.size > 1:
-        print(f"\n{report.nodeid} on rank {MPI.COMM_WORLD.rank}:\n{report.longrepr}", flush=True)
+        where = f"{report.nodeid} on rank {MPI.COMM_WORLD.rank}"
+        print(f"\n{where}:\n{report.longrepr}", file=sys.stderr, flush=True)
         MPI.COMM_WORLD.Abort(1)

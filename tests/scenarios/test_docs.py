@@ -1,35 +1,73 @@
 """The examples in the README and the docs run as written. Blocks marked `text` need a cluster."""
 
+import dataclasses
+import inspect
 import re
 import sys
-from pathlib import Path
 
 import pytest
-from support.processes import ENVIRONMENT, ROOT, finish, started
+from support.processes import ON_PATH, ROOT, finish, started
 
-from pdrlogse.case.loading import _keys, parse_case
+import pdrlogse
+from pdrlogse.case.loading import _keys, builtin_cases, parse_case
 from pdrlogse.case.registry import SCHEMES
 from pdrlogse.case.schema import Case
+from pdrlogse.driver.ground_state import GroundState
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "docs/tutorial.ipynb"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_lead_somewhere(page):
-    path = {"PATH": f"{Path(sys.executable).parent}:{ENVIRONMENT['PATH']}"}
     text = page.read_text()
     for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
         if language == "toml":
             assert parse_case(code, page.name).initial
         elif language in ("sh", "python") and "scripts/" not in code:
             shell = ["bash", "-e"] if language == "sh" else [sys.executable]
-            with started([*shell, "-c", code], path) as process:
+            with started([*shell, "-c", code], ON_PATH) as process:
                 finish(process)
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
         file = page.parent / target if target else page
         assert file.exists(), target
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in file.read_text().lower(), anchor
+            headings = file.read_text().lower().replace(".", "")
+            assert f"# {anchor.replace('-', ' ')}\n" in headings, anchor
+
+
+def documented(heading):
+    """From the first column of a table in the Python page: names, with their arguments if any."""
+    section = (ROOT / "docs/python.md").read_text().split(f"## {heading}\n")[1].split("\n## ")[0]
+    return dict(re.findall(r"`(\w+)(\(.*?\))?`", " ".join(re.findall(r"\n\| (`.*?) \|", section))))
+
+
+def arguments_of(function):
+    parameters = inspect.signature(function).parameters.values()
+    bare = [one.replace(annotation=one.empty) for one in parameters if one.name != "self"]
+    return str(inspect.Signature(bare)).replace("'", '"')
+
+
+@pytest.mark.parametrize(
+    ("heading", "owner"), [("Names", pdrlogse), ("A simulation", pdrlogse.Simulation)]
+)
+def test_every_public_name_is_documented_with_its_arguments(heading, owner):
+    names = documented(heading)
+    public = getattr(owner, "__all__", [name for name in dir(owner) if name[0] != "_"])
+    assert sorted(names) == sorted(public)
+    for name, arguments in names.items():
+        if arguments or inspect.isroutine(getattr(owner, name)):
+            assert arguments == arguments_of(getattr(owner, name)), name
+
+
+def test_every_attribute_of_a_ground_state_is_documented():
+    (row,) = re.findall(r"`ground_state\(.*", (ROOT / "docs/python.md").read_text())
+    names = [field.name for field in dataclasses.fields(GroundState) if field.name[0] != "_"]
+    assert re.findall(r"`(\w+)`", row) == names
+
+
+def test_every_builtin_case_is_in_the_gallery():
+    text = (ROOT / "docs/gallery.md").read_text()
+    assert [name for name in builtin_cases() if f"`{name}`" not in text] == []
 
 
 def test_every_key_is_documented():

@@ -179,6 +179,51 @@ with pdrlogse.Simulation("accuracy-2d") as simulation:
         assert "KeyError: 'mine'" in finish(process, 1, timeout=30)
 
 
+def test_exception_in_one_ranks_observer_ends_the_job():
+    script = f"""
+import pdrlogse
+def watch(simulation):
+    if simulation.steps == 3 and simulation.slices[0].start:
+        raise KeyError("mine")
+    simulation.integrate(1)
+pdrlogse.run(pdrlogse.load_case("pendulum-2d", {LONG}), "run", observers=watch)
+"""
+    with started(command(ranks=2, program=("-c", script))) as process:
+        assert "KeyError: 'mine'" in finish(process, 1, timeout=60)
+    cli("restart", "run", "--set=time.end=0.1")
+
+
+def test_signal_to_one_rank_is_passed_on_to_a_sweep_on_all():
+    script = f"""
+import pdrlogse
+try:
+    for name in ("run", "next"):
+        pdrlogse.run(pdrlogse.load_case("pendulum-2d", {LONG}), name, pass_signal=True)
+except KeyboardInterrupt:
+    print("Left the sweep.")
+"""
+    with started(command(ranks=2, program=("-c", script))) as process:
+        wait_until_stepping("run")
+        os.kill(descendants(process.pid)[1], signal.SIGINT)
+        assert finish(process).count("Left the sweep.") == 2
+    assert status_of("run")["reason"] == "SIGINT"
+    assert not Path("next").exists()
+
+
+def test_program_that_has_started_mpi_can_start_mpirun():
+    child = command("run", "--out=child", *sets(SMALL), ranks=2)
+    script = f"""
+import subprocess, pdrlogse
+with pdrlogse.Simulation("accuracy-1d") as simulation:
+    subprocess.run({child}, check=True)
+    simulation.step()
+pdrlogse.restart("child", {{"time.end": 0.3}})
+"""
+    with started(command(program=("-c", script))) as process:
+        assert "2 ranks, into child" in finish(process)
+    assert status_of("child")["time"] == 0.3
+
+
 @pytest.mark.skipif(not h5py.get_config().mpi, reason="h5py is serial")
 def test_silently_wrong_parallel_write_is_caught():
     fault = (

@@ -25,6 +25,13 @@ def test_quick_reproduction_resumes_after_a_kill():
 
 
 @pytest.mark.timeout(900)
+def test_every_script_finds_what_it_imports():
+    names = [path.stem for path in (ROOT / "scripts").glob("*.py")]
+    words = command(program=("-c", f"import {', '.join(names)}"))
+    with started(words, {"PYTHONPATH": str(ROOT / "scripts")}) as process:
+        assert finish(process) == ""
+
+
 def test_traffic_of_a_step_is_that_of_the_model():
     counted = traffic.count()
     assert counted[traffic.Placement(2, 2)]["bytes between"] == 16 * 16 * 512**2 // 4

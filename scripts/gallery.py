@@ -1,0 +1,57 @@
+"""Runs the built-in cases of the manual's pictures, and draws them into docs/images.
+
+.venv/bin/python scripts/gallery.py [--out DIR]
+
+It takes about ten minutes on one core. Run it again after an interruption, and it goes on.
+"""
+
+import argparse
+from pathlib import Path
+from typing import NamedTuple
+
+from reproduce_paper import DYNAMICS, options_for
+from support.processes import ROOT
+
+import pdrlogse
+from pdrlogse.analysis.pictures.picture import save
+
+
+class Image(NamedTuple):
+    case: str
+    picture: str
+    options: dict
+    suffix: str = ""
+
+
+IMAGES = [
+    *(
+        Image(name, "density" if "2d" in name else "space-time", options_for(name))
+        for name in DYNAMICS
+    ),
+    Image("pendulum-2d", "density", {"log": True, "window": "full", "times": [1, 2, 4]}, "-log"),
+    Image("absorbed-collision-1d", "space-time", {"log": True}),
+    Image("dark-soliton-1d", "space-time", {}),
+    Image("unstable-gausson-1d", "space-time", {}),
+    Image("vortex-pair-2d", "density", {"window": (-10, 10), "times": [0, 4, 10]}),
+    Image("droplet-2d", "density", {"times": [0, 16, 32]}),
+    Image("breather-2d", "columns", {"columns": ["width_x", "width_y"]}),
+    Image("collision-3d", "slices", {"times": [0.5, 1, 1.5, 2]}),
+]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default=Path("runs/gallery"), help="for the runs")
+    out, images = parser.parse_args().out, ROOT / "docs/images"
+    for case, picture, options, suffix in IMAGES:
+        result = pdrlogse.run(case, out / case, resume=True, pass_signal=True)
+        save(pdrlogse.plot(result, **options)[picture], images / f"{case}-{picture}{suffix}.png")
+
+    for name in ("svm4", "ieq4"):
+        case = pdrlogse.load_case("pendulum-1d", {"scheme.name": name})
+        pdrlogse.run(case, out / name, resume=True, pass_signal=True)
+    save(pdrlogse.plot([out / "svm4", out / "ieq4"])["drifts"], images / "pendulum-1d-drifts.png")
+
+
+if __name__ == "__main__":
+    main()
