@@ -16,6 +16,8 @@ from pdrlogse.analysis.convergence_report import publish
 from pdrlogse.analysis.exact import exact_solution
 from pdrlogse.analysis.xdmf import export
 
+pytestmark = pytest.mark.slow
+
 
 def test_exact_solution_is_the_gausson_and_a_trapped_moving_gaussian():
     case = pdrlogse.load_case("accuracy-2d", {"grid.points": [64, 64]})

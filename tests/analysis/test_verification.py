@@ -19,6 +19,8 @@ from pdrlogse.analysis.verification import Verification
 from pdrlogse.analysis.verification_report import total_error, verdict
 from pdrlogse.storage.folder import RunFolder
 
+pytestmark = pytest.mark.slow
+
 BREATHER = Problem("", 1, -1, "exp(-x**2 + 1j*x)", "0.1*x**2", end=0.5, reach=0, wavenumber=0)
 
 

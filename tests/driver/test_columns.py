@@ -13,6 +13,8 @@ from support.processes import ROOT, cli
 import pdrlogse
 from pdrlogse.case import columns
 
+pytestmark = pytest.mark.slow
+
 OLD_RUN = ROOT / "tests/data/format-1/svm4-extrapolated"
 EVERYTHING = {
     "equation__potential": "x * sin(t) / 5 - 0.1j * exp(-r^2)",

@@ -10,6 +10,8 @@ from support.processes import cli
 
 import pdrlogse
 
+pytestmark = pytest.mark.slow
+
 PAIR = [{"center": -1, "wavevector": 0.5}, {"center": 1.5, "amplitude": 0.5}]
 CHANGING = {
     "driven": {"equation__potential": "x*sin(2*t)/2 + exp(-(x - t)^2)"},

@@ -12,6 +12,8 @@ from support.folders import field_in, files_of, rows_of, status_of
 
 import pdrlogse
 
+pytestmark = pytest.mark.slow
+
 ROUND_OFF = 2e-14
 
 

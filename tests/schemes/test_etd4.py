@@ -9,6 +9,8 @@ from reference import Plain, gausson
 
 import pdrlogse
 
+pytestmark = pytest.mark.slow
+
 ETD4 = {"scheme.name": "etd4"}
 
 
