@@ -12,8 +12,8 @@ _TERM = (
 
 
 def has_unit(text: str) -> bool:
-    """Whether the text can only be a duration, and not a number."""
-    return ":" in text or bool(re.fullmatch(f"(?:{_TERM})+", text.strip().lower()))
+    """Whether the text is a duration, and not a number. 1-12 is SLURM's, and no difference."""
+    return ":" in text or bool(re.fullmatch(rf"(?:{_TERM})+|\d+-\d\d?", text.strip().lower()))
 
 
 def parse_duration(text: str) -> float:

@@ -126,7 +126,7 @@ def check_same_problem(stored: Case, wanted: Case, may_regrid: bool) -> None:
         return
     if changed:
         changes = "; ".join(
-            "the initial data differ"
+            _other_initial(before[key], after[key])
             if key == "initial"
             else f"{key} is {_shown(after[key])}, but the run has {_shown(before[key])}"
             for key in changed
@@ -135,6 +135,12 @@ def check_same_problem(stored: Case, wanted: Case, may_regrid: bool) -> None:
         if changed == ["grid.points"]:
             mend = f"To go on with other points, use `restart` with {option('out', 'NEW')}."
         raise InputError(f"The run cannot go on as another problem: {changes}. {mend}")
+
+
+def _other_initial(before: Any, after: Any) -> str:
+    if isinstance(before, str) and isinstance(after, str):
+        return f"the initial data differ, or their file was renamed from {before} to {after}"
+    return "the initial data differ"
 
 
 def _problem(case: Case) -> dict[str, Any]:

@@ -132,6 +132,8 @@ def test_settings():
     assert (case.grid.points, case.time.step) == ((64, 32), 1 / 80)
     assert (case.scheme.name, case.scheme.sweeps) == ("svm6", 5)
     assert case.output.checkpoint_every == "1:30:00"
+    days = load_case(case, parse_settings(["output.checkpoint_every=2-00"]))
+    assert days.output.checkpoint_every == "2-00"
     case = load_case("pendulum-2d", parse_settings(settings[4:]))
     assert (case.initial.gaussians[1].center, case.equation.potential) == ((1, 2), "max(x, y)")
     assert load_case(case, parse_settings(["equation.potential=none"])).equation.potential is None
