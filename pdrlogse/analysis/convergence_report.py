@@ -18,7 +18,7 @@ from pdrlogse.case.notes import notes_of
 from pdrlogse.case.values import numbers_argument, words_argument
 from pdrlogse.errors import RunError
 from pdrlogse.inputs.given import ArrayOrFunction, Given
-from pdrlogse.runtime.parallel import on_root, world
+from pdrlogse.runtime.parallel import check_agreement, on_root, world
 from pdrlogse.simulation.progress import speaker
 from pdrlogse.simulation.simulation import warn_of
 from pdrlogse.spelling import option
@@ -50,10 +50,12 @@ def converge(
     varied. A run that fails has the error NaN. Files are written only if the folder `out` is given.
     """
     comm, folder = world(comm), None if out is None else path_argument(out, "out")
+    names, numbers = words_argument(schemes), numbers_argument("values", values)
+    given = Given(initial, potential)
+    check_agreement(comm, case=case, vary=vary, schemes=names, values=numbers, **given.forms)
     loaded = on_root(comm, lambda: load_case(case))
     warn_of(notes_of(loaded), comm)
-    names, numbers = words_argument(schemes), numbers_argument("values", values)
-    study = Study(loaded, vary, names, numbers, levels, norm, reference, Given(initial, potential))
+    study = Study(loaded, vary, names, numbers, levels, norm, reference, given)
     return publish(study, comm, folder, bool(folder), quiet)
 
 

@@ -22,7 +22,7 @@ class Snapshots:
         self.paths = folder.snapshots() if folder else [path]
         if not self.paths:
             raise InputError(f"{path} has no snapshot yet. Try again when the run has begun.")
-        self.header = read_header(self.paths[-1])
+        self.header, self._last_written = read_header(self.paths[-1]), _written(self.paths[-1])
         self.steps, self.times = np.array([self.header.step]), np.array([self.header.time])
         if folder:
             files = {step_of(file): file for file in self.paths}
@@ -32,11 +32,25 @@ class Snapshots:
         self.grid = Grid.of(self.case)
 
     def read(self, index: int, selection: tuple[Any, ...]) -> Array:
-        with reading(self.paths[index]) as file:
-            if (time := file.attrs["time"]) != self.times[index]:
+        path = self.paths[index]
+        if _written(self.paths[-1]) != self._last_written and _written(path) > self._last_written:
+            raise InputError(
+                f"{path} was replaced by another run. Open the run again; to keep what you read "
+                "from one that will be overwritten, call `load()` on it."
+            )
+        with reading(path) as file:
+            if file.attrs["time"] != self.times[index] or file["u"].shape != self.grid.points:
                 raise InputError(
-                    f"{self.paths[index]} is of t = {time:g}, not {self.times[index]:g}: it was "
+                    f"{path} does not have the time or the points that it should: it was "
                     "replaced. Open the run again. If that does not help, remove the file "
                     f"{INDEX} from its folder."
                 )
             return np.asarray(file["u"][selection])
+
+
+def _written(path: Path) -> int:
+    """When; 0 if it is gone."""
+    try:
+        return path.stat().st_mtime_ns
+    except OSError:
+        return 0

@@ -21,6 +21,7 @@ from pdrlogse.equation.term import Confinement
 from pdrlogse.errors import InputError, PdrlogseError
 from pdrlogse.inputs.fields import sample_key
 from pdrlogse.inputs.files import read_stored
+from pdrlogse.inputs.fingerprint import are_alike, points_of
 from pdrlogse.inputs.given import NOTHING_GIVEN, Given
 from pdrlogse.runtime.arrays import Array
 from pdrlogse.runtime.parallel import on_root
@@ -86,6 +87,8 @@ class Verification:
         with Stepper(case, comm, self._first_sample, given) as stepper:
             stepper.limit.check()
             self._begin(stepper)
+            if last:
+                _check_same_start(stepper, last[0])
             self._advance(stepper)
             if last:
                 self._stored = Solution.of(stepper, self._read(last[0], "u", stepper.decomposition))
@@ -226,6 +229,17 @@ class Verification:
         values = np.empty(decomposition.point_part.shape, np.complex128)
         read_stored(path, header, name, decomposition, values)
         return values
+
+
+def _check_same_start(stepper: Stepper, snapshot: Path) -> None:
+    """A branch has no snapshot of t = 0, and the file that it began from may have changed."""
+    record = on_root(stepper.comm, lambda: read_header(snapshot)).initial_fingerprint
+    read = stepper.initial_fingerprint
+    if record and read and points_of(record) == points_of(read) and not are_alike(record, read):
+        raise InputError(
+            "initial.file no longer holds the data that the run began with, and the folder has no "
+            "snapshot of t = 0. Put the old file back."
+        )
 
 
 def _start_from(stepper: Stepper, u: Array) -> None:

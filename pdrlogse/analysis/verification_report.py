@@ -11,7 +11,7 @@ from pdrlogse.case.loading import Source, builtin_cases, load_case
 from pdrlogse.case.notes import notes_of
 from pdrlogse.errors import InputError, RunError
 from pdrlogse.inputs.given import ArrayOrFunction, Given
-from pdrlogse.runtime.parallel import on_root, world
+from pdrlogse.runtime.parallel import check_agreement, on_root, world
 from pdrlogse.simulation.progress import speaker
 from pdrlogse.simulation.simulation import warn_of
 from pdrlogse.storage.folder import RunFolder, path_argument
@@ -40,6 +40,7 @@ def verify(
     attributes `total`, `verdict`, `time` and `warnings`. Nothing is written.
     """
     comm, given = world(comm), Given(initial, potential)
+    check_agreement(comm, run=run, **given.forms)
     folder = on_root(comm, lambda: folder_of(run))
     if folder and given:
         raise InputError(

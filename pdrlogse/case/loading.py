@@ -160,6 +160,10 @@ def _dotted(overrides: Overrides) -> dict[str, Any]:
             return OBSERVABLES + key[len(OBSERVABLES) :]
         return re.sub(r"\[(\d+)\]", r".\1", key.lower())
 
+    if not isinstance(overrides, Mapping):
+        raise InputError(
+            f'`overrides=` needs a dict such as {{"time.end": 2}}, not {repr(overrides)[:40]}.'
+        )
     return {spelled(key): value for key, value in overrides.items()}
 
 

@@ -44,17 +44,21 @@ def whole_argument(name: str, value: Any) -> int:
 
 def numbers_argument(name: str, given: Any) -> list[float]:
     """From a number, any nesting of them, or a command line's list such as -6,6 or 1/40,1/80."""
-    given = [] if given is None else unwrapped(given)
+    return [] if given is None else _numbers(name, unwrapped(given))
+
+
+def _numbers(name: str, given: Any) -> list[float]:
     if isinstance(given, str):
         return [number_argument(name, word) for word in re.findall(r"[^\s,\[\]]+", given)]
     if isinstance(given, Iterable):
-        return [number for item in given for number in numbers_argument(name, item)]
+        return [number for item in given for number in _numbers(name, unwrapped(item))]
     return [number_argument(name, given)]
 
 
 def words_argument(given: str | Iterable[str] | None) -> list[str]:
     """From a word, several with commas between them, or a list of those."""
-    texts = [given] if isinstance(given, str) else [] if given is None else given
+    is_list = isinstance(given, Iterable) and not isinstance(given, str)
+    texts: Any = given if is_list else [] if given is None else [given]
     return [word.strip() for text in texts for word in str(text).split(",")]
 
 

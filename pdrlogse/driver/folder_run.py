@@ -125,7 +125,7 @@ class FolderRun:
         before = time.monotonic()
         try:
             loop.show_to(observer)
-        except Exception as error:
+        except BaseException as error:  # also sys.exit
             if not all_arrive(self._job.meeting_place, PATIENCE):
                 # Not one of our errors, which are taken to be on all ranks.
                 raise RuntimeError("An observer raised on some ranks only.") from error

@@ -16,7 +16,7 @@ from pdrlogse.case.values import number_argument, whole_argument, words_argument
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.given import NOTHING_GIVEN, ArrayOrFunction, Given
 from pdrlogse.runtime.arrays import Array, ComplexArray, RealArray
-from pdrlogse.runtime.parallel import on_root, world
+from pdrlogse.runtime.parallel import check_agreement, on_root, world
 from pdrlogse.simulation import inspection, warnings
 from pdrlogse.simulation.diagnostics import Diagnostics
 from pdrlogse.simulation.edges import examine_edges
@@ -120,9 +120,10 @@ def ground_state(
     """
     comm, search = world(comm), Search.checked(mass, winding, parity, tolerance, max_iterations)
     folder = None if out is None else path_argument(out, "out")
+    given = Given(initial, potential)
+    check_agreement(comm, case=case, out=folder, **given.forms, **search._asdict())
     loaded = on_root(comm, lambda: load_case(case))
     warn_of(notes_of(loaded), comm)
-    given = Given(initial, potential)
     return find_ground_state(loaded, search, comm, folder, overwrite, bool(folder), given)
 
 

@@ -17,7 +17,7 @@ from pdrlogse.errors import InputError
 from pdrlogse.inputs.files import locate
 from pdrlogse.inputs.given import NOTHING_GIVEN, ArrayOrFunction, Given
 from pdrlogse.runtime import signals
-from pdrlogse.runtime.parallel import on_root
+from pdrlogse.runtime.parallel import check_agreement, on_root
 from pdrlogse.simulation.observers import Observers
 from pdrlogse.simulation.reopening import reopen, restore_newest
 from pdrlogse.simulation.same_start import check_same_given, check_same_start
@@ -55,7 +55,13 @@ def run(
     """
     folder = None if out is None else path_argument(out, "out")
     with new_job(comm, walltime, quiet, observers=observers, pass_signal=pass_signal) as job:
-        return run_case(job, case, {}, folder, resume, overwrite, Given(initial, potential))
+        given = Given(initial, potential)
+        check_agreement(
+            job.comm, case=case, resume=bool(resume), overwrite=bool(overwrite), **given.forms
+        )
+        # Without own fields it is one run whatever its name, which may hold each rank's time.
+        check_agreement(job.comm, out=folder if given else None)
+        return run_case(job, case, {}, job.comm.bcast(folder), resume, overwrite, given)
 
 
 def restart(
@@ -76,6 +82,7 @@ def restart(
     """
     source, folder = path_argument(run, "run"), None if out is None else path_argument(out, "out")
     with new_job(comm, walltime, quiet, observers=observers, pass_signal=pass_signal) as job:
+        check_agreement(job.comm, run=source, overrides=overrides, out=folder)
         return restart_from(job, source, overrides or {}, folder)
 
 
@@ -122,9 +129,13 @@ def restart_from(job: Job, source: Path, overrides: Overrides, out: Path | None)
         if home and in_place:
             last = [path.name for path in on_root(job.comm, home.checkpoints)[-1:]]
             return resume_in_place(job, found, rewind=last != [found.path.name])
-        return branch(
-            job, found, lambda: _claim(job, out, "restart", stepper.case, overwrite=False)
-        )
+
+        def claim() -> None:
+            _claim(job, out, "restart", stepper.case, overwrite=False)
+            if home:
+                stepper.case = job.write(lambda: job.folder.copy_start(home, stepper.case))
+
+        return branch(job, found, claim)
 
 
 def _with_start_file(job: Job, case: Case, given: Given) -> Case:

@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from pdrlogse.case.expressions import AXES
 from pdrlogse.case.schema import Case, Gaussian, InitialSection, is_driven
 from pdrlogse.errors import InputError
-from pdrlogse.inputs.arrays.fitting import check_fit
-from pdrlogse.inputs.arrays.formats import ArrayFile, Stored
-from pdrlogse.inputs.files import check_end_points, copy_part, inspect_file, read_file
+from pdrlogse.inputs.files import inspect_file, read_file
 from pdrlogse.inputs.given import ArrayOrFunction
+from pdrlogse.inputs.given_values import fill_given
 from pdrlogse.inputs.noise import noise_in
 from pdrlogse.runtime.arrays import Array, Box, ComplexArray, Part, RealArray
 from pdrlogse.runtime.parallel import on_root, together
@@ -44,7 +42,7 @@ def fill_initial(
     """From `given` if there is one, else from the case. `on_read` is told how a file was read."""
     initial, name = case.initial, "The initial field"
     if given is not None:
-        _fill_given(given, decomposition, u, "The initial array")
+        fill_given(given, decomposition, u, name if callable(given) else "The initial array")
     elif initial is None:
         raise InputError(NO_INITIAL_DATA)
     elif initial.file:
@@ -100,7 +98,7 @@ def sample_key(
     source, name = getattr(case.equation, key), f"equation.{key}"
     values = np.empty(decomposition.point_part.shape, np.complex128)
     if given is not None:
-        _fill_given(given, decomposition, values, name := f"The {key}")
+        fill_given(given, decomposition, values, name := f"The {key}")
     elif key in case.equation.file_keys:
         on_read(read_file(source, name, decomposition, values))
     else:
@@ -131,32 +129,6 @@ def _fill(values: Callable[[Box], Any], decomposition: Decomposition, into: Comp
     with together(decomposition.comm), np.errstate(all="ignore"):
         for here, box in part.pieces():
             into.reshape(part.shape)[here] = values(box)
-
-
-def _fill_given(
-    given: ArrayOrFunction, decomposition: Decomposition, into: ComplexArray, name: str
-) -> None:
-    if callable(given):
-        _fill(_in_box(given, decomposition.grid), decomposition, into)
-        return
-    array, labels = np.asarray(given), list(getattr(given, "dims", ()))
-    if sorted(map(str, labels)) == list(AXES[: array.ndim]):  # xarray's, in any order
-        array = array.transpose(np.argsort(labels)) if labels else array
-    _copy(array, decomposition, into, name)
-
-
-def _copy(array: Array, decomposition: Decomposition, into: ComplexArray, name: str) -> None:
-    """From the whole field, or from this rank's part of it."""
-    part, mismatch = decomposition.point_part, 0.0
-    with together(decomposition.comm):
-        if array.dtype.kind not in "biufc":
-            raise InputError(f"{name} must hold numbers, not {array.dtype}.")
-        if array.shape == part.shape:
-            into.reshape(part.shape)[...] = array
-        else:
-            check_fit(ArrayFile(Stored(array), {}, []), decomposition.grid, name)
-            mismatch = copy_part(Stored(array), part, into)
-    check_end_points(decomposition.comm, mismatch, into, name)
 
 
 def check_finite(values: Array, grid: Grid, part: Part, name: str) -> None:

@@ -6,7 +6,7 @@ In their place the case names a file: `NO_FILE` in memory, and in a run the one 
 import dataclasses
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from pdrlogse.case.expressions import AXES
@@ -32,6 +32,14 @@ class Given:
     def has_an_array(self) -> bool:
         return any(one is not None and not callable(one) for one in (self.initial, self.potential))
 
+    @property
+    def forms(self) -> dict[str, str]:
+        """What all ranks have in common, though each may have its own part of an array."""
+        return {
+            name: "none" if one is None else "function" if callable(one) else "array"
+            for name, one in vars(self).items()
+        }
+
     def named_in(self, case: Case, file: str | os.PathLike[str] = NO_FILE) -> Case:
         """The case with a checkpoint's datasets in the place of what is given."""
         changes = {}
@@ -55,6 +63,8 @@ def check_form(name: str, given: object, case: Case) -> None:
             f"`{name}=` takes an array or a function. A formula or a file goes into the case, "
             f"as {keys}."
         )
+    if isinstance(given, Mapping):
+        raise InputError(f"`{name}=` takes one array or a function. Of a Dataset, give its `.u`.")
     try:
         signature = inspect.signature(given)  # type: ignore[arg-type]
     except (TypeError, ValueError):  # an array, or a function that does not tell

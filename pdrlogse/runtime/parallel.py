@@ -1,6 +1,8 @@
 """Keeping ranks in step: shared errors, work done by one rank, and fields passed in pieces."""
 
 import contextlib
+import os
+import pprint
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -10,7 +12,7 @@ from typing import TypeVar
 import numpy as np
 from mpi4py import MPI
 
-from pdrlogse.errors import PdrlogseError
+from pdrlogse.errors import InputError, PdrlogseError
 from pdrlogse.runtime import launcher
 from pdrlogse.runtime.arrays import Array, Box, Part
 
@@ -21,10 +23,30 @@ _SHARED_ERRORS = (PdrlogseError, OSError)
 
 def world(comm: MPI.Intracomm | None = None) -> MPI.Intracomm:
     """`comm`, by default all ranks, once it is sure that they form one job that ends as one."""
+    if not (comm is None or isinstance(comm, MPI.Intracomm)):
+        raise InputError(f"`comm=` needs a communicator of mpi4py, not {repr(comm)[:40]}.")
     launcher.check_world(MPI.COMM_WORLD.size, MPI.get_vendor()[0])
     if MPI.COMM_WORLD.size > 1 and sys.excepthook is sys.__excepthook__:
         sys.excepthook = _abort
     return MPI.COMM_WORLD if comm is None else comm
+
+
+def check_agreement(comm: MPI.Intracomm, **arguments: object) -> None:
+    """Ranks that are told different things would wait for ever, or mix two problems."""
+    if comm.size == 1:
+        return
+    outlines = comm.allgather({name: _outline(value) for name, value in arguments.items()})
+    for rank, theirs in enumerate(outlines):
+        for name in (name for name in theirs if theirs[name] != outlines[0].get(name)):
+            raise InputError(
+                f"`{name}=` differs between the ranks 0 and {rank}, which work on one problem "
+                "together. Give all ranks the same, or to have each work alone, "
+                "`comm=MPI.COMM_SELF`."
+            )
+
+
+def _outline(value: object) -> str:
+    return os.fspath(value) if isinstance(value, str | os.PathLike) else pprint.pformat(value)
 
 
 def _abort(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:

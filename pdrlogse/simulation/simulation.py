@@ -19,7 +19,7 @@ from pdrlogse.case.schema import Case
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.given import ArrayOrFunction, Given, check_form
 from pdrlogse.runtime.arrays import ComplexArray, RealArray
-from pdrlogse.runtime.parallel import on_root, together, world
+from pdrlogse.runtime.parallel import check_agreement, on_root, together, world
 from pdrlogse.simulation.diagnostics import Diagnostics
 from pdrlogse.simulation.observers import Observer, Observers, Task, observers_argument, schedule_of
 from pdrlogse.simulation.progress import Progress
@@ -47,9 +47,11 @@ class Simulation:
         initial: ArrayOrFunction | None = None,
         potential: ArrayOrFunction | None = None,
     ) -> None:
+        comm, given = world(comm), Given(initial, potential)
+        check_agreement(comm, case=case, **given.forms)
         case = Given(potential=potential).named_in(load_case(case))
         check_form("initial", initial, case)
-        stepper = Stepper.started(case, world(comm), Given(initial, potential))
+        stepper = Stepper.started(case, comm, given)
         self._adopt(stepper, Diagnostics.starting(stepper))
         self._measure_observables()
         warn_of(notes_of(case), stepper.comm)
@@ -67,6 +69,7 @@ class Simulation:
         `overrides` may change what a restart may. The run's folder stays as it is.
         """
         comm, path = world(comm), path_argument(run, "run")
+        check_agreement(comm, run=path, overrides=overrides)
         home = on_root(comm, lambda: RunFolder.home_of(path))
         found = reopen(comm, path, home, overrides or {}, may_regrid=True)
         with found.stepper.closed_on_refusal():
@@ -165,7 +168,11 @@ class Simulation:
         """
         stepper, observers = self._free_stepper(), observers_argument(observers)
         clock = stepper.now.clock
-        until = self.case.time.end if time is None else float(time)
+        try:
+            until = self.case.time.end if time is None else float(time)
+        except (TypeError, ValueError):
+            raise InputError(f"advance needs one time, not {repr(time)[:40]}.") from None
+        check_agreement(stepper.comm, time=until, observers=[one.every for one in observers])
         if not clock.time - clock.slack(clock.time) <= until < math.inf:
             raise InputError(
                 f"advance needs a finite time from t = {self.time:g} on, not {until:g}."
@@ -227,7 +234,7 @@ class Simulation:
         with together(stepper.comm):
             try:
                 part = np.broadcast_to(values, shape).sum().item()
-            except ValueError:
+            except (TypeError, ValueError, AttributeError):
                 raise InputError(
                     f"integrate needs values at the points of `u`, whose shape is {shape} on this "
                     f"rank, not {np.shape(values)}."
@@ -236,7 +243,10 @@ class Simulation:
 
     def gather(self, root: int = 0) -> ComplexArray | None:
         """A copy of the whole field on rank `root`; None on the others."""
-        return self._open_stepper().decomposition.gather(self.u, root)
+        stepper = self._open_stepper()
+        if root not in range(stepper.comm.size):
+            raise InputError(f"`root=` must be a rank below {stepper.comm.size}, not {root!r}.")
+        return stepper.decomposition.gather(self.u, root)
 
     def close(self) -> None:
         """Free the MPI resources. The attributes stay readable."""

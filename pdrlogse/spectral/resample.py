@@ -50,12 +50,14 @@ def _potential_on(basis: Basis, lines: Array, axis: int) -> Array:
     if has_walls := isinstance(basis, Walls):  # it need not vanish at them
         basis = Cosine(basis.points, basis.low, basis.length)
     series, count, reach = basis.interpolated(lines, axis), lines.shape[axis], SPLINE_ORDER // 2
-    if count < 2 * SPLINE_ORDER:
+    if count < 3 * SPLINE_ORDER:
         return series
     widths = [(reach, reach) if one == axis else (0, 0) for one in range(lines.ndim)]
     continued = np.pad(lines, widths, "symmetric" if has_walls else "wrap")
     roughness = np.moveaxis(abs(np.diff(continued, SPLINE_ORDER, axis)), axis, 0)
-    has_seam = roughness.max(axis=0) > 10 * roughness[reach:-reach].max(axis=0)
+    across, within, inner = (roughness[n * reach : count - n * reach].max(axis=0) for n in range(3))
+    # A spline would overshoot a step just inside an end.
+    has_seam = (across > 2 * within) & (within < 3 * inner + 1e-3 * across)
     if not has_seam.any():
         return series
     from scipy.interpolate import make_interp_spline  # slow to import, and rarely needed

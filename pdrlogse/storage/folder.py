@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import os
 import re
+import shutil
 import time
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,7 @@ _CASE_HEADING = SAVED_MARK + "# Delete width or snapshot_every to let it follow 
 _STEP_FILE = re.compile(r"step-(\d{9,})\.h5")
 _PICTURES = (
     "space-time|profiles|density|modulus|real|imag|phase|slices|column-density|spectrum|columns"
-    "|drifts?"
+    "|drifts?|comparison"
 )
 _DERIVED = {
     "plots": re.compile(rf"({_PICTURES})\.(png|pdf|svg)|movie\.(gif|mp4)"),
@@ -148,7 +149,8 @@ class RunFolder:
     def begin(self, case: Case, status: Status) -> None:
         """The status comes first: from then on the folder counts as a run."""
         status.write(self.status_file)
-        atomic.write_text(self.case_file, _CASE_HEADING + to_toml(self._portable(case)))
+        movable = self._with_start_named(case, f"{START}/{self.start_file.name}")
+        atomic.write_text(self.case_file, _CASE_HEADING + to_toml(movable))
         for name in ("snapshots", "checkpoints"):
             (self.path / name).mkdir(exist_ok=True)
         for name in ("", "snapshots", "checkpoints", START):
@@ -156,13 +158,22 @@ class RunFolder:
                 atomic.discard(path)
         times.restrict_index(self.index_file, {step_of(path) for path in self.snapshots()})
 
-    def _portable(self, case: Case) -> Case:
-        """With the start file named from the folder, which can then be moved."""
+    def copy_start(self, other: "RunFolder", case: Case) -> Case:
+        """From the run that this one branches off, which may go. The case then names the copy."""
+        moved = other._with_start_named(case, os.path.abspath(self.start_file))
+        if moved is case or not other.start_file.exists():
+            return case
+        self.start_file.parent.mkdir(exist_ok=True)
+        shutil.copyfile(other.start_file, temporary := atomic.temporary_name(self.start_file))
+        atomic.publish(temporary, self.start_file)
+        return moved
+
+    def _with_start_named(self, case: Case, new: str) -> Case:
         absolute = os.path.abspath(self.start_file)
         for name, key in (("initial", "file"), ("equation", "potential")):
             section = getattr(case, name)
             if (source := getattr(section, key, None) or "").startswith(absolute):
-                source = source.replace(absolute, f"{START}/{self.start_file.name}")
+                source = source.replace(absolute, new)
                 case = case.model_copy(update={name: section.model_copy(update={key: source})})
         return case
 

@@ -89,7 +89,7 @@ def test_line_pictures():
     assert abs(density - np.exp(-((x - 2) ** 2))).max() < 1e-6
 
 
-@pytest.mark.parametrize("window", [(-8, 8), (-10, 10, -3, 3), (-2, 2, -8, 8)])
+@pytest.mark.parametrize("window", [(-8, 8), (-10, 10, -3, 3), (-2, 2, -8, 8), (-10, 10, 0, 1)])
 def test_labels_are_inside_the_figure(window):
     result = run(small())
     for count in (1, 3, 4, 5):
@@ -127,6 +127,23 @@ def test_slices_go_through_the_mass_or_a_point():
     assert abs(values - math.pi**0.5 * np.exp(-((x - 5) ** 2) - (y + 2) ** 2)).max() < 1e-3
 
 
+def test_column_density_has_all_of_z_whatever_the_window_and_the_thinning(monkeypatch):
+    monkeypatch.setitem(view.MOST_POINTS, 3, 24)
+    monkeypatch.setattr(view, "ROWS_AT_ONCE", 3)
+    changes = {"grid.points": [24, 18, 72], "initial.expression": "exp(-x^2 - y^2) * cos(4*pi*z/3)"}
+    start = start_of(pdrlogse.load_case("collision-3d", changes))
+    values, x, y = image_in(plot(start, window=(-3, 3))["column-density"].axes[0])
+    assert abs(values - 9 * np.exp(-2 * (x**2 + y**2))).max() < 1e-12
+
+
+def test_panels_are_even_in_time_and_ripples_on_a_background_show():
+    case = small(initial={"expression": "1 + 0.01 * exp(-r^2)"}, output__snapshot_every=0.01)
+    pdrlogse.restart(run(case), {"time.end": 1, "output.snapshot_every": 0.2}, quiet=True)
+    panels = plot("run")["density"].axes[:6]
+    assert [axes.get_title() for axes in panels] == [f"$t = {n / 5:g}$" for n in range(6)]
+    assert panels[0].images[0].norm.vmin > 0.95
+
+
 def test_spectrum_of_a_gaussian_read_in_slabs(monkeypatch):
     monkeypatch.setattr(spectrum, "SLAB", 500)
     start = start_of(small(initial__gaussians=[{"wavevector": [1, -0.5]}]))
@@ -146,8 +163,8 @@ def test_spectrum_between_walls(wall, wave):
 def test_columns_of_several_runs():
     runs = [run(small(), "a"), run(small(scheme__name="strang"), "_b")]
     pictures = plot(runs, columns=["width_x", "energy"], log=True)
-    assert list(pictures) == ["drifts", "columns"]
-    widths, energies = pictures["columns"].axes
+    assert list(pictures) == ["drifts", "comparison"]
+    widths, energies = pictures["comparison"].axes
     assert [text.get_text().strip() for text in widths.get_legend().texts] == ["a", "_b"]
     assert np.array_equal(widths.lines[1].get_ydata(), rows_of("_b")["width_x"])
     assert np.array_equal(energies.lines[0].get_ydata(), abs(rows_of("a")["energy"]))
@@ -176,6 +193,8 @@ def test_bad_requests_write_nothing():
         ({"columns": "mass,wdith_x"}, "no column 'wdith_x'. Choose from step"),
         ({"through": (0, 0, 0)}, "this one is 2-D"),
         ({"window": (1, 2, 3)}, "a low and a high bound"),
+        ({"window": [None, (-2, 2)]}, "`window=`"),
+        ({"columns": True}, "no column 'True'"),
         ({"window": "ful"}, "`window=`"),
         ({"times": [0, math.nan]}, "`times=`"),
     ):

@@ -107,6 +107,13 @@ def test_trap_that_was_given_in_python_does_not_ring_on_finer_points(boundaries)
         assert abs(file["restart/potential"][:] - file["x"][:] * (file["x"][:] + 0.1)).max() < 1e-10
 
 
+def test_step_at_the_end_of_a_potential_is_not_extrapolated():
+    run(line(scheme__name="split4", time__end=0.01), potential=lambda x: 100 * (x > 15.7))
+    finer = pdrlogse.restart("run", {"grid.points": 384, "time.end": 0.02}, out="b", quiet=True)
+    with h5py.File(files_of(finer, "checkpoints")[-1]) as file:
+        assert file["restart/potential"][:].max() < 110
+
+
 def test_error_from_before_a_restart_is_not_missed():
     coarse = line(initial__gaussians=[{"wavevector": 2}], time={"step": 0.05, "end": 0.5})
     run(coarse)

@@ -3,6 +3,7 @@
 import math
 import shutil
 import signal
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -77,6 +78,41 @@ def test_run_of_own_fields_stands_on_its_folder_alone():
     assert not Path("moved/start").exists()
 
 
+def test_branch_outlives_the_run_whose_fields_it_has():
+    run(small(), "first", initial=start, potential=trap)
+    pdrlogse.restart("first", {"time.end": 0.3}, out="branch", quiet=True)
+    run(small(), "first", initial=trap, overwrite=True)
+    assert list(pdrlogse.verify("branch", quiet=True).source) == ["step", "points", "box"]
+    again = final_field(run("branch/case.toml", "again"))
+    assert abs(Simulation.open(files_of("branch")[-1]).u - again).max() < 1e-13
+
+
+def test_verify_of_a_branch_notices_other_data_in_its_file():
+    np.save("u.npy", start(*coordinates_of(small())))
+    pdrlogse.restart(run(small(initial__file="u.npy")), {"time.end": 0.3}, out="b", quiet=True)
+    np.save("u.npy", 2 * np.load("u.npy"))
+    with pytest.raises(InputError, match="no longer holds"):
+        pdrlogse.verify("b", quiet=True)
+
+
+def test_function_that_sums_over_its_points_is_right_or_refused():
+    def normalised(x, y):
+        return start(x, y) / np.linalg.norm(start(x, y))
+
+    assert np.linalg.norm(Simulation(small(), initial=normalised).u) == pytest.approx(1)
+    large = small(grid__points=[1024, 512], scheme__name="strang")
+    with pytest.raises(InputError, match="depends on the other points"):
+        Simulation(large, initial=normalised)
+    noise = np.random.default_rng(0).random
+    assert Simulation(large, initial=lambda x, y: noise((x + y).shape)).u.std() > 0.28
+
+
+def test_exit_in_an_observer_saves_the_run():
+    with pytest.raises(SystemExit):
+        run(small(), observers=lambda simulation: simulation.steps == 7 and sys.exit())
+    assert (status_of("run")["state"], Simulation.open("run").steps) == ("failed", 7)
+
+
 def test_resuming_compares_own_fields():
     given = {"initial": start, "potential": trap}
     run(small(), **given)
@@ -98,6 +134,9 @@ def test_resuming_compares_own_fields():
         ({"potential": lambda x: x}, r"called with \(x, y\)"),
         ({"initial": lambda x, y, z: x}, r"called with \(x, y\)"),
         ({"potential": "x**2"}, "goes into the case"),
+        ({"initial": lambda x, y: np.ones(7)}, "a number for each"),
+        ({"initial": xr.Dataset()}, "give its `.u`"),
+        ({"initial": labelled(start).assign_coords(x=np.arange(48))}, r"x\[0\] is 0, but the grid"),
         ({"potential": np.ones((3, 3))}, "The potential"),
         ({"potential": lambda x, y: 1 / x}, "The potential is not finite"),
     ],
@@ -248,6 +287,14 @@ def test_own_functions_are_verified_and_refined_as_formulas_are():
         (lambda: pdrlogse.converge(line(), vary="points", initial=np.ones(128)), "a function"),
         (lambda: pdrlogse.verify(run(line()), initial=np.ones(128)), "with a case"),
         (lambda: pdrlogse.plot(run(line()), window=(20, 30)), "`window="),
+        (lambda: pdrlogse.plot(pdrlogse.open_run(run(line()))), "`runs=`"),
+        (lambda: pdrlogse.restart(run(line()), 2), "`overrides=`"),
+        (lambda: pdrlogse.ground_state(line(), parity=-1), "`parity="),
+        (lambda: run(line(), walltime=[1]), "walltime"),
+        (lambda: Simulation(line(), comm=2), "`comm=`"),
+        (lambda: Simulation(line()).advance([1, 2]), "one time"),
+        (lambda: Simulation(line()).integrate(abs), "values at the points"),
+        (lambda: Simulation(line()).gather(3), "`root=`"),
         (lambda: pdrlogse.open_run(line()), "`path=`"),
     ],
 )

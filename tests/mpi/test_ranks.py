@@ -101,6 +101,25 @@ def test_bad_data_on_one_rank_is_an_error_on_all():
         pdrlogse.Simulation(small(initial__expression="1 / (x - 5)"))
 
 
+def test_ranks_that_are_told_different_things_are_refused(comm, shared):
+    if comm.size == 1:
+        pytest.skip("it takes two to differ")
+    own, whole = small(equation__lambda=-1 - comm.rank), np.ones((48, 40))
+    on_the_first = {"initial": None if comm.rank else whole}
+    for name, call in (
+        ("case", lambda: pdrlogse.Simulation(own)),
+        ("case", lambda: run(own, shared / "sweep")),
+        ("run", lambda: pdrlogse.verify(own)),
+        ("mass", lambda: pdrlogse.ground_state(small(), mass=1 + comm.rank)),
+        ("initial", lambda: pdrlogse.Simulation(small(), **on_the_first)),
+        ("out", lambda: run(small(), shared / str(comm.rank), initial=whole)),
+        ("observers", lambda: run(small(), shared / "sweep", observers=[print][comm.rank :])),
+    ):
+        with pytest.raises(pdrlogse.InputError, match=f"`{name}=` differs between the ranks"):
+            call()
+    assert run(small(time__end=0.01), shared / str(comm.rank)).folder == shared / "0"
+
+
 def test_ground_state_is_distributed(comm, shared):
     case = pdrlogse.load_case("breather-2d", {"grid.points": [49, 64]})
     pdrlogse.ground_state(case, shared / "many", max_iterations=500)

@@ -82,12 +82,21 @@ def test_index_follows_a_restart_with_another_step():
     assert dataset.u.values.shape == (36, 128)
 
 
+def test_open_run_does_not_turn_into_the_next_one_in_its_folder():
+    first = pdrlogse.open_run(run(line(time__end=0.2))).u
+    pdrlogse.restart("run", {"time.end": 0.3}, quiet=True)
+    assert first.values.shape == (11, 128)
+    run(line(time__end=0.2, scheme__name="strang"), overwrite=True)
+    with pytest.raises(pdrlogse.InputError, match="replaced by another run"):
+        first[3].load()
+
+
 def test_index_of_another_run_is_not_believed():
     run(line(time__end=0.1, output__snapshot_every=0.01), "a")
     run(line(time__end=0.2, time__step=0.02, output__snapshot_every=0.02), "b")
     dataset = pdrlogse.open_run("a")
     shutil.copy(files_of("b")[5], files_of("a")[5])
-    with pytest.raises(pdrlogse.InputError, match="it was replaced"):
+    with pytest.raises(pdrlogse.InputError, match="was replaced"):
         dataset.u.load()
 
     released = shutil.copytree(ROOT / "tests/data/format-1/svm4-extrapolated", "released")

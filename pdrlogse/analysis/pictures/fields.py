@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pdrlogse.analysis.pictures.picture import Picture
+from pdrlogse.analysis.pictures.quantities import height_over_width
 from pdrlogse.analysis.pictures.view import Plane, View, axes_in, edges_of
 from pdrlogse.case.expressions import AXES
 
@@ -66,7 +67,7 @@ def slices(view: View, through: Sequence[float]) -> Picture:
         for index, three in zip(view.indices, planes, strict=True)
     ]
     scale = view.scale_of((image for three in images for image in three), on_planes=True)
-    widths = [1 / height_over_width(view.extent(plane)) for plane in planes[0]]
+    widths = [max(1 / height_over_width(view.extent(plane)), 0.8) for plane in planes[0]]
     height = min(6.0 / sum(widths), 2.2)
     size = (height * sum(widths) + 2.9, len(planes) * (height + 0.35) + 0.55)
     figure = Picture(size, layout="constrained")
@@ -86,8 +87,3 @@ def title_of(view: View, index: int, plane: Plane | None) -> str:
         return view.time_label(index)
     place = view.grid.coordinates(plane.normal)[plane.point]
     return f"{view.time_label(index)},  ${AXES[plane.normal]} = {place:.4g}$"
-
-
-def height_over_width(extent: Sequence[float]) -> float:
-    left, right, bottom, top = extent
-    return min(max((top - bottom) / (right - left), 0.3), 2.5)

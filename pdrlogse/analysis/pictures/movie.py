@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.animation import AbstractMovieWriter, FFMpegWriter, PillowWriter
 from matplotlib.figure import Figure
 
-from pdrlogse.analysis.pictures.fields import SPARE_WIDTH, height_over_width, title_of
+from pdrlogse.analysis.pictures.fields import SPARE_WIDTH, title_of
 from pdrlogse.analysis.pictures.picture import appearing_whole
-from pdrlogse.analysis.pictures.quantities import DENSITY
+from pdrlogse.analysis.pictures.quantities import DENSITY, height_over_width
 from pdrlogse.analysis.pictures.view import Plane, View
 from pdrlogse.errors import InputError
 from pdrlogse.spelling import option

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +53,8 @@ def plot(
     Files are written if `out`, `format` ("png", "pdf", "svg") or `movie` ("gif", "mp4") is given,
     by default into the run's folder `plots`.
     """
-    several = runs if isinstance(runs, Iterable) and not isinstance(runs, str) else [runs]
+    is_list = isinstance(runs, Iterable) and not isinstance(runs, str | Mapping)
+    several: Any = runs if is_list else [runs]
     paths = [path_argument(run, "runs") for run in several]
     if not paths:
         raise InputError(f"{option('runs')} is empty. Give a run's folder or its result.")
@@ -86,7 +87,7 @@ def plot(
     if folders:
         pictures["drift" if scene else "drifts"] = series.drift(folders)
     if names:
-        pictures["columns"] = series.columns(folders, names, log)
+        pictures["columns" if scene else "comparison"] = series.columns(folders, names, log)
 
     if writes:
         with faults.writing(target):
@@ -117,8 +118,7 @@ class _Scene:
         is_full = isinstance(window, str) and window.strip().lower() == "full"
         bounds = [] if is_full else numbers_argument("window", window)
         self._window = window_of(snapshots.grid, bounds, is_cropped=not (is_full or bounds))
-        nearest = {abs(snapshots.times - t).argmin() for t in numbers_argument("times", times)}
-        self._shown = sorted(map(int, nearest)) or self._spread(MOST_PANELS)
+        self._shown = self._nearest(numbers_argument("times", times)) or self._spread(MOST_PANELS)
         self._through = numbers_argument("through", through)
         self._check_point()
 
@@ -169,8 +169,13 @@ class _Scene:
         return View(self._snapshots, indices, self._window, quantity, self._log)
 
     def _spread(self, most: int) -> list[int]:
-        """Up to `most` snapshots, evenly from first to last."""
-        return sorted({round(x) for x in np.linspace(0, len(self._snapshots.times) - 1, most)})
+        """Up to `most` snapshots, evenly in time."""
+        times = self._snapshots.times
+        wanted = np.linspace(times[0], times[-1], most) if len(times) > most else times
+        return self._nearest(wanted)
+
+    def _nearest(self, times: Iterable[float]) -> list[int]:
+        return sorted({int(abs(self._snapshots.times - time).argmin()) for time in times})
 
     def _check_point(self) -> None:
         point, bounds = self._through, self._snapshots.grid.bounds

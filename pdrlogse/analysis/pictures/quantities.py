@@ -1,7 +1,7 @@
 """What a picture shows of a complex field, and on which scale."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -40,15 +40,26 @@ DENSITY, PHASE = QUANTITIES["density"], QUANTITIES["phase"]
 COLUMN_DENSITY = replace(DENSITY, label=r"$\int |u|^2 \, dz$")
 
 
+def height_over_width(extent: Sequence[float]) -> float:
+    """Of an image. It is to scale, unless it would be a sliver."""
+    left, right, bottom, top = extent
+    return min(max((top - bottom) / (right - left), 0.25), 4.0)
+
+
 class Scale:
     """One range of colours or heights for all the `images` of a picture."""
 
     def __init__(self, quantity: Quantity, images: Iterable[Array], log: bool) -> None:
         self._quantity, self._is_log = quantity, log and quantity is not PHASE
         self.label = quantity.label
-        top = math.pi if quantity is PHASE else max(float(abs(one).max()) for one in images) or 1.0
+        low, top = -math.pi, math.pi
+        if quantity is not PHASE:
+            lows, tops = zip(*((one.min(), abs(one).max()) for one in images), strict=True)
+            low, top = float(min(lows)), float(max(tops)) or 1.0
         self._top, self._floor = top, top * FAINT_ON_A_LOG_SCALE**quantity.degree
         self._bottom = -top if quantity.is_signed else self._floor * self._is_log
+        if not (self._is_log or quantity.is_signed) and 0.5 < low / top < 1 - 1e-9:
+            self._bottom = low  # ripples on a background
 
     def colours(self) -> dict[str, Any]:
         """Arguments for Matplotlib's images."""
@@ -69,7 +80,9 @@ class Scale:
         # Blending neighbours across the jump from π to −π would invent phases.
         blending = "nearest" if self._quantity is PHASE else "bilinear"
         style = {"interpolation": blending, "interpolation_stage": "data", **self.colours()}
-        return axes.imshow(image.T, origin="lower", extent=extent, **style)
+        left, right, bottom, top = extent
+        aspect = height_over_width(extent) * (right - left) / (top - bottom)
+        return axes.imshow(image.T, origin="lower", extent=extent, aspect=aspect, **style)
 
     def add_colour_bar(self, figure: Figure, beside: Iterable[Axes]) -> None:
         colours = ScalarMappable(**self.colours())
@@ -81,8 +94,8 @@ class Scale:
             axes.set_yscale("symlog", linthresh=10 * self._floor)
         elif self._is_log:
             axes.set_yscale("log")
-        room = 3.0 if self._is_log else 1.08
-        axes.set_ylim(self._bottom * (room if self._quantity.is_signed else 1), self._top * room)
+        room = 2 * self._top if self._is_log else 0.05 * (self._top - self._bottom)
+        axes.set_ylim(self._bottom - room * self._quantity.is_signed, self._top + room)
         self._mark(axes)
 
     def _mark(self, axes: Axes) -> None:

@@ -18,6 +18,7 @@ from pdrlogse.spelling import option
 MOST_POINTS = {1: 4096, 2: 768, 3: 192}
 MOST_POINTS_SEARCHED = {1: 2**20, 2: 2048, 3: 192}
 
+ROWS_AT_ONCE = 16
 MARGIN = 0.1  # of a cropped field's length, on either side
 
 
@@ -56,13 +57,12 @@ class View:
 
     def values(self, index: int, plane: Plane | None = None) -> Array:
         """In 3-D on a plane, or else integrated over z. The phase is NaN where u is faint."""
+        if self.dimensions == 3 and not plane:
+            return self._integrated_over_z(index)
         cuts: list[slice | int] = [*self._cuts_for(plane)]
         if plane:
             cuts[plane.normal] = plane.point
-        u = self.snapshots.read(index, tuple(cuts))
-        values = self.quantity.of(u)
-        if u.ndim == 3:
-            return np.asarray(values.sum(axis=2) * self.grid.bases[2].spacing * self._cuts[2].step)
+        values = self.quantity.of(u := self.snapshots.read(index, tuple(cuts)))
         return np.where(abs(u) > self._faint, values, np.nan) if self.quantity is PHASE else values
 
     def scale_of(self, images: Iterable[Array], on_planes: bool = False) -> Scale:
@@ -90,6 +90,14 @@ class View:
 
     def time_label(self, index: int) -> str:
         return f"$t = {self.snapshots.times[index]:.5g}$"
+
+    def _integrated_over_z(self, index: int) -> Array:
+        """Over all its points, whatever the window."""
+        x, y, _ = self._cuts
+        firsts = range(x.start, x.stop, x.step * ROWS_AT_ONCE)
+        slabs = (slice(low, min(low + firsts.step, x.stop), x.step) for low in firsts)
+        sums = [self.quantity.of(self.snapshots.read(index, (one, y))).sum(axis=2) for one in slabs]
+        return np.asarray(self.grid.bases[2].spacing * np.concatenate(sums))
 
     def _cuts_for(self, plane: Plane | None) -> Box:
         return _thinned(self._box, MOST_POINTS[2]) if plane else self._cuts
