@@ -154,7 +154,7 @@ def test_finished_run_is_left_alone():
         ({"equation.epsilon": 1e-9}, "equation.epsilon is 1e-09, but the run has 1e-12"),
         ({"equation.regularization": "square"}, "regularization is square, but the run has shift"),
         ({"grid.bounds": [[-9, 9], [-8, 8]]}, "grid.bounds is"),
-        ({"grid.points": [64, 64]}, "with --out NEW"),
+        ({"grid.points": [64, 64]}, "use `restart` with"),
         ({"initial.expression": "exp(-x**2)"}, "initial data differ"),
     ],
 )

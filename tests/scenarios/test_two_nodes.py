@@ -43,7 +43,7 @@ def test_signal_gets_past_a_launcher_that_is_a_shell_script(slurm, launcher, unb
     assert_ends_as(unbroken, slurm, job, out)
     for line in ("Stopped (SIGUSR1)", f"Requeueing job {job}", "Going on from", "Finished"):
         assert log_of(job, out).count(line) == 1
-    assert not list(Path(out).glob(".*"))
+    assert [path.name for path in Path(out).glob(".*")] == [".snapshot-times"]
 
 
 @under_both_launchers
