@@ -75,7 +75,14 @@ def test_overwrite_removes_only_what_pdrlogse_wrote():
 
 
 @pytest.mark.parametrize(
-    "name", ["1/svm4-extrapolated", "1/ieq4-adaptive", "2/etd4-from-files", "2/svm4-walls-lossy"]
+    "name",
+    [
+        "1/svm4-extrapolated",
+        "1/ieq4-adaptive",
+        "2/etd4-from-files",
+        "2/svm4-walls-lossy",
+        "2/split4-from-python",
+    ],
 )
 def test_released_format_opens_and_goes_on(name):
     """See tests/data/README.md."""
