@@ -154,7 +154,7 @@ def test_finished_run_is_left_alone():
         ({"equation.epsilon": 1e-9}, "equation.epsilon is 1e-09, but the run has 1e-12"),
         ({"equation.regularization": "square"}, "regularization is square, but the run has shift"),
         ({"grid.bounds": [[-9, 9], [-8, 8]]}, "grid.bounds is"),
-        ({"grid.points": [64, 64]}, "use `restart` with"),
+        ({"grid.points": [64, 64]}, "with --out NEW"),
         ({"initial.expression": "exp(-x**2)"}, "initial data differ"),
     ],
 )
@@ -162,7 +162,7 @@ def test_another_problem_is_refused(changes, message):
     run(small())
     before = contents("run")
     assert message in cli("restart", "run", *sets(changes), status=2)
-    with pytest.raises(pdrlogse.InputError, match=message):
+    with pytest.raises(pdrlogse.InputError, match=message.replace("--out NEW", "`out='NEW'`")):
         run(pdrlogse.load_case(small(), changes), resume=True)
     assert contents("run") == before
 

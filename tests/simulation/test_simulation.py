@@ -12,7 +12,12 @@ from support.folders import rows_of
 import pdrlogse
 
 
-def test_public_names_lead_somewhere():
+def test_public_names():
+    expected = (
+        "Case InputError Observer RunError Simulation __version__ converge ground_state load_case "
+        "open_diagnostics open_run plot restart run verify"
+    )
+    assert pdrlogse.__all__ == expected.split()
     assert all(getattr(pdrlogse, name) for name in pdrlogse.__all__)
 
 

@@ -96,7 +96,7 @@ def test_index_of_another_run_is_not_believed():
     run(line(time__end=0.2, time__step=0.02, output__snapshot_every=0.02), "b")
     dataset = pdrlogse.open_run("a")
     shutil.copy(files_of("b")[5], files_of("a")[5])
-    with pytest.raises(pdrlogse.InputError, match="was replaced"):
+    with pytest.raises(pdrlogse.InputError, match="it was replaced"):
         dataset.u.load()
 
     released = shutil.copytree(ROOT / "tests/data/format-1/svm4-extrapolated", "released")
