@@ -12,7 +12,7 @@ from xarray.core import indexing
 from pdrlogse.analysis.snapshots import Snapshots
 from pdrlogse.case.expressions import AXES
 from pdrlogse.runtime.arrays import Array
-from pdrlogse.storage import diagnostics, faults
+from pdrlogse.storage import diagnostics
 from pdrlogse.storage.folder import RunFolder, path_argument
 
 
@@ -30,10 +30,9 @@ def open_diagnostics(run: str | os.PathLike[str]) -> xr.Dataset:
 
     The run may still be going.
     """
-    file = RunFolder.existing(path_argument(run, "run")).diagnostics_file
-    with faults.looking_at(file):
-        names = diagnostics.names_in(file)
-    columns = diagnostics.read_columns(file, [*dict.fromkeys(["step", "time", *names])])
+    folder = RunFolder.existing(path_argument(run, "run"))
+    names = dict.fromkeys(["step", "time", *folder.column_names()])
+    columns = diagnostics.read_columns(folder.diagnostics_file, [*names])
     coordinates = {"time": columns.pop("time"), "step": ("time", columns.pop("step").astype(int))}
     return xr.Dataset({name: ("time", values) for name, values in columns.items()}, coordinates)
 

@@ -76,8 +76,9 @@ class Verification:
         self.case, self._comm, self._folder, self._given = case, comm, folder, given
         self.time, self._stored = case.time.end, None
         last = on_root(comm, folder.snapshots)[-1:] if folder else []
+        header = on_root(comm, lambda: read_header(last[0])) if last else None
         if folder:
-            self.time = on_root(comm, lambda: read_header(last[0]).time) if last else 0
+            self.time = header.time if header else 0
         if folder and not self.time:
             raise InputError(
                 f"{folder.path} has no snapshot after t = 0. To verify its case, give "
@@ -87,8 +88,8 @@ class Verification:
         with Stepper(case, comm, self._first_sample, given) as stepper:
             stepper.limit.check()
             self._begin(stepper)
-            if last:
-                _check_same_start(stepper, last[0])
+            if header:
+                _check_same_start(header.initial_fingerprint, stepper.initial_fingerprint)
             self._advance(stepper)
             if last:
                 self._stored = Solution.of(stepper, self._read(last[0], "u", stepper.decomposition))
@@ -231,10 +232,8 @@ class Verification:
         return values
 
 
-def _check_same_start(stepper: Stepper, snapshot: Path) -> None:
+def _check_same_start(record: str, read: str) -> None:
     """A branch has no snapshot of t = 0, and the file that it began from may have changed."""
-    record = on_root(stepper.comm, lambda: read_header(snapshot)).initial_fingerprint
-    read = stepper.initial_fingerprint
     if record and read and points_of(record) == points_of(read) and not are_alike(record, read):
         raise InputError(
             "initial.file no longer holds the data that the run began with, and the folder has no "

@@ -30,7 +30,7 @@ class Given:
 
     @property
     def has_an_array(self) -> bool:
-        return any(one is not None and not callable(one) for one in (self.initial, self.potential))
+        return "array" in self.forms.values()
 
     @property
     def forms(self) -> dict[str, str]:

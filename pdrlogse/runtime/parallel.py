@@ -37,10 +37,10 @@ def check_agreement(comm: MPI.Intracomm, **arguments: object) -> None:
         return
     outlines = comm.allgather({name: _outline(value) for name, value in arguments.items()})
     for rank, theirs in enumerate(outlines):
-        for name in (name for name in theirs if theirs[name] != outlines[0].get(name)):
+        if differing := [name for name in theirs if theirs[name] != outlines[0].get(name)]:
             raise InputError(
-                f"`{name}=` differs between the ranks 0 and {rank}, which work on one problem "
-                "together. Give all ranks the same, or to have each work alone, "
+                f"`{differing[0]}=` differs between the ranks 0 and {rank}, which work on one "
+                "problem together. Give all ranks the same, or to have each work alone, "
                 "`comm=MPI.COMM_SELF`."
             )
 
@@ -101,6 +101,15 @@ def redistributed(comm: MPI.Intracomm, held: Part, local: Array, wanted: Part) -
     for (theirs, _), piece in zip(parts, pieces, strict=True):
         result[wanted.overlap(theirs)] = piece
     return result
+
+
+def gathered(comm: MPI.Intracomm, part: Part, local: Array, root: int = 0) -> Array | None:
+    """The whole array on `root`, and None elsewhere."""
+    whole = np.empty(part.whole, local.dtype) if comm.rank == root else None
+    for box, piece in stream_to_root(comm, part, local, root):
+        if whole is not None:
+            whole[box] = piece
+    return whole
 
 
 def stream_to_root(

@@ -7,7 +7,7 @@ from mpi4py import MPI
 from mpi4py_fft.pencil import Pencil, Subcomm
 
 from pdrlogse.runtime.arrays import Array, Part, RealArray, aligned_zeros
-from pdrlogse.runtime.parallel import stream_to_root
+from pdrlogse.runtime.parallel import gathered
 from pdrlogse.runtime.shared_memory import node_of
 from pdrlogse.spectral.grid import Grid
 
@@ -128,8 +128,4 @@ class Decomposition:
 
     def gather(self, local: Array, root: int) -> Array | None:
         """The whole field on `root`, and None elsewhere."""
-        whole = np.empty(self.grid.points, local.dtype) if self.comm.rank == root else None
-        for box, piece in stream_to_root(self.comm, self.point_part, local, root):
-            if whole is not None:
-                whole[box] = piece
-        return whole
+        return gathered(self.comm, self.point_part, local, root)

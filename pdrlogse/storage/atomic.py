@@ -5,6 +5,7 @@ import errno
 import os
 import re
 import secrets
+from collections.abc import Iterator
 from pathlib import Path
 
 TEMPORARY = re.compile(r"\..+\.[0-9a-f]{8}\.partial.*")  # MPI-IO adds helper files of its own
@@ -35,6 +36,17 @@ def flush(descriptor: int) -> None:
 def publish(temporary: Path, path: Path) -> None:
     sync(temporary)
     os.replace(temporary, path)
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A name to write under, with the same suffix. The file is published if the block ends well."""
+    temporary = Path(f"{temporary_name(path)}{path.suffix}")
+    try:
+        yield temporary
+        publish(temporary, path)
+    finally:
+        discard(temporary)
 
 
 def write_text(path: Path, text: str) -> None:

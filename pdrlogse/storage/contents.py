@@ -56,8 +56,9 @@ def lay_out(
 def snapshot_bytes(grid: Grid, attributes: Mapping[str, Attribute], u: Array) -> bytearray:
     """A whole file."""
     stored = {name: _as_stored(value) for name, value in attributes.items()}
+    kinds: dict[str, type] = {name: type(value) for name, value in attributes.items()}
     stand_ins = {
-        name: _stand_in(name, attributes[name], len(data))
+        name: _stand_in(name, kinds[name], len(data))
         for name, data in stored.items()
         if len(data) >= MARK_BYTES  # a shorter text goes into the blank as it is
     }
@@ -73,12 +74,11 @@ def _as_stored(value: Attribute) -> bytes:
     return value.encode() if isinstance(value, str) else np.array(value).tobytes()
 
 
-def _stand_in(name: str, value: Attribute, size: int) -> Any:
+@functools.lru_cache(maxsize=1024)
+def _stand_in(name: str, kind: type, size: int) -> Any:
     """A value of the same type and size, that begins with bytes found nowhere else."""
     mark = hashlib.sha256(name.encode()).hexdigest()[:MARK_BYTES]
-    if isinstance(value, str):
-        return mark.ljust(size)
-    return np.frombuffer(mark.encode(), type(value)).item()
+    return mark.ljust(size) if issubclass(kind, str) else np.frombuffer(mark.encode(), kind).item()
 
 
 @functools.lru_cache(maxsize=32)  # texts change their lengths

@@ -41,14 +41,9 @@ def names_in(path: Path) -> list[str]:
 
 
 def _add_columns(path: Path, names: list[str]) -> None:
-    temporary = atomic.temporary_name(path)
-    try:
-        with open(path, "rb") as old, open(temporary, "wb") as new:
-            new.write(b",".join([old.readline().rstrip(), *map(str.encode, names)]) + b"\n")
-            new.writelines(row.rstrip() + b",NaN" * len(names) + b"\n" for row in old)
-        atomic.publish(temporary, path)
-    finally:
-        atomic.discard(temporary)
+    with atomic.replacing(path) as temporary, open(path, "rb") as old, open(temporary, "wb") as new:
+        new.write(b",".join([old.readline().rstrip(), *map(str.encode, names)]) + b"\n")
+        new.writelines(row.rstrip() + b",NaN" * len(names) + b"\n" for row in old)
 
 
 def read_columns(path: Path, names: Sequence[str]) -> dict[str, RealArray]:

@@ -22,7 +22,7 @@ from mpi4py import MPI
 
 from pdrlogse.errors import RunError
 from pdrlogse.runtime.arrays import Array, Part
-from pdrlogse.runtime.parallel import on_root, stream_to_root, together
+from pdrlogse.runtime.parallel import gathered, on_root, stream_to_root, together
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.storage import atomic, checksum, contents, faults
 from pdrlogse.storage.contents import Shape
@@ -84,11 +84,9 @@ def _write_small_snapshot(
     notes: Mapping[str, float] | None,
 ) -> None:
     header = dataclasses.replace(header, checksum=_checksum(comm, field))
-    u = np.empty(grid.points if comm.rank == 0 else 0, np.complex128)
-    for box, values in stream_to_root(comm, *field):
-        u[box] = values
+    u = gathered(comm, *field)
     with together(comm), faults.writing(path):
-        if comm.rank == 0:
+        if u is not None:
             atomic.write_bytes(path, contents.snapshot_bytes(grid, _attributes(header, notes), u))
 
 

@@ -134,6 +134,10 @@ class RunFolder:
                 f"{error} Mend that file, or remove it: checkpoints hold the case too."
             ) from None
 
+    def column_names(self) -> list[str]:
+        with faults.looking_at(self.diagnostics_file):
+            return diagnostics.names_in(self.diagnostics_file)
+
     def holds_run(self) -> bool:
         return bool(self.status() or self.checkpoints() or self.snapshots())
 
@@ -164,8 +168,8 @@ class RunFolder:
         if moved is case or not other.start_file.exists():
             return case
         self.start_file.parent.mkdir(exist_ok=True)
-        shutil.copyfile(other.start_file, temporary := atomic.temporary_name(self.start_file))
-        atomic.publish(temporary, self.start_file)
+        with atomic.replacing(self.start_file) as temporary:
+            shutil.copyfile(other.start_file, temporary)
         return moved
 
     def _with_start_named(self, case: Case, new: str) -> Case:

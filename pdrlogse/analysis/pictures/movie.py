@@ -8,11 +8,11 @@ from matplotlib.animation import AbstractMovieWriter, FFMpegWriter, PillowWriter
 from matplotlib.figure import Figure
 
 from pdrlogse.analysis.pictures.fields import SPARE_WIDTH, title_of
-from pdrlogse.analysis.pictures.picture import appearing_whole
 from pdrlogse.analysis.pictures.quantities import DENSITY, height_over_width
 from pdrlogse.analysis.pictures.view import Plane, View
 from pdrlogse.errors import InputError
 from pdrlogse.spelling import option
+from pdrlogse.storage import atomic
 
 MOST_FRAMES = {"gif": 300, "mp4": 3000}  # a GIF's frames wait in memory
 
@@ -49,7 +49,7 @@ def write_movie(view: View, through: Sequence[float], path: Path) -> None:
 
     rate = int(np.clip(len(planes) // 6, 3, 25))
     writer: AbstractMovieWriter = (PillowWriter if path.suffix == ".gif" else FFMpegWriter)(rate)
-    with appearing_whole(path) as temporary, writer.saving(figure, temporary, dpi=100):
+    with atomic.replacing(path) as temporary, writer.saving(figure, temporary, dpi=100):
         for index, plane in planes.items():
             update(view.values(index, plane).T)
             axes.set_title(title_of(view, index, plane))

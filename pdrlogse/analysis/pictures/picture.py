@@ -1,8 +1,6 @@
 """Figures that show themselves in a notebook, and their files."""
 
-import contextlib
 import io
-from collections.abc import Iterator
 from pathlib import Path
 
 import matplotlib
@@ -37,16 +35,5 @@ class Pictures(dict[str, Figure]):
 def save(figure: Figure, path: Path) -> None:
     kind = path.suffix[1:]
     # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
-    with matplotlib.rc_context({"pdf.fonttype": 42}), appearing_whole(path) as temporary:
+    with matplotlib.rc_context({"pdf.fonttype": 42}), atomic.replacing(path) as temporary:
         figure.savefig(temporary, format=kind, dpi=DPI[kind], bbox_inches="tight")
-
-
-@contextlib.contextmanager
-def appearing_whole(path: Path) -> Iterator[Path]:
-    """A name to write under. It has the same suffix, by which a movie's format is chosen."""
-    temporary = Path(f"{atomic.temporary_name(path)}{path.suffix}")
-    try:
-        yield temporary
-        temporary.replace(path)
-    finally:
-        atomic.discard(temporary)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from pdrlogse.analysis.pictures.picture import Picture
 from pdrlogse.errors import InputError
 from pdrlogse.spelling import option
-from pdrlogse.storage import diagnostics, faults
+from pdrlogse.storage import diagnostics
 from pdrlogse.storage.folder import RunFolder
 
 MOST_DRIFT_POINTS = 1000
@@ -23,7 +23,9 @@ def drift(folders: Sequence[RunFolder]) -> Picture:
     """
     figure = Picture((8, 3), layout="constrained")
     panels = dict(zip(("mass", "energy"), figure.subplots(1, 2, sharey=True), strict=True))
-    kinds = ["balance" if "mass_balance" in _names_in(folder) else "drift" for folder in folders]
+    kinds = [
+        "balance" if "mass_balance" in folder.column_names() else "drift" for folder in folders
+    ]
     for folder, kind, label in zip(folders, kinds, _labels(folders), strict=True):
         names = ("time", f"mass_{kind}", f"energy_{kind}")
         rows = diagnostics.read_columns(folder.diagnostics_file, names)
@@ -64,14 +66,9 @@ def columns(folders: Sequence[RunFolder], names: Sequence[str], log: bool) -> Pi
     return figure
 
 
-def _names_in(folder: RunFolder) -> list[str]:
-    with faults.looking_at(folder.diagnostics_file):
-        return diagnostics.names_in(folder.diagnostics_file)
-
-
 def _check_names(folders: Sequence[RunFolder], names: Sequence[str]) -> None:
     for folder in folders:
-        known = _names_in(folder)
+        known = folder.column_names()
         if unknown := [name for name in names if name not in known]:
             raise InputError(
                 f"{option('columns')}: {folder.diagnostics_file} has no column {unknown[0]!r}. "

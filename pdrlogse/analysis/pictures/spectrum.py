@@ -7,7 +7,7 @@ import matplotlib
 import numpy as np
 
 from pdrlogse.analysis.pictures.picture import Picture
-from pdrlogse.analysis.pictures.view import View
+from pdrlogse.analysis.pictures.view import View, other_axes
 from pdrlogse.analysis.snapshots import Snapshots
 from pdrlogse.case.expressions import AXES
 from pdrlogse.runtime.arrays import RealArray
@@ -39,7 +39,7 @@ def spectrum(view: View, indices: Sequence[int]) -> Picture:
 def masses_of_modes(snapshots: Snapshots, index: int, axis: int) -> RealArray:
     """Summed over the other axes. By Parseval, those need no transform, so slabs will do."""
     grid, masses = snapshots.grid, np.zeros(snapshots.grid.points[axis])
-    others = tuple(other for other in range(len(grid.points)) if other != axis)
+    others = other_axes(axis, len(grid.points))
     slabs: list[tuple[slice, ...]] = [()]
     if others:
         along, count = others[0], grid.points[others[0]]

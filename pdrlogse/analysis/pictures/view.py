@@ -82,7 +82,7 @@ class View:
             return [Plane(axis, int(one.argmin())) for axis, one in enumerate(distances)]
         density, planes = np.abs(self.snapshots.read(index, self._cuts)) ** 2, []
         for axis, cut in enumerate(self._cuts):
-            masses = density.sum(axis=_others(axis, 3))
+            masses = density.sum(axis=other_axes(axis, 3))
             equals = np.flatnonzero(masses >= (1 - 1e-6) * masses.max())
             central = equals[abs(equals - len(masses) // 2).argmin()]
             planes.append(Plane(axis, int(cut.start + central * cut.step)))
@@ -109,7 +109,7 @@ class View:
         largest = np.abs(self.snapshots.read(self.indices[0], cuts))
         for index in self.indices[1:]:
             np.maximum(largest, np.abs(self.snapshots.read(index, cuts)), out=largest)
-        return [largest.max(axis=_others(axis, self.dimensions)) for axis in range(len(cuts))]
+        return [largest.max(axis=other_axes(axis, self.dimensions)) for axis in range(len(cuts))]
 
     @cached_property
     def _faint(self) -> float:
@@ -147,7 +147,7 @@ def window_of(grid: Grid, bounds: list[float], is_cropped: bool) -> Window:
 
 def axes_in(plane: Plane | None) -> tuple[int, ...]:
     """Those that an image has across and up."""
-    return _others(plane.normal if plane else 2, 3)
+    return other_axes(plane.normal if plane else 2, 3)
 
 
 def edges_of(x: RealArray) -> RealArray:
@@ -155,7 +155,7 @@ def edges_of(x: RealArray) -> RealArray:
     return np.array([1.5 * x[0] - x[1] / 2, *(x[1:] + x[:-1]) / 2, 1.5 * x[-1] - x[-2] / 2])
 
 
-def _others(axis: int, dimensions: int) -> tuple[int, ...]:
+def other_axes(axis: int, dimensions: int) -> tuple[int, ...]:
     return tuple(other for other in range(dimensions) if other != axis)
 
 
