@@ -67,11 +67,12 @@ def by_a_signal(share):
 def test_interrupted_simulation_is_the_unbroken_one(changes, interruption):
     case, chance = small(time__end=1e3, output__snapshot_every=100, **changes), random.Random(0)
     with pdrlogse.Simulation(case) as broken, pdrlogse.Simulation(case) as unbroken:
-        for attempt in range(INTERRUPTS):
-            # The first steps compile, and so need more room to be broken into all along.
-            room = 1.2**attempt if broken.steps < 2 else 1
+        room = 1.0
+        for _ in range(INTERRUPTS):
             with pytest.raises(KeyboardInterrupt), interruption(room * chance.random()):
                 broken.advance()
+            # Room follows the cost of a step, which compiling or a slow machine raises.
+            room = 1.2 * room if broken.steps == unbroken.steps else max(1.0, room / 2)
             while unbroken.steps < broken.steps:
                 unbroken.step()
             assert (broken.time, broken.energy) == (unbroken.time, unbroken.energy)
