@@ -10,16 +10,15 @@ from pdrlogse.errors import InputError, RunError
 from pdrlogse.version import __version__
 
 if TYPE_CHECKING:
-    from pdrlogse.analysis.convergence_report import converge
-    from pdrlogse.analysis.pictures.plotting import plot
-    from pdrlogse.analysis.reading import open_diagnostics, open_run
-    from pdrlogse.analysis.verification_report import verify
     from pdrlogse.case.loading import load_case
     from pdrlogse.case.schema import Case
-    from pdrlogse.driver.ground_state import ground_state
-    from pdrlogse.driver.starting import restart, run
-    from pdrlogse.simulation.observers import Observer
-    from pdrlogse.simulation.simulation import Simulation
+    from pdrlogse.postprocess.pictures.plotting import plot
+    from pdrlogse.postprocess.reading import open_diagnostics, open_run
+    from pdrlogse.workflows.accuracy.convergence_report import converge
+    from pdrlogse.workflows.accuracy.verification_report import verify
+    from pdrlogse.workflows.ground_state import ground_state
+    from pdrlogse.workflows.running.starting import restart, run
+    from pdrlogse.workflows.simulation import Observer, Simulation
 
 __all__ = [
     "Case",
@@ -42,17 +41,17 @@ __all__ = [
 # Imported on first use, so that `import pdrlogse` loads neither NumPy nor MPI.
 _HOMES = {
     "Case": "case.schema",
-    "Observer": "simulation.observers",
-    "Simulation": "simulation.simulation",
-    "converge": "analysis.convergence_report",
-    "ground_state": "driver.ground_state",
+    "Observer": "workflows.simulation",
+    "Simulation": "workflows.simulation",
+    "converge": "workflows.accuracy.convergence_report",
+    "ground_state": "workflows.ground_state",
     "load_case": "case.loading",
-    "open_diagnostics": "analysis.reading",
-    "open_run": "analysis.reading",
-    "plot": "analysis.pictures.plotting",
-    "restart": "driver.starting",
-    "run": "driver.starting",
-    "verify": "analysis.verification_report",
+    "open_diagnostics": "postprocess.reading",
+    "open_run": "postprocess.reading",
+    "plot": "postprocess.pictures.plotting",
+    "restart": "workflows.running.starting",
+    "run": "workflows.running.starting",
+    "verify": "workflows.accuracy.verification_report",
 }
 
 

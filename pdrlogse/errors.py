@@ -7,7 +7,7 @@ STOPPED = 75  # the exit status of a run that can be resumed: EX_TEMPFAIL
 
 
 class PdrlogseError(Exception):
-    """An error whose message names the cause and the mend, so that it needs no traceback."""
+    """An error whose message names the cause and the fix, so that it needs no traceback."""
 
     exit_status = 1
 

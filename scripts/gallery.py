@@ -13,7 +13,7 @@ from reproduce_paper import DYNAMICS, options_for
 from support.processes import ROOT
 
 import pdrlogse
-from pdrlogse.analysis.pictures.picture import save
+from pdrlogse.postprocess.pictures.picture import save
 
 
 class Image(NamedTuple):

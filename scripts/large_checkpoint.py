@@ -24,7 +24,7 @@ def main() -> None:
     comm = MPI.COMM_WORLD
     case = pdrlogse.load_case("pendulum-2d", {"grid.points": [8400 * comm.size, 16384]})
     grid = Grid(case.grid.points, case.grid.bounds)
-    part = Decomposition(grid, comm).point_part
+    part = Decomposition(grid, comm).subdomain
 
     def values(box):
         x, y = grid.mesh(box)

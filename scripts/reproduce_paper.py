@@ -17,10 +17,10 @@ from mpi4py import MPI
 from support.plain import Plain
 
 import pdrlogse
-from pdrlogse.analysis.convergence import Study
 from pdrlogse.errors import STOPPED
 from pdrlogse.runtime.parallel import on_root, world
 from pdrlogse.storage import atomic, diagnostics
+from pdrlogse.workflows.accuracy.convergence import Study
 
 SCHEMES = ("svm4", "ieq4")
 PRINTED = {

@@ -4,6 +4,12 @@ import pytest
 from helpers import SERIAL_H5PY
 from hypothesis import settings
 from support.cluster import Unavailable, running_cluster
+from support.processes import ENVIRONMENT
+
+from pdrlogse.runtime.launcher import forget_own_job
+
+# MPI has started by now. pytest-xdist's workers must not take themselves for a part of this job.
+forget_own_job()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -12,6 +18,21 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(params=["compiled", "mpi4py-fft"])
+def backend(request, monkeypatch):
+    """The test runs on each back end, and so do the processes that it starts."""
+    monkeypatch.setenv("PDRLOGSE_BACKEND", request.param)
+    monkeypatch.setitem(ENVIRONMENT, "PDRLOGSE_BACKEND", request.param)
+    return request.param
+
+
+@pytest.fixture
+def compiled_backend(monkeypatch):
+    """For a test of that back end's own workings, whichever one the environment names."""
+    monkeypatch.setenv("PDRLOGSE_BACKEND", "compiled")
+    monkeypatch.setitem(ENVIRONMENT, "PDRLOGSE_BACKEND", "compiled")
 
 
 @pytest.fixture

@@ -9,10 +9,10 @@ from mpi4py import MPI
 from support.processes import wait_for
 
 import pdrlogse
+from pdrlogse.backends import choose_backend
 from pdrlogse.case.loading import parse_settings
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
-from pdrlogse.spectral.space import Space
 
 SERIAL_H5PY = Path(sys.prefix) / "serial-h5py"
 
@@ -92,9 +92,14 @@ def wait_until_stepping(folder):
     )
 
 
+def space_on(decomposition, buffers):
+    """Of the back end that the environment names."""
+    return choose_backend(decomposition.comm).space(decomposition, buffers)
+
+
 def line_space(points, fields=1):
     """A 1-D space on this process alone."""
-    return Space(Decomposition(Grid((points,), ((0.0, 1.0),)), MPI.COMM_SELF), fields)
+    return space_on(Decomposition(Grid((points,), ((0.0, 1.0),)), MPI.COMM_SELF), fields)
 
 
 def field_of(space, values):

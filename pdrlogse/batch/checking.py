@@ -9,7 +9,7 @@ import numpy as np
 from pdrlogse.case.schema import Case
 from pdrlogse.equation.equation import Equation
 from pdrlogse.equation.term import Setting
-from pdrlogse.equation.terms.potential import MOMENTS
+from pdrlogse.equation.terms.potential import SAMPLE_TIMES
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.fields import (
     NO_INITIAL_DATA,
@@ -19,10 +19,10 @@ from pdrlogse.inputs.fields import (
     key_values,
 )
 from pdrlogse.inputs.files import inspect_file
-from pdrlogse.runtime.arrays import Array, Box, Part
+from pdrlogse.runtime.arrays import Array, Box, Subdomain
 from pdrlogse.schemes import scheme_for
-from pdrlogse.simulation.reopening import check_same_problem
-from pdrlogse.simulation.stiffness import StepLimit
+from pdrlogse.solver.reopening import check_same_problem
+from pdrlogse.solver.stiffness import StepLimit
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.storage.folder import RunFolder
 
@@ -43,17 +43,17 @@ def check_before_queueing(case: Case, ranks: int, folder: RunFolder) -> None:
         inspect_file(case.initial.file, "initial.file", grid)
     elif grid.size <= MOST_POINTS:
         _check_initial(initial_values(case.initial, grid), grid)
-    tried = grid.points if grid.size <= MOST_POINTS // MOMENTS else (0,) * len(grid.points)
-    part = Part(grid.points, (0,) * len(tried), tried)
+    tried = grid.points if grid.size <= MOST_POINTS // SAMPLE_TIMES else (0,) * len(grid.points)
+    part = Subdomain(grid.points, (0,) * len(tried), tried)
     setting = Setting(grid, part, case.time.end, functools.partial(_extremes, case, grid))
-    equation = Equation(case.equation, setting)
+    equation = Equation(case, setting)
     highest_mode = equation.dispersion.highest_frequency(grid)
-    StepLimit(case, scheme_for(case.scheme), [equation.stiffness()], highest_mode).check()
+    StepLimit(case, scheme_for(case.scheme), equation.stiffness(), highest_mode).check()
 
 
-def _sampled(values: Callable[[Box], Any], grid: Grid) -> Iterator[tuple[Part, Array]]:
-    for _, box in Part.all_of(grid.points).pieces():
-        piece = Part.of_box(grid.points, box)
+def _sampled(values: Callable[[Box], Any], grid: Grid) -> Iterator[tuple[Subdomain, Array]]:
+    for _, box in Subdomain.all_of(grid.points).pieces():
+        piece = Subdomain.of_box(grid.points, box)
         with np.errstate(all="ignore"):
             yield piece, np.broadcast_to(values(box), piece.shape)
 

@@ -4,12 +4,13 @@ import math
 import os
 import re
 
+from pdrlogse.backends import choose_backend
 from pdrlogse.case.schema import Case
 from pdrlogse.inputs.arrays.formats import is_sliceable, kind_of
 from pdrlogse.inputs.files import locate
-from pdrlogse.schemes import scheme_for
-from pdrlogse.simulation.memory import bytes_per_point
+from pdrlogse.solver.memory import bytes_per_point, stepping_footprint
 from pdrlogse.spectral.grid import Grid
+from pdrlogse.storage import faults
 
 RANK_BYTES = 512 * 2**20  # the interpreter, and MPI's buffers on a large job
 MARGIN = 1.25
@@ -26,13 +27,13 @@ def megabytes_for(case: Case, ranks: int, nodes: int) -> int:
     """For each rank. What rank 0 holds alone is shared out among the ranks of its node."""
     grid = Grid.of(case)
     process_grid, on_a_node = grid.process_grid(ranks), ranks // nodes
-    each = bytes_per_point(case, scheme_for(case.scheme), process_grid)
+    each = bytes_per_point(case, stepping_footprint(case), choose_backend(None).space, process_grid)
     each /= ranks if process_grid else on_a_node
     files = [
         case.initial and case.initial.file,
         *map(case.equation.sources.get, case.equation.file_keys),
     ]
     paths = [locate(file)[0] for file in files if file]
-    if any(os.path.isfile(path) and not is_sliceable(kind_of(path)) for path in paths):
+    if any(faults.is_regular_file(path) and not is_sliceable(kind_of(path)) for path in paths):
         each += WHOLE_FILE_BYTES / on_a_node
     return math.ceil((RANK_BYTES + MARGIN * each * grid.size) / 2**20)

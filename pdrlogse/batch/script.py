@@ -70,7 +70,7 @@ def batch_script(case: Case, request: Request) -> str:
 def submit(case: Case, request: Request, arguments: list[str]) -> str:
     """Save the script in the run folder and queue it. Returns what to tell the user."""
     out, note = request.out, ""
-    path, existed = out.absolute() / "job.sh", out.exists()
+    path, existed = out.absolute() / "job.sh", faults.is_present(out)
     result = _queue(batch_script(case, request), path, arguments)
     # Some sites give out memory with whole nodes only, or do not count it at all.
     if result.returncode and request.megabytes and "mem" in result.stderr.lower():
@@ -90,7 +90,7 @@ def submit(case: Case, request: Request, arguments: list[str]) -> str:
 def _queue(script: str, path: Path, arguments: list[str]) -> subprocess.CompletedProcess[str]:
     with faults.writing(path.parent):
         path.parent.mkdir(parents=True, exist_ok=True)
-        if path.exists() and "END_OF_CASE" not in path.read_text(errors="replace"):
+        if faults.is_present(path) and "END_OF_CASE" not in path.read_text(errors="replace"):
             raise InputError(f"{path} is not from `submit`, which would replace it. Rename it.")
         atomic.write_text(path, script)
     return subprocess.run(["sbatch", *arguments, path], capture_output=True, text=True, check=False)

@@ -15,7 +15,7 @@ from pdrlogse.batch.slurm import SlurmJob, offers_pmix_unasked
 from pdrlogse.case.loading import load_case, parse_settings
 from pdrlogse.case.text import decode
 from pdrlogse.errors import STOPPED, InputError
-from pdrlogse.runtime import signals
+from pdrlogse.runtime import paths, signals
 from pdrlogse.storage import atomic, faults
 from pdrlogse.storage.folder import RunFolder
 from pdrlogse.storage.status import Status
@@ -104,7 +104,8 @@ def _decide(job: SlurmJob, folder: RunFolder, written: Status | None) -> Decisio
     stopped = written if written and written.state == "stopped" else None
     is_out_of_time = stopped is not None and stopped.reason in OUT_OF_TIME
     told_to_stop = Decision(False, "the run was told to stop")
-    if os.path.exists(folder.stop_file) or (stopped and stopped.reason == "stop-file"):
+    # If the file system fails, the next job finds the STOP file and obeys it.
+    if paths.seems_present(folder.stop_file) or (stopped and stopped.reason == "stop-file"):
         return told_to_stop
     standing = job.standing(is_patient=not is_out_of_time)
     # SLURM before 24.05 does not itself requeue a job that ends within its grace time.

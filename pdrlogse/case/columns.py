@@ -3,12 +3,12 @@
 import re
 
 LONGEST = 64
+TAKEN = "pdrlogse has a column of this name; choose another"
 
-# Those that pdrlogse writes. A test keeps this in step.
-_TAKEN = re.compile(
+# The columns of every run; a test keeps this in step. The terms of the equation add their own.
+_OURS = re.compile(
     r"step|time|step_size|(mass|energy)(_drift|_balance)?|(center|momentum|width)_[xyz]"
-    r"|peak_density|iterations|correction|phase_per_step|spectral_tail|edge_mass"
-    r"|(kinetic|logarithmic|potential|power)_energy",
+    r"|peak_density|iterations|correction|phase_per_step|spectral_tail|edge_mass|kinetic_energy",
     re.IGNORECASE,
 )
 _MONTHS = (
@@ -27,5 +27,5 @@ def check_name(name: str) -> None:
         )
     if _NO_TEXT.fullmatch(name):
         raise ValueError("a spreadsheet would take this name for a value or a date; choose another")
-    if _TAKEN.fullmatch(name):
-        raise ValueError("pdrlogse has a column of this name; choose another")
+    if _OURS.fullmatch(name):
+        raise ValueError(TAKEN)

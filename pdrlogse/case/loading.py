@@ -19,6 +19,7 @@ from pdrlogse.case.schema import Case, EquationSection, KeyProblem, Provenance, 
 from pdrlogse.case.text import decode, line_of, parse_toml, parse_value
 from pdrlogse.case.values import split_array_name, unwrapped
 from pdrlogse.errors import InputError, did_you_mean
+from pdrlogse.runtime import paths
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Case
 Overrides = Mapping[str, Any]
@@ -67,7 +68,7 @@ def parse_case(
     tables, overrides = parse_toml(text, name), overrides or {}
     if text.startswith(SAVED_MARK):
         saved = None
-        with contextlib.suppress(InputError):  # the overrides may be what mends it
+        with contextlib.suppress(InputError):  # the overrides may be what fixes it
             saved = _build(tables, {}, folder)
         if saved:
             saved._provenance = dataclasses.replace(saved._provenance, saved_in=name)
@@ -118,11 +119,18 @@ def builtin_cases() -> dict[str, Path]:
 
 def _find(name: str) -> Path:
     path, builtins = Path(os.path.expanduser(name)), builtin_cases()
-    if os.path.exists(path) and not path.is_dir():
-        return path
+    try:
+        is_folder = paths.is_folder(path)
+        if paths.is_present(path) and not is_folder:
+            return path
+    except OSError as error:
+        # A built-in case does not need the right to look into the current folder.
+        if not (isinstance(error, PermissionError) and name.lower() in builtins):
+            raise InputError(f"The case file {path} cannot be read: {error.strerror}.") from None
+        is_folder = False
     if name.lower() in builtins:
         return builtins[name.lower()]
-    if os.path.isdir(path):
+    if is_folder:
         raise InputError(f"{name} is a folder, not a case. To continue a run, use `restart`.")
     if path.suffix or os.sep in name:
         raise InputError(f"The case file {name} does not exist.")

@@ -16,7 +16,7 @@ from pdrlogse.case.values import (
     Bounds,
     Cadence,
     Count,
-    Formula,
+    ExpressionText,
     Listed,
     NotNegative,
     Number,
@@ -64,7 +64,7 @@ class EquationSection(Section):
     lambda_: Number = Field(alias="lambda")
     epsilon: NotNegative
     dispersion: Number = 1.0
-    potential: Formula | None = None
+    potential: ExpressionText | None = None
     regularization: Annotated[Literal["shift", "square"], Word] = "shift"
     powers: Annotated[tuple[Power, ...], Listed] | None = None
     absorber: Absorber | None = None
@@ -73,7 +73,9 @@ class EquationSection(Section):
     def source_keys(cls) -> list[str]:
         """The keys that hold a formula in the coordinates, or name an array file."""
         return [
-            key for key, field in cls.model_fields.items() if Formula in get_args(field.annotation)
+            key
+            for key, field in cls.model_fields.items()
+            if ExpressionText in get_args(field.annotation)
         ]
 
     @property
@@ -131,7 +133,7 @@ class Gaussian(Section):
 
 class InitialSection(Section):
     gaussians: Annotated[tuple[Gaussian, ...], Listed] | None = None
-    expression: Formula | None = None
+    expression: ExpressionText | None = None
     file: str | None = None
     seed: Seed | None = None
 
@@ -144,12 +146,17 @@ class OutputSection(Section):
     diagnostics_every: Count = 1
     checkpoint_every: Cadence = "15m"
     keep_checkpoints: Count = 2
-    observables: dict[str, Formula] | None = None
+    observables: dict[str, ExpressionText] | None = None
 
     def integrands(self, dimensions: int) -> dict[str, Expression]:
         """Of the observables, by their names."""
         texts = self.observables or {}
         return {name: _integrand(text, dimensions) for name, text in texts.items()}
+
+    def differentiated_axes(self, dimensions: int) -> list[int]:
+        """Those along which an observable uses the derivative."""
+        used = {name for one in self.integrands(dimensions).values() for name in one.uses}
+        return [axis for axis in range(dimensions) if f"u_{AXES[axis]}" in used]
 
 
 def _integrand(text: str, dimensions: int) -> Expression:
@@ -268,10 +275,10 @@ def _check_equation(equation: EquationSection, dimensions: int) -> None:
     if equation.epsilon and not low <= equation.epsilon <= high:
         raise KeyProblem("equation.epsilon", f"it must be between {low:g} and {high:g}, or 0")
     if not 1e-30 <= equation.dispersion <= 1e30:
-        mend = "; for a negative one, solve the conjugate equation, which the conjugate of u obeys"
+        fix = "; for a negative one, solve the conjugate equation, which the conjugate of u obeys"
         raise KeyProblem(
             "equation.dispersion",
-            f"it must be between 1e-30 and 1e30{mend * (equation.dispersion < 0)}",
+            f"it must be between 1e-30 and 1e30{fix * (equation.dispersion < 0)}",
         )
     if len(equation.powers or ()) > MOST_POWERS:
         raise KeyProblem("equation.powers", f"at most {MOST_POWERS} are allowed")

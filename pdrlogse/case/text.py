@@ -65,16 +65,16 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
     """TOML, in which an unquoted value such as 1d-12, 1/40 or svm4 is taken as a string."""
     lines = text.split("\n")
     try:
-        mended = _mend(text)
+        fixed = _mend(text)
     except _Oversized as error:
         raise _at_line(name, lines, error.line, f"in a case's TOML, {error}") from None
     except _Refused as error:
         raise _at_line(name, lines, error.line, _cause(lines[error.line - 1], error)) from None
-    for number, line in enumerate(mended.split("\n"), start=1):
+    for number, line in enumerate(fixed.split("\n"), start=1):
         if UNREADABLE in line:
             raise InputError(f"{name}, line {number}: it is not UTF-8 text; save it as UTF-8.")
     try:
-        return tomllib.loads(mended)
+        return tomllib.loads(fixed)
     except ValueError as error:
         found = re.search(r"(.*) \(at line (\d+), column", str(error))
         if not found:

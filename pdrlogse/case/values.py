@@ -198,4 +198,4 @@ Count = Annotated[int, BeforeValidator(_count), AfterValidator(_positive), at_mo
 Vector = Annotated[tuple[Number, ...], Listed]
 Bounds = Annotated[tuple[tuple[Number, Number], ...], BeforeValidator(_pairs)]
 Cadence = Annotated[float | str, BeforeValidator(_cadence)]
-Formula = Annotated[str, BeforeValidator(_formula)]
+ExpressionText = Annotated[str, BeforeValidator(_formula)]

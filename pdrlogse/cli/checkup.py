@@ -25,8 +25,8 @@ def checkup() -> Iterator[Finding]:
     checks: dict[str, Callable[[], tuple[str, str]]] = {
         "MPI": _mpi,
         "HDF5": _hdf5,
+        "back end": _backend,
         "transform": _transform,
-        "kernels": _kernels,
         "write": _write,
         "launcher": _launcher,
     }
@@ -77,15 +77,15 @@ def _transform() -> tuple[str, str]:
     import mpi4py_fft
     import numpy as np
 
-    from pdrlogse.runtime.parallel import world
-    from pdrlogse.simulation.simulation import Simulation
+    from pdrlogse.runtime.parallel import largest, world
+    from pdrlogse.workflows.simulation import Simulation
 
     # A plane wave turns at a known rate, so one step tests transforms, transposes and sums.
     with Simulation(_small_case(world().size)) as simulation:
         start = simulation.u.copy()
         simulation.step()
         turned = start * np.exp(-5j * simulation.time)
-        error = max(world().allgather(float(np.abs(simulation.u - turned).max())))
+        error = largest(world(), np.abs(simulation.u - turned).max())
     if not error < 1e-10:
         raise InputError(
             f"A plane wave is off by {error:.1e} after one step. {libraries.INSTALL_FFTW}"
@@ -103,20 +103,33 @@ def _small_case(ranks: int) -> dict[str, dict[str, object]]:
     }
 
 
+def _backend() -> tuple[str, str]:
+    from pdrlogse.backends import COMPILED, choose_backend
+    from pdrlogse.runtime.parallel import world
+
+    space, obstacle = choose_backend(world())
+    if space.backend == COMPILED:
+        return _kernels()
+    if obstacle:
+        return "note", f"{space.backend}, which is slower than {COMPILED}, because {obstacle}"
+    return "ok", f"{space.backend}: PFFT and NumPy"
+
+
 def _kernels() -> tuple[str, str]:
     import llvmlite
 
+    from pdrlogse.backends.compiled.compiler import processor
     from pdrlogse.runtime.cache import cache_folder
-    from pdrlogse.runtime.compiler import processor
 
+    text = f"compiled: kernels by llvmlite {llvmlite.__version__} for {processor().name}"
     if folder := cache_folder():
-        return "ok", f"llvmlite {llvmlite.__version__} for {processor().name}, cached in {folder}"
-    return "note", "They are compiled at every start. Set PDRLOGSE_CACHE_DIR to a writable folder."
+        return "ok", f"{text}, cached in {folder}"
+    return "note", f"{text}, compiled at every start. Set PDRLOGSE_CACHE_DIR to a writable folder."
 
 
 def _write() -> tuple[str, str]:
-    from pdrlogse.driver.starting import run
     from pdrlogse.runtime.parallel import on_root, world
+    from pdrlogse.workflows.running.starting import run
 
     comm = world()
     place = next((one for one in (".", os.path.expanduser("~")) if os.access(one, os.W_OK)), None)

@@ -35,10 +35,10 @@ def command(
     settings: Settings = None,
 ) -> None:
     """Measure errors and orders of convergence."""
-    from pdrlogse.analysis.convergence import Study
-    from pdrlogse.analysis.convergence_report import publish
     from pdrlogse.case.values import numbers_argument, words_argument
     from pdrlogse.runtime.parallel import world
+    from pdrlogse.workflows.accuracy.convergence import Study
+    from pdrlogse.workflows.accuracy.convergence_report import publish
 
     comm = world()
     base = case_on_all_ranks(comm, case, settings)

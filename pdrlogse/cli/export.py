@@ -16,6 +16,7 @@ def command(
 ) -> None:
     """Write density and phase as XDMF, for ParaView."""
     serial()
-    from pdrlogse.analysis.xdmf import export
+    from pdrlogse.postprocess.xdmf import export
+    from pdrlogse.storage.faults import is_regular_file
 
-    print(export(run, out or (run.parent if run.is_file() else run) / "paraview"))
+    print(export(run, out or (run.parent if is_regular_file(run) else run) / "paraview"))

@@ -35,10 +35,10 @@ def command(
     settings: Settings = None,
 ) -> None:
     """Find the stationary state of least energy at a given mass."""
-    from pdrlogse.driver.ground_state import Search, find_ground_state
     from pdrlogse.runtime.parallel import world
+    from pdrlogse.workflows.ground_state import SearchOptions, find_ground_state
 
     comm = world()
     start = case_on_all_ranks(comm, case, settings)
-    search = Search.checked(mass, winding, parity, tolerance, max_iterations)
+    search = SearchOptions.checked(mass, winding, parity, tolerance, max_iterations)
     print(find_ground_state(start, search, comm, out, overwrite))

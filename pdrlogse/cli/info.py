@@ -17,7 +17,7 @@ def command(
 ) -> None:
     """Show how a run stands, also while it is going."""
     serial()
-    from pdrlogse.analysis.summary import summarise
+    from pdrlogse.postprocess.summary import summarise
 
     facts = summarise(path)
     if as_json:

@@ -49,7 +49,7 @@ def command(
 ) -> None:
     """Draw a run's field, its spectrum and its diagnostics."""
     serial()
-    from pdrlogse.analysis.pictures.plotting import plot
+    from pdrlogse.postprocess.pictures.plotting import plot
 
     with warnings.catch_warnings(record=True) as notes:
         pictures = plot(

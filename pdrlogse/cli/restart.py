@@ -24,8 +24,8 @@ def command(
     --set may change the end, the step, the scheme and the output, and with --out, grid.points.
     """
     from pdrlogse.case.loading import parse_settings
-    from pdrlogse.driver.job import new_job
-    from pdrlogse.driver.starting import restart_from
+    from pdrlogse.workflows.running.job import new_job
+    from pdrlogse.workflows.running.starting import restart_from
 
     with new_job(None, walltime, False, STARTED) as job:
         status = restart_from(job, source, parse_settings(settings or []), out)

@@ -25,8 +25,8 @@ def command(
 ) -> None:
     """Run a case."""
     from pdrlogse.case.loading import parse_settings
-    from pdrlogse.driver.job import new_job
-    from pdrlogse.driver.starting import run_case
+    from pdrlogse.workflows.running.job import new_job
+    from pdrlogse.workflows.running.starting import run_case
 
     with new_job(None, walltime, False, STARTED) as job:
         job.signal_file = signal_file

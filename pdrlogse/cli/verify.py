@@ -19,9 +19,9 @@ def command(
 
     It reruns with half the step, on finer points and in a wider box, and writes nothing.
     """
-    from pdrlogse.analysis.verification import Verification
-    from pdrlogse.analysis.verification_report import folder_of, publish
     from pdrlogse.runtime.parallel import on_root, world
+    from pdrlogse.workflows.accuracy.verification import Verification
+    from pdrlogse.workflows.accuracy.verification_report import folder_of, publish
 
     comm = world()
     folder = on_root(comm, lambda: folder_of(source))

@@ -1,1 +1,1 @@
-"""The equation as a sum of terms, and what is measured of a field."""
+"""The equation as a sum of terms, its discretization, and what is measured of a field."""

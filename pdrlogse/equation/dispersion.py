@@ -2,10 +2,10 @@
 
 import math
 
-from pdrlogse.spectral.elementary import cis
+from pdrlogse.formulas.functions import cis
+from pdrlogse.formulas.values import Complex, Parameter, Real, real
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.sites import Mode
-from pdrlogse.spectral.values import Complex, Parameter, Real, real
 
 
 class Dispersion:

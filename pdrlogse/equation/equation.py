@@ -4,13 +4,15 @@ import importlib
 import pkgutil
 from typing import NamedTuple
 
-from pdrlogse.case.schema import EquationSection
+from pdrlogse.case.columns import TAKEN
+from pdrlogse.case.schema import Case
 from pdrlogse.equation import terms
 from pdrlogse.equation.dispersion import Dispersion
-from pdrlogse.equation.term import Confinement, Conserved, Local, LocalTerm, Setting, Stiffness
+from pdrlogse.equation.term import Conserved, GaussianForm, Local, LocalTerm, Setting, Stiffness
+from pdrlogse.errors import InputError
+from pdrlogse.formulas.values import Complex, Real, abs2, real, total
 from pdrlogse.runtime.arrays import Array
 from pdrlogse.spectral.sites import Point
-from pdrlogse.spectral.values import Complex, Real, abs2, real, total
 
 
 class LocalEnergy(NamedTuple):
@@ -19,25 +21,31 @@ class LocalEnergy(NamedTuple):
     value: Real
     scale: Real
     d_by_density: Real  # ∂value/∂ρ
-    parts: dict[str, Real]  # by the terms' names
+    parts: dict[str, Real]  # by the terms' columns
     driven: Real  # the part of the terms that break an invariant
 
 
 class Equation:
     """The terms of a case. `sampled` has the arrays that they asked for, by their keys."""
 
-    def __init__(self, section: EquationSection, setting: Setting) -> None:
-        self.dispersion = Dispersion(section.dispersion)
-        self.sampled: dict[str, Array] = {}
+    def __init__(self, case: Case, setting: Setting) -> None:
+        self.dispersion = Dispersion(case.equation.dispersion)
+        sampled: dict[str, Array] = {}
+        self.sampled = sampled
         self.terms: list[LocalTerm] = []
 
         def sample_and_keep(key: str) -> Array:
-            return self.sampled.setdefault(key, setting.sample(key))
+            # The terms keep this function, so by way of `self` it would make a reference cycle.
+            return sampled.setdefault(key, setting.sample(key))
 
         for name in sorted(found.name for found in pkgutil.iter_modules(terms.__path__)):
             module = importlib.import_module(f"{terms.__name__}.{name}")
-            self.terms += module.from_case(section, setting._replace(sample=sample_and_keep))
-        self.part_names = list(dict.fromkeys(term.name for term in self.terms if term.name))
+            self.terms += module.from_case(case.equation, setting._replace(sample=sample_and_keep))
+        columns = (term.energy_column for term in self.terms)
+        self.energy_columns = list(dict.fromkeys(filter(None, columns)))
+        for name in case.output.observables or ():
+            if name.lower() in self.energy_columns:
+                raise InputError(f"output.observables.{name}: {TAKEN}.")
 
         self.invariants = Conserved.MASS | Conserved.ENERGY
         for term in self.terms:
@@ -48,39 +56,41 @@ class Equation:
     def local(self, point: Point, u: Complex, time: Real) -> Local:
         return Local(point, abs2(u), None if self.is_autonomous else time)
 
-    def frequency(self, point: Point, u: Complex, time: Real) -> Real:
+    def effective_potential(self, point: Point, u: Complex, time: Real) -> Real:
         """Re f(u)/u."""
         here = self.local(point, u, time)
-        return total(term.frequency(here) for term in self.terms)
+        return total(term.effective_potential(here) for term in self.terms)
 
-    def growth(self, point: Point, u: Complex, time: Real) -> Real:
+    def gain(self, point: Point, u: Complex, time: Real) -> Real:
         """Im f(u)/u."""
         here = self.local(point, u, time)
-        return total(term.growth(here) for term in self.terms)
+        return total(term.gain(here) for term in self.terms)
 
-    def force(self, point: Point, u: Complex, time: Real) -> Complex:
-        """f(u)."""
-        return Complex(self.frequency(point, u, time), self.growth(point, u, time)) * u
+    def nonlinear_term(self, point: Point, u: Complex, time: Real) -> Complex:
+        """f(u), which includes the potential."""
+        return Complex(self.effective_potential(point, u, time), self.gain(point, u, time)) * u
 
     def local_energy(self, point: Point, u: Complex, time: Real) -> LocalEnergy:
         here = self.local(point, u, time)
-        parts = {term: term.energy(here) for term in self.terms if term.name}
-        offset = total(real(term.frequency_offset) for term in self.terms)
+        parts = {term: term.energy(here) for term in self.terms if term.energy_column}
+        offset = total(real(term.potential_offset) for term in self.terms)
         return LocalEnergy(
             value=total(parts.values()),
             scale=total(map(abs, parts.values())) + abs(offset) * here.density,
-            d_by_density=self.frequency(point, u, time) + offset,
+            d_by_density=self.effective_potential(point, u, time) + offset,
             parts={
-                name: total(energy for term, energy in parts.items() if term.name == name)
-                for name in self.part_names
+                name: total(energy for term, energy in parts.items() if term.energy_column == name)
+                for name in self.energy_columns
             },
             driven=total([real(0), *(energy for term, energy in parts.items() if term.breaks)]),
         )
 
-    def confine(self, confinement: Confinement) -> None:
-        """It must come before the first visit."""
-        for term in self.terms:
-            term.confine(confinement)
+    def on_gaussians(self) -> GaussianForm | None:
+        """None if any term rules out the exact Gaussian solutions."""
+        forms = [form for term in self.terms if (form := term.on_gaussians())]
+        if len(forms) < len(self.terms):
+            return None
+        return GaussianForm(sum(form.strength for form in forms), sum(form.trap for form in forms))
 
     def stiffness(self) -> Stiffness:
         """On this rank's points."""

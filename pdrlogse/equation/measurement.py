@@ -1,71 +1,109 @@
 """What every step measures of its field: the invariants, and the moments behind the diagnostics.
 
-The formulas here ride along with a scheme's last visits, so measuring takes no pass of its own.
+A scheme calls these formulas in its last launches, so measuring takes no pass of its own.
 """
 
 from typing import NamedTuple
 
-from pdrlogse.case.expressions import AXES
 from pdrlogse.equation.equation import Equation, LocalEnergy
 from pdrlogse.equation.invariants import Invariants
+from pdrlogse.formulas.values import Complex, Real, abs2
 from pdrlogse.spectral.sites import Mode, Point
-from pdrlogse.spectral.values import Complex, Real, abs2
-from pdrlogse.spectral.visit import Visit
 
 EDGE_SHARE = 1 / 16  # of the box's length, half at either end
 TAIL_SHARE = 1 / 8  # of the modes along an axis. The shoulder is as wide, and next to it.
 
 
+class DensityMoments(NamedTuple):
+    """Along one axis."""
+
+    first: float  # ∫ x ρ
+    second: float  # ∫ x² ρ
+    edge_mass: float
+
+
+class PointIntegrals(NamedTuple):
+    mass: float
+    local_energy: float
+    local_energy_scale: float  # with the energy's parts added up without their signs
+    energy_parts: dict[str, float] | None  # by the terms' columns, if there are several
+    driven_energy: float | None  # of the terms that break an invariant, if there are any
+    peak_density: float  # on this rank alone
+    axes: tuple[DensityMoments, ...]
+
+    def invariants(self, kinetic_energy: float) -> Invariants:
+        energy_scale = abs(kinetic_energy) + self.local_energy_scale
+        return Invariants(self.mass, kinetic_energy + self.local_energy, energy_scale)
+
+
+class SpectralMoments(NamedTuple):
+    """Along one axis."""
+
+    momentum: float  # Σ k |û|², which is the momentum only on a periodic axis
+    tail_mass: float
+    shoulder_mass: float
+
+
+class ModeIntegrals(NamedTuple):
+    """They may be of the spectrum before its projection, so divide by their own `mass`."""
+
+    mass: float
+    kinetic_energy: float
+    frequency_squared: float  # Σ (α|k|²)² |û|²
+    axes: tuple[SpectralMoments, ...]
+
+
 class Measurement(NamedTuple):
     invariants: Invariants
-    integrals: dict[str, float]  # of the whole field, by the names given below
-    peak_density: float  # on this rank alone
-
-    @property
-    def driven_energy(self) -> float:
-        return self.integrals["driven_energy"]
-
-    @classmethod
-    def of(
-        cls, invariants: Invariants, integrals: dict[str, float], points: Visit
-    ) -> "Measurement":
-        """`points` is the visit that ran `measure_point`."""
-        return cls(invariants, integrals, points.largest("density"))
+    points: PointIntegrals
+    modes: ModeIntegrals
 
 
-def invariants_of(integrals: dict[str, float], kinetic: float) -> Invariants:
-    energy = kinetic + integrals["local_energy"]
-    energy_scale = abs(kinetic) + integrals["local_energy_scale"]
-    return Invariants(integrals["mass"], energy, energy_scale)
+def measure_point(point: Point, equation: Equation, u: Complex, time: Real) -> PointIntegrals:
+    return point_integrals(point, equation, u, equation.local_energy(point, u, time))
 
 
-def measure_point(point: Point, equation: Equation, u: Complex, time: Real) -> LocalEnergy:
-    density, energy = abs2(u), equation.local_energy(point, u, time)
-    point.integrate(mass=density, local_energy=energy.value, local_energy_scale=energy.scale)
+def point_integrals(
+    point: Point, equation: Equation, u: Complex, energy: LocalEnergy
+) -> PointIntegrals:
+    """For a caller that needs the local energy itself too."""
+    density, parts = abs2(u), None
     if len(energy.parts) > 1:
-        point.integrate(**{f"{name}_energy": part for name, part in energy.parts.items()})
-    if not equation.is_autonomous:
-        point.integrate(driven_energy=energy.driven)
-    point.maximise(density=density)
-    for axis, basis in enumerate(point.grid.bases):
-        name, is_edge = AXES[axis], point.along_axis(axis, basis.outermost_points(EDGE_SHARE))
+        parts = {column: point.integral(part) for column, part in energy.parts.items()}
+
+    def moments(axis: int) -> DensityMoments:
+        is_edge = point.along_axis(axis, point.grid.bases[axis].outermost_points(EDGE_SHARE))
         x = point.coordinate(axis)
-        moments = {f"position_{name}": x, f"square_{name}": x * x, f"edge_{name}": is_edge}
-        point.integrate(**{moment: weight * density for moment, weight in moments.items()})
-    return energy
+        return DensityMoments(*(point.integral(weight * density) for weight in (x, x * x, is_edge)))
+
+    return PointIntegrals(
+        mass=point.integral(density),
+        local_energy=point.integral(energy.value),
+        local_energy_scale=point.integral(energy.scale),
+        energy_parts=parts,
+        driven_energy=None if equation.is_autonomous else point.integral(energy.driven),
+        peak_density=point.maximum(density),
+        axes=tuple(map(moments, range(len(point.grid.points)))),
+    )
 
 
-def measure_mode(mode: Mode, equation: Equation, spectrum: Complex) -> None:
+def measure_mode(mode: Mode, equation: Equation, spectrum: Complex) -> ModeIntegrals:
     power, frequency = abs2(spectrum), equation.dispersion.frequency(mode)
     kinetic = frequency * power
-    mode.integrate(power=power, kinetic=kinetic, frequency_squared=frequency * kinetic)
-    for axis, basis in enumerate(mode.grid.bases):
-        name, is_tail = AXES[axis], basis.highest_modes(TAIL_SHARE)
-        moments = {
-            f"momentum_{name}": mode.wavenumber(axis),
-            f"tail_{name}": mode.along_axis(axis, is_tail),
-            f"shoulder_{name}": mode.along_axis(
-                axis, basis.highest_modes(2 * TAIL_SHARE) - is_tail
-            ),
-        }
-        mode.integrate(**{moment: weight * power for moment, weight in moments.items()})
+
+    def moments(axis: int) -> SpectralMoments:
+        basis = mode.grid.bases[axis]
+        is_tail = basis.highest_modes(TAIL_SHARE)
+        is_shoulder = basis.highest_modes(2 * TAIL_SHARE) - is_tail
+        return SpectralMoments(
+            momentum=mode.integral(mode.wavenumber(axis) * power),
+            tail_mass=mode.integral(mode.along_axis(axis, is_tail) * power),
+            shoulder_mass=mode.integral(mode.along_axis(axis, is_shoulder) * power),
+        )
+
+    return ModeIntegrals(
+        mass=mode.integral(power),
+        kinetic_energy=mode.integral(kinetic),
+        frequency_squared=mode.integral(frequency * kinetic),
+        axes=tuple(map(moments, range(len(mode.grid.points)))),
+    )

@@ -5,20 +5,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from pdrlogse.runtime.arrays import Array, Part
+from pdrlogse.formulas.values import Real, real
+from pdrlogse.runtime.arrays import Array, RealArray, Subdomain
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.sites import Point
-from pdrlogse.spectral.values import Real, real
-
-
-class Setting(NamedTuple):
-    """Where and for how long an equation is to hold."""
-
-    grid: Grid
-    part: Part  # this rank's points
-    end: float
-    # The values there of a key of [equation] that holds a formula without t, or names a file.
-    sample: Callable[[str], Array]
 
 
 class Conserved(enum.Flag):
@@ -43,11 +33,11 @@ class Local:
 
 
 class Stiffness(NamedTuple):
-    """Bounds on a term's frequency, which limit the step of the schemes that treat it explicitly.
+    """Bounds on a term's effective potential, which limit the step of explicit schemes.
 
-    `lowest` and `highest` hold however large the field is. `in_tails` is the size of the frequency
+    `lowest` and `highest` hold however large the field is. `in_tails` is the size of the potential
     that is added only where u ≈ 0, such as 2λ ln ε. It only lowers the step that is advised.
-    `damping` bounds the size of the growth.
+    `damping` bounds the size of the gain.
     """
 
     lowest: float = 0.0
@@ -66,6 +56,17 @@ class Stiffness(NamedTuple):
             damping=max(part.damping for part in parts),
         )
 
+    @property
+    def extremes(self) -> list[complex]:
+        """The corners of the region that f(u)/u lies in. A gain limits the step as a loss does."""
+        real: list[complex] = [self.lowest, self.highest]
+        return real + ([part - 1j * self.damping for part in (0, *real)] if self.damping else [])
+
+    @property
+    def highest_frequency(self) -> float:
+        """At which the local terms turn u, in the far tails."""
+        return max(map(abs, self.extremes)) + self.in_tails
+
 
 class Confinement(NamedTuple):
     """Beyond the `bounds` of some axes, a term is cut off at the `stiffness` that it has within."""
@@ -74,23 +75,41 @@ class Confinement(NamedTuple):
     stiffness: Stiffness
 
 
-class LocalTerm(ABC):
-    """Adds `(frequency + i growth) u` to f(u), and `energy` to the energy's density."""
+class GaussianForm(NamedTuple):
+    """The effective potential λ ln ρ + Σ ω_j² x_j², in which a Gaussian stays a Gaussian."""
 
-    name: str | None  # for its column, NAME_energy; None if it has no energy
-    breaks = Conserved.NONE
-    # ∂energy/∂ρ − frequency. A constant there only adds a multiple of the mass to the energy.
-    frequency_offset: Real | float = 0.0
+    strength: float = 0.0  # λ
+    trap: RealArray | float = 0.0  # ω_j², by axis
+
+
+class Setting(NamedTuple):
+    """Where and for how long an equation is to hold."""
+
+    grid: Grid
+    subdomain: Subdomain  # this rank's points
+    end: float
+    # The values there of a key of [equation] that holds a formula without t, or names a file.
+    sample: Callable[[str], Array]
+    confinement: Confinement | None = None
+
+
+class LocalTerm(ABC):
+    """Adds `(effective_potential + i gain) u` to f(u), and `energy` to the energy's density."""
+
+    energy_column: str | None  # in diagnostics.csv, for its energy; None if it has no energy
+    breaks = Conserved.NONE  # the conservation laws that it rules out
+    # ∂energy/∂ρ − effective_potential. A constant there adds a multiple of the mass to the energy.
+    potential_offset: Real | float = 0.0
 
     level_spacing = 0.0  # of the well that it makes around a ground state, for the preconditioner
 
     @abstractmethod
-    def frequency(self, here: Local) -> Real: ...
+    def effective_potential(self, here: Local) -> Real: ...
 
     @abstractmethod
     def energy(self, here: Local) -> Real: ...
 
-    def growth(self, here: Local) -> Real:
+    def gain(self, here: Local) -> Real:
         """The rate at which |u| grows. It must not depend on the density."""
         return real(0)
 
@@ -98,5 +117,6 @@ class LocalTerm(ABC):
         """On this rank's points."""
         return Stiffness()
 
-    def confine(self, confinement: Confinement) -> None:  # noqa: B027
-        """It holds for the formulas that are yet to be compiled."""
+    def on_gaussians(self) -> GaussianForm | None:
+        """What it does to a Gaussian. By default it rules out the exact Gaussian solutions."""
+        return None

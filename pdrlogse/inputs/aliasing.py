@@ -13,19 +13,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdrlogse.runtime.arrays import Array, Box, Part, RealArray
+from pdrlogse.runtime.arrays import Array, Box, RealArray, Subdomain
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid, fast_count
+from pdrlogse.spectral.sums import exact_sums, line_sums
 
 OFFSET = (3 - math.sqrt(5)) / 2  # of a cell; as far from any fraction as can be
 # A sinc in a Gaussian window, which is good to 1e-5 up to three quarters of the grid's limit.
 WINDOW, REACH = 6, 48  # in cells
-ROUND_OFF = 1e-9  # of the largest value on a line
+NOISE_FLOOR = 1e-9  # of the largest value on a line
 RESOLVED = 1e-5  # likewise
 REFINEMENTS = (1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32)
 LONGEST_REFINED_LINE = 2**22
 
-Formula = Callable[..., Any]
+CoordinateFunction = Callable[..., Any]
 
 
 class Aliasing(NamedTuple):
@@ -37,23 +38,30 @@ class Aliasing(NamedTuple):
     point: tuple[int, ...] = ()  # the indices at which it is largest
 
 
-def find_aliasing(formula: Formula, decomposition: Decomposition) -> Aliasing:
+def find_aliasing(formula: CoordinateFunction, decomposition: Decomposition) -> Aliasing:
     """Collective."""
     grid, comm, found = decomposition.grid, decomposition.comm, list[Aliasing]()
-    for axis, lines in enumerate(decomposition.pencils):
-        squares, worst = 0.0, Aliasing(axis=axis)
-        for box in _pieces_along(lines.part, axis):
+    for axis, pencil in enumerate(decomposition.pencils):
+        squares, peaks = [np.zeros(0)], [Aliasing(axis=axis)]
+        for box in _pieces_along(pencil.subdomain, axis):
             miss = _miss(formula, grid, box, axis)
-            squares += float(np.sum(miss**2))
-            if miss.max() > worst.largest:
-                index = np.add(np.unravel_index(miss.argmax(), miss.shape), [c.start for c in box])
-                worst = Aliasing(0.0, float(miss.max()), axis, tuple(index.tolist()))
-        worst = max(comm.allgather(worst), key=lambda one: one.largest)
-        found.append(worst._replace(norm=math.sqrt(grid.cell_volume * comm.allreduce(squares))))
+            squares.append(line_sums(np.moveaxis(miss, axis, -1) ** 2))
+            index = np.add(np.unravel_index(miss.argmax(), miss.shape), [c.start for c in box])
+            peaks.append(Aliasing(0.0, float(miss.max()), axis, tuple(index.tolist())))
+        (total,) = exact_sums(comm, np.concatenate(squares)[None])
+        worst = _worst(comm.allgather(_worst(peaks)))
+        found.append(worst._replace(norm=math.sqrt(grid.cell_volume * total)))
     return max(found, key=lambda one: one.norm)
 
 
-def resolving_points(formula: Formula, grid: Grid, found: Aliasing) -> tuple[int, ...] | None:
+def _worst(peaks: list[Aliasing]) -> Aliasing:
+    """Of equal ones the first on the grid, so that the ranks make no difference."""
+    return min(peaks, key=lambda peak: (-peak.largest, peak.point))
+
+
+def resolving_points(
+    formula: CoordinateFunction, grid: Grid, found: Aliasing
+) -> tuple[int, ...] | None:
     """The grid's points, with enough for the worst line; None if that has a kink or a jump."""
     axis, box = found.axis, [slice(index, index + 1) for index in found.point]
     for factor in REFINEMENTS:
@@ -68,15 +76,19 @@ def resolving_points(formula: Formula, grid: Grid, found: Aliasing) -> tuple[int
     return None
 
 
-def _pieces_along(part: Part, axis: int) -> Iterator[Box]:
+def _pieces_along(part: Subdomain, axis: int) -> Iterator[Box]:
     """Small boxes that are as long as can be on one axis."""
     order = [other for other in range(len(part.whole)) if other != axis] + [axis]
-    turned = Part(*(tuple(one[i] for i in order) for one in (part.whole, part.start, part.shape)))
+    turned = Subdomain(
+        *(tuple(one[i] for i in order) for one in (part.whole, part.start, part.shape))
+    )
     for _, box in turned.pieces():
         yield tuple(box[order.index(other)] for other in range(len(order)))
 
 
-def _miss(formula: Formula, grid: Grid, box: Box, axis: int, noise: float = ROUND_OFF) -> RealArray:
+def _miss(
+    formula: CoordinateFunction, grid: Grid, box: Box, axis: int, noise: float = NOISE_FLOOR
+) -> RealArray:
     """|formula − interpolated samples| at `OFFSET` past each point of a box."""
     count = box[axis].stop - box[axis].start
     index = box[axis].start - REACH + np.arange(fast_count(count + 2 * REACH))
@@ -90,10 +102,10 @@ def _miss(formula: Formula, grid: Grid, box: Box, axis: int, noise: float = ROUN
         miss = np.abs(_sampled(formula, grid, box, axis, index[inside] + OFFSET) - implied)
         is_real = np.isfinite(miss) & (miss > noise * np.abs(samples).max(axis=-1, keepdims=True))
         return np.moveaxis(np.where(is_real, miss, 0), -1, axis)
-    return np.zeros(Part.of_box(grid.points, box).shape)
+    return np.zeros(Subdomain.of_box(grid.points, box).shape)
 
 
-def _sampled(formula: Formula, grid: Grid, box: Box, axis: int, index: Array) -> Array:
+def _sampled(formula: CoordinateFunction, grid: Grid, box: Box, axis: int, index: Array) -> Array:
     """At these indices of one axis, which comes last in the result."""
     mesh, basis = list(grid.mesh(box)), grid.bases[axis]
     shape = [-1 if other == axis else 1 for other in range(len(box))]

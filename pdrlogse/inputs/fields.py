@@ -10,11 +10,11 @@ from mpi4py import MPI
 from pdrlogse.case.schema import Case, Gaussian, InitialSection, is_driven
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.files import inspect_file, read_file
-from pdrlogse.inputs.given import ArrayOrFunction
-from pdrlogse.inputs.given_values import fill_given
 from pdrlogse.inputs.noise import noise_in
-from pdrlogse.runtime.arrays import Array, Box, ComplexArray, Part, RealArray
-from pdrlogse.runtime.parallel import on_root, together
+from pdrlogse.inputs.user_fields import ArrayOrFunction
+from pdrlogse.inputs.user_values import fill_from_user
+from pdrlogse.runtime.arrays import Array, Box, ComplexArray, RealArray, Subdomain
+from pdrlogse.runtime.parallel import largest, on_root, together
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
 
@@ -42,7 +42,7 @@ def fill_initial(
     """From `given` if there is one, else from the case. `on_read` is told how a file was read."""
     initial, name = case.initial, "The initial field"
     if given is not None:
-        fill_given(given, decomposition, u, name if callable(given) else "The initial array")
+        fill_from_user(given, decomposition, u, name if callable(given) else "The initial array")
     elif initial is None:
         raise InputError(NO_INITIAL_DATA)
     elif initial.file:
@@ -58,7 +58,7 @@ def fill_initial(
     else:
         _fill(initial_values(initial, decomposition.grid), decomposition, u)
     with together(decomposition.comm):
-        check_finite(u, decomposition.grid, decomposition.point_part, name)
+        check_finite(u, decomposition.grid, decomposition.subdomain, name)
 
 
 def formula_of(initial: InitialSection, dimensions: int) -> Callable[..., Any]:
@@ -96,15 +96,15 @@ def sample_key(
 ) -> ComplexArray:
     """The values of a key of [equation] that holds a formula or names a file, or those `given`."""
     source, name = getattr(case.equation, key), f"equation.{key}"
-    values = np.empty(decomposition.point_part.shape, np.complex128)
+    values = np.empty(decomposition.subdomain.shape, np.complex128)
     if given is not None:
-        fill_given(given, decomposition, values, name := f"The {key}")
+        fill_from_user(given, decomposition, values, name := f"The {key}")
     elif key in case.equation.file_keys:
         on_read(read_file(source, name, decomposition, values))
     else:
         _fill(key_values(case, key, decomposition.grid, time), decomposition, values)
     with together(decomposition.comm):
-        check_finite(values, decomposition.grid, decomposition.point_part, name)
+        check_finite(values, decomposition.grid, decomposition.subdomain, name)
     return values
 
 
@@ -112,7 +112,7 @@ def real_if_it_is(comm: MPI.Intracomm, values: Array) -> Array:
     """Without an imaginary part that is round-off on all ranks."""
     size = np.abs(values.real)
     # A transform spreads the round-off of the largest value, but a high wall must not hide a loss.
-    spread = min(1e-12 * comm.allreduce(float(size.max(initial=1)), MPI.MAX), 1e-9)
+    spread = min(1e-12 * largest(comm, size.max(initial=1)), 1e-9)
     is_complex = bool((np.abs(values.imag) > np.maximum(spread, 1e-14 * size)).any())
     return values if comm.allreduce(is_complex, MPI.LOR) else values.real
 
@@ -125,16 +125,14 @@ def _gaussian(gaussian: Gaussian, mesh: tuple[RealArray, ...]) -> Any:
 
 
 def _fill(values: Callable[[Box], Any], decomposition: Decomposition, into: ComplexArray) -> None:
-    part = decomposition.point_part
+    part = decomposition.subdomain
     with together(decomposition.comm), np.errstate(all="ignore"):
         for here, box in part.pieces():
             into.reshape(part.shape)[here] = values(box)
 
 
-def check_finite(values: Array, grid: Grid, part: Part, name: str) -> None:
+def check_finite(values: Array, grid: Grid, part: Subdomain, name: str) -> None:
     """Does not communicate."""
     if not (finite := np.isfinite(values)).all():
         index = np.add(np.unravel_index(np.argmin(finite), part.shape), part.start)
-        raise InputError(
-            f"{name} is not finite at the point {grid.place_of(index)}. Mend it there."
-        )
+        raise InputError(f"{name} is not finite at the point {grid.place_of(index)}. Fix it there.")

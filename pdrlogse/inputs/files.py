@@ -1,8 +1,9 @@
 """A rank's part of an array file. Collective."""
 
 import contextlib
+import itertools
 import json
-import os
+import math
 import re
 from pathlib import Path
 
@@ -15,12 +16,15 @@ from pdrlogse.inputs.arrays.fitting import check_fit
 from pdrlogse.inputs.arrays.formats import Stored, is_sliceable, kind_of
 from pdrlogse.inputs.arrays.joining import open_array
 from pdrlogse.inputs.arrays.selection import Request
-from pdrlogse.inputs.given import NO_FILE
-from pdrlogse.runtime.arrays import Array, Part
-from pdrlogse.runtime.parallel import on_root, together
+from pdrlogse.inputs.user_fields import NO_FILE
+from pdrlogse.runtime.arrays import Array, Subdomain
+from pdrlogse.runtime.parallel import largest, on_root, together
+from pdrlogse.runtime.redistribution import all_on, arriving_pieces
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
-from pdrlogse.spectral.resample import resample, source_part
+from pdrlogse.spectral.resample import resample
+from pdrlogse.spectral.sums import inner_product
+from pdrlogse.storage import faults
 from pdrlogse.storage.fields import Field, read_fields
 from pdrlogse.storage.folder import START
 from pdrlogse.storage.header import DamagedFile, Header, open_hdf5, read_header
@@ -35,8 +39,10 @@ def locate(source: str) -> tuple[Path, str | None]:
         file, selection = found
         return Path(file), selection
     # A name such as fort.10 has no suffix to tell where it ends.
-    for colon in re.finditer(":", "" if os.path.exists(source) else source):
-        if os.path.isfile(source[: colon.start()]):
+    if ":" not in source or faults.is_present(Path(source)):
+        return Path(source), None
+    for colon in re.finditer(":", source):
+        if faults.is_regular_file(Path(source[: colon.start()])):
             return Path(source[: colon.start()]), source[colon.end() :]
     return Path(source), None
 
@@ -55,7 +61,7 @@ def inspect_file(source: str, key: str, grid: Grid) -> Header | None:
 
 def read_file(source: str, key: str, decomposition: Decomposition, into: Array) -> str:
     """Returns a sentence that says what was read as what, the same on all ranks."""
-    comm, grid, part = decomposition.comm, decomposition.grid, decomposition.point_part
+    comm, grid, part = decomposition.comm, decomposition.grid, decomposition.subdomain
     request = on_root(comm, lambda: Request(key, *locate(source)))
     path = request.path
     if header := on_root(comm, lambda: _snapshot_header(request, grid)):
@@ -97,56 +103,55 @@ def read_stored(
     """Read a dataset of one of our files, on whatever points it has; return its Σ|·|²/N there."""
     comm, points = decomposition.comm, header.parsed_case.grid.points
     same = points == decomposition.grid.points
-    part = source_part(decomposition, points)
-    values = into if same else np.empty(part.shape, into.dtype)
-    read_fields(comm, path, header, {name: Field(part, values)})
+    held = decomposition.subdomain_of(points)
+    values = into if same else np.empty(held.shape, into.dtype)
+    read_fields(comm, path, header, {name: Field(held, values)})
     if not same:
-        resampled = resample(decomposition, values, points, is_potential=name != "u")
-        into.reshape(decomposition.point_part.shape)[...] = resampled
-    return float(comm.allreduce(np.vdot(values, values).real) / np.prod(points))
+        resampled = resample(decomposition, values, held, is_potential=name != "u")
+        into.reshape(decomposition.subdomain.shape)[...] = resampled
+    return inner_product(comm, values, values) / math.prod(points)
 
 
-def copy_part(values: Stored, part: Part, into: Array) -> float:
+def copy_part(values: Stored, part: Subdomain, into: Array) -> float:
     """Copy a part, and return how far repeated end points next to it are from the first ones."""
-    into, mismatch = into.reshape(part.shape), 0.0
     for here, box in part.pieces():
-        into[here] = values[box]
-        for axis, n in enumerate(part.whole):
-            if values.shape[axis] > n and box[axis].start == 0:
-                first, last = (
-                    values[(*box[:axis], slice(end, end + 1), *box[axis + 1 :])] for end in (0, n)
-                )
-                mismatch = max(mismatch, float(np.abs(first - last).max()))
+        into.reshape(part.shape)[here] = values[box]
+    return _end_point_mismatch(values, part)
+
+
+def _end_point_mismatch(values: Stored, part: Subdomain) -> float:
+    mismatch = 0.0
+    for (_, box), (axis, n) in itertools.product(part.pieces(), enumerate(part.whole)):
+        if values.shape[axis] > n and box[axis].start == 0:
+            first, last = (
+                values[(*box[:axis], slice(end, end + 1), *box[axis + 1 :])] for end in (0, n)
+            )
+            mismatch = max(mismatch, float(np.abs(first - last).max()))
     return mismatch
 
 
 def check_end_points(comm: MPI.Intracomm, mismatch: float, local: Array, name: str) -> None:
-    mismatch = comm.allreduce(mismatch, MPI.MAX)
-    if mismatch and mismatch > END_POINT_MISMATCH * comm.allreduce(
-        float(np.abs(local).max(initial=0)), MPI.MAX
-    ):
+    mismatch = largest(comm, mismatch)
+    if mismatch and mismatch > END_POINT_MISMATCH * largest(comm, np.abs(local).max(initial=0)):
         raise InputError(
             f"{name} has one point more than grid.points, but its last does not repeat its first "
             f"(they differ by {mismatch:.2g}). Drop the last point, or change grid.points."
         )
 
 
-def _hand_out(comm: MPI.Intracomm, values: Stored | None, part: Part, into: Array) -> float:
-    parts = comm.gather(part)
-    if values is None or parts is None:
-        comm.Recv(into, 0)
-        return 0.0
-    mismatch = copy_part(values, part, into)
-    for rank, theirs in enumerate(parts[1:], start=1):
-        piece = np.empty(theirs.shape, into.dtype)
-        mismatch = max(mismatch, copy_part(values, theirs, piece))
-        comm.Send(piece, rank)
-    return mismatch
+def _hand_out(comm: MPI.Intracomm, values: Stored | None, part: Subdomain, into: Array) -> float:
+    """From rank 0, which alone has the values. Returns the mismatch, as `copy_part` does."""
+    held = all_on(0, comm, part.whole)
+    for box, piece in arriving_pieces(
+        comm, held, into if values is None else values, part, into.dtype
+    ):
+        into.reshape(part.shape)[box] = piece
+    return _end_point_mismatch(values, held) if values is not None else 0.0
 
 
 def _load(values: Stored) -> None:
     """Meet any fault in the values now, while no rank is waiting for its part."""
-    for _, box in Part.all_of(values.shape).pieces():
+    for _, box in Subdomain.all_of(values.shape).pieces():
         values[box]
 
 

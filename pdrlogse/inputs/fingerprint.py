@@ -10,6 +10,7 @@ import numpy as np
 
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.spectral.decomposition import Decomposition
+from pdrlogse.spectral.sums import exact_sums, line_sums
 
 MULTIPLIERS = (0.6180339887498949, 0.4142135623730951, 0.7320508075688772, 0.1415926535897932)
 PERIOD = 2**20 - 3  # a prime, small enough for the squares below it to be exact
@@ -18,18 +19,16 @@ TOLERANCE = 1e-12  # of Σ|u|
 
 def fingerprint(decomposition: Decomposition, u: ComplexArray) -> str:
     """As JSON: the points, Σ|u|, and sums of u with weights that look random."""
-    part, sums = decomposition.point_part, np.zeros(len(MULTIPLIERS), np.complex128)
-    for here, box in part.pieces():
-        index = np.ravel_multi_index(
-            np.ix_(*(range(cut.start, cut.stop) for cut in box)), part.whole
-        )
+    subdomain, terms = decomposition.subdomain, [np.zeros((1 + 2 * len(MULTIPLIERS), 0))]
+    for here, box in subdomain.pieces():
+        indices = np.ix_(*(range(cut.start, cut.stop) for cut in box))
+        index = np.ravel_multi_index(indices, subdomain.whole)
         scrambled = (index % PERIOD) ** 2 % PERIOD + index // PERIOD
-        sums += [np.sum(u[here] * (scrambled * multiplier % 1 - 0.5)) for multiplier in MULTIPLIERS]
-    comm = decomposition.comm
-    size = comm.allreduce(float(np.abs(u).sum()))
-    return json.dumps(
-        {"points": part.whole, "size": size, "sums": comm.allreduce(sums).view(float).tolist()}
-    )
+        weighted = (line_sums(u[here] * (scrambled * one % 1 - 0.5)) for one in MULTIPLIERS)
+        parts = (part for sums in weighted for part in (sums.real, sums.imag))
+        terms.append(np.array([line_sums(np.abs(u[here])), *parts]))
+    size, *sums = exact_sums(decomposition.comm, np.hstack(terms))
+    return json.dumps({"points": subdomain.whole, "size": size, "sums": sums})
 
 
 def points_of(record: str) -> tuple[int, ...]:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from pdrlogse.runtime.arrays import Box, ComplexArray, Part
+from pdrlogse.runtime.arrays import Box, ComplexArray, Subdomain
 
 WORDS_IN_BLOCK = 4  # that Philox makes of one counter
 
 
 def noise_in(box: Box, points: tuple[int, ...], seed: int) -> ComplexArray:
     """A point's value depends only on the seed and its number, so not on the ranks."""
-    part = Part.of_box(points, box)
+    part = Subdomain.of_box(points, box)
     words = np.empty((*part.shape, 2), np.uint64)
     for line in np.ndindex(part.shape[:-1]):
         first = np.ravel_multi_index(tuple(np.add((*line, 0), part.start)), points)

@@ -1,1 +1,1 @@
-"""What a process stands on: MPI, the launcher, signals, libraries and the compiler."""
+"""What a process stands on: MPI, the launcher, signals, libraries and the cache."""

@@ -18,7 +18,7 @@ PIECE_POINTS = 2**18
 
 
 @dataclass(frozen=True)
-class Part:
+class Subdomain:
     """A box of `shape` points at `start`, in a global array of shape `whole`."""
 
     whole: tuple[int, ...]
@@ -26,11 +26,15 @@ class Part:
     shape: tuple[int, ...]
 
     @classmethod
-    def all_of(cls, whole: tuple[int, ...]) -> "Part":
+    def all_of(cls, whole: tuple[int, ...]) -> "Subdomain":
         return cls(whole, (0,) * len(whole), whole)
 
     @classmethod
-    def of_box(cls, whole: tuple[int, ...], box: Box) -> "Part":
+    def none_of(cls, whole: tuple[int, ...]) -> "Subdomain":
+        return cls(whole, (0,) * len(whole), (0,) * len(whole))
+
+    @classmethod
+    def of_box(cls, whole: tuple[int, ...], box: Box) -> "Subdomain":
         return cls(whole, tuple(c.start for c in box), tuple(c.stop - c.start for c in box))
 
     @property
@@ -41,31 +45,33 @@ class Part:
     def box(self) -> Box:
         return tuple(slice(low, low + n) for low, n in zip(self.start, self.shape, strict=True))
 
-    def overlap(self, other: "Part") -> Box:
-        """The local index of what this part shares with another."""
+    def overlap(self, other: "Subdomain") -> Box:
+        """The local index of what this subdomain shares with another."""
         return tuple(
             slice(max(theirs.start - low, 0), max(theirs.stop - low, 0))
             for low, theirs in zip(self.start, other.box, strict=True)
         )
 
-    def intersection(self, other: "Part") -> "Part":
-        """Of two parts that meet."""
-        cuts = zip(self.box, other.box, strict=True)
-        box = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in cuts)
-        return Part.of_box(self.whole, box)
+    def intersection(self, other: "Subdomain") -> "Subdomain":
+        """Its size is 0 if the two do not meet."""
+        box = tuple(
+            slice(low := max(a.start, b.start), max(low, min(a.stop, b.stop)))
+            for a, b in zip(self.box, other.box, strict=True)
+        )
+        return Subdomain.of_box(self.whole, box)
 
-    def transposed(self) -> "Part":
-        return Part(self.whole[::-1], self.start[::-1], self.shape[::-1])
+    def transposed(self) -> "Subdomain":
+        return Subdomain(self.whole[::-1], self.start[::-1], self.shape[::-1])
 
-    def pieces(self) -> Iterator[tuple[Box, Box]]:
-        """Cover the part with small boxes, each as (local index, global index).
+    def pieces(self, most_points: int | None = None) -> Iterator[tuple[Box, Box]]:
+        """Cover the subdomain with small boxes, each as (local index, global index).
 
         Working piece by piece bounds temporary arrays, messages and single I/O calls.
         """
         if not self.size:
             return
         steps = [
-            max(1, PIECE_POINTS // math.prod(self.shape[axis + 1 :]))
+            max(1, (most_points or PIECE_POINTS) // math.prod(self.shape[axis + 1 :]))
             for axis in range(len(self.shape))
         ]
         cuts = [

@@ -1,12 +1,13 @@
 """The user's cache of compiled kernels and of snapshots' times, which many ranks share.
 
 A file is named by the digest of all that went into it. So none can be stale, and no lock is needed,
-as whoever writes a file writes the same.
+as whoever writes a file writes the same. When a folder is full, the files used least recently go.
 """
 
 import contextlib
 import hashlib
 import os
+import re
 import stat
 import tempfile
 from collections.abc import Iterator
@@ -14,6 +15,9 @@ from pathlib import Path
 
 KERNELS, TIMES = "kernels", "times"  # the kinds of file, each with a folder
 
+MOST_FILES = 2000  # of each kind; a kernel has about 10 kB
+
+_OUR_FILE = re.compile(r"[0-9a-f]{16,32}\.(kernel|time|partial)")
 _VARIABLES = ("PDRLOGSE_CACHE_DIR", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME")
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
@@ -37,6 +41,7 @@ def write(recipe: str, code: bytes, kind: str = KERNELS) -> None:
             _written(folder, hashlib.sha256(code).digest() + code) as file,
         ):
             file.replace(folder / _name_for(recipe, kind))
+            _prune(folder)
             return
 
 
@@ -46,6 +51,21 @@ def cache_folder() -> Path | None:
         with contextlib.suppress(OSError), _written(folder, bytes(2**14)):
             return folder
     return None
+
+
+def _prune(folder: Path) -> None:
+    """A quarter of the files go at once, so that they are rarely all examined."""
+    names = [*filter(_OUR_FILE.fullmatch, os.listdir(folder))]
+    if len(names) <= MOST_FILES:
+        return
+    last_use = {}
+    for name in names:
+        with contextlib.suppress(OSError):  # another rank may be pruning too
+            status = (folder / name).stat()
+            last_use[name] = max(status.st_atime_ns, status.st_mtime_ns)
+    for name in sorted(last_use, key=last_use.__getitem__, reverse=True)[3 * MOST_FILES // 4 :]:
+        with contextlib.suppress(OSError):
+            (folder / name).unlink()
 
 
 def _name_for(recipe: str, kind: str) -> str:

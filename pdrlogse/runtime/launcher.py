@@ -55,15 +55,15 @@ def check_world(world_size: int, library: str) -> None:
     """Refuse to run as one of several copies that each think they are rank 0."""
     launch = _launch()
     if launch and launch.size > 1 and world_size == 1:
-        mend = "Use the mpirun of that library, or rebuild mpi4py with this launcher's MPI."
+        fix = "Use the mpirun of that library, or rebuild mpi4py with this launcher's MPI."
         if "SLURM_STEP_NUM_TASKS" in os.environ:
-            mend = (
+            fix = (
                 "Try `srun --mpi=pmix` (see `srun --mpi=list`), or in a shell from `srun --pty`, "
-                f"unset SLURM_STEP_NUM_TASKS. Otherwise: {mend}"
+                f"unset SLURM_STEP_NUM_TASKS. Otherwise: {fix}"
             )
         raise InputError(
             f"{launch.size} processes were started by {launch.launcher}, but mpi4py's {library} "
-            f"sees each as a job of its own, so the launcher belongs to another MPI. {mend}"
+            f"sees each as a job of its own, so the launcher belongs to another MPI. {fix}"
         )
 
 

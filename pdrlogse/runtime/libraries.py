@@ -45,6 +45,14 @@ def explained() -> Iterator[None]:
         raise InputError(f"{package} cannot be loaded ({cause}). {_ADVICE[package]}") from None
 
 
+def check_fftw() -> None:
+    """mpi4py-fft imports without complaint when FFTW is missing."""
+    from mpi4py_fft import fftw
+
+    if "D" not in fftw.fftlib:
+        raise InputError(f"mpi4py-fft cannot load FFTW. {INSTALL_FFTW}")
+
+
 def without_starting_mpi() -> None:
     """For commands that need no ranks. A parallel h5py would start MPI, even on a login node."""
     if settings := _mpi_settings():

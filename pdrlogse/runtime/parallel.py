@@ -1,6 +1,7 @@
-"""Keeping ranks in step: shared errors, work done by one rank, and fields passed in pieces."""
+"""Keeping ranks in step: shared errors, and work that one rank does for all."""
 
 import contextlib
+import enum
 import os
 import pprint
 import sys
@@ -14,11 +15,18 @@ from mpi4py import MPI
 
 from pdrlogse.errors import InputError, PdrlogseError
 from pdrlogse.runtime import launcher
-from pdrlogse.runtime.arrays import Array, Box, Part
 
 Result = TypeVar("Result")
 
 _SHARED_ERRORS = (PdrlogseError, OSError)
+
+
+class Tag(enum.IntEnum):
+    """Every message has one, since mpi4py would otherwise receive a message of any kind."""
+
+    REDISTRIBUTION = 1
+    FORWARD_TRANSPOSE = 2
+    BACKWARD_TRANSPOSE = 3
 
 
 def world(comm: MPI.Intracomm | None = None) -> MPI.Intracomm:
@@ -91,42 +99,8 @@ def all_arrive(comm: MPI.Intracomm, seconds: float) -> bool:
     return have_arrived
 
 
-def redistributed(comm: MPI.Intracomm, held: Part, local: Array, wanted: Part) -> Array:
-    """The `wanted` part of an array of which each rank holds a part."""
-    parts = comm.allgather((held, wanted))
-    if all(theirs == wish for theirs, wish in parts):
-        return local
-    pieces = comm.alltoall([local[held.overlap(wish)] for _, wish in parts])
-    result = np.empty(wanted.shape, local.dtype)
-    for (theirs, _), piece in zip(parts, pieces, strict=True):
-        result[wanted.overlap(theirs)] = piece
-    return result
-
-
-def gathered(comm: MPI.Intracomm, part: Part, local: Array, root: int = 0) -> Array | None:
-    """The whole array on `root`, and None elsewhere."""
-    whole = np.empty(part.whole, local.dtype) if comm.rank == root else None
-    for box, piece in stream_to_root(comm, part, local, root):
-        if whole is not None:
-            whole[box] = piece
-    return whole
-
-
-def stream_to_root(
-    comm: MPI.Intracomm, part: Part, local: Array, root: int = 0
-) -> Iterator[tuple[Box, Array]]:
-    """Yield every rank's pieces on `root`, one at a time. All ranks must exhaust the iterator."""
-    local = local.reshape(part.shape)
-    parts = comm.gather(part, root)
-    if parts is None:
-        for here, _ in part.pieces():
-            comm.Ssend(np.ascontiguousarray(local[here]), root)
-        return
-    for rank, theirs in enumerate(parts):
-        for here, box in theirs.pieces():
-            if rank == root:
-                yield box, local[here]
-            else:
-                piece = np.empty(Part.of_box(part.whole, box).shape, local.dtype)
-                comm.Recv(piece, rank)
-                yield box, piece
+def largest(comm: MPI.Intracomm, value: float) -> float:
+    """Of the ranks' values."""
+    buffer = np.array(value, np.float64)
+    comm.Allreduce(MPI.IN_PLACE, buffer, MPI.MAX)
+    return float(buffer)

@@ -3,17 +3,17 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from pdrlogse.equation.discretization import Discretization
 from pdrlogse.equation.invariants import Invariants
 from pdrlogse.equation.measurement import Measurement
 from pdrlogse.equation.term import Conserved
-from pdrlogse.runtime.arrays import Array, ComplexArray, RealArray
+from pdrlogse.runtime.arrays import ComplexArray, RealArray
 from pdrlogse.schemes import gauss
-from pdrlogse.schemes.problem import Problem
-from pdrlogse.spectral.visit import Visit
+from pdrlogse.spectral.space import Launch
 
 SPECTRUM = "spectrum"
 
@@ -21,18 +21,19 @@ Result = TypeVar("Result")
 
 
 class Fields(NamedTuple):
-    """This rank's arrays at one time: u, and by name what else the next step needs."""
+    """This rank's arrays at one time: u, and what else is needed, by its names in a file."""
 
     u: ComplexArray
-    carried: dict[str, Array]
+    spectra: dict[str, ComplexArray]
+    real_fields: dict[str, RealArray]
 
     @property
     def spectrum(self) -> ComplexArray:
         """û. Carrying it saves the next step a transform."""
-        return self.carried[SPECTRUM]
+        return self.spectra[SPECTRUM]
 
 
-class State(NamedTuple):
+class StepResult(NamedTuple):
     """What a step ends with."""
 
     fields: Fields
@@ -41,7 +42,9 @@ class State(NamedTuple):
     iterations: int = 0
     correction: float = 0.0  # how far keeping the invariants moved u, relative to its norm
     solved: bool = True  # whether the step's implicit equations were met to round-off
-    unswept: float = 0.0  # if sweeps hit their cap, the last one's relative change of the stages
+    stage_residual: float = (
+        0.0  # if sweeps hit their cap, the last one's relative change of the stages
+    )
 
 
 class Step(NamedTuple):
@@ -57,48 +60,56 @@ class Step(NamedTuple):
 
 
 class Scheme(ABC):
-    """A way to take a step. Its attributes are known before `prepare` binds it to a problem."""
+    """A way to take a step. Its attributes are known before `prepare` is called."""
 
     order: int
     can_keep: Conserved
-    fields_in_flight: int
+    transform_buffers: int
     work_fields = 0  # the complex arrays that `prepare` allocates, for the estimate of memory
-    # The names of what `Fields.carried` holds, and so of what a checkpoint holds beside u.
+    # The names of what `Fields` carries, and so of what a checkpoint holds beside u.
     carried_spectra: tuple[str, ...] = (SPECTRUM,)
     carried_real_fields: tuple[str, ...] = ()
 
-    def prepare(self, problem: Problem) -> None:
-        self.problem, self.space, self.equation = problem, problem.space, problem.equation
-        self.keeps = self.can_keep & problem.equation.invariants
-        if Conserved.MASS not in self.keeps:  # the search for the energy goes along the mass
+    def prepare(self, discretization: Discretization) -> None:
+        self.discretization = discretization
+        self.space, self.equation = discretization.space, discretization.equation
+        self.keeps = self.can_keep & self.equation.invariants
+        if Conserved.MASS not in self.keeps:  # the energy is restored at a fixed mass
             self.keeps = Conserved.NONE
 
-    def new_fields(self) -> Fields:
-        spectra = {name: self.space.new_spectrum() for name in self.carried_spectra}
-        reals = {name: self.space.new_field(np.float64) for name in self.carried_real_fields}
-        return Fields(self.space.new_field(), spectra | reals)
+    def new_fields(self, u: ComplexArray | None = None) -> Fields:
+        return Fields(
+            self.space.new_field() if u is None else u,
+            {name: self.space.new_spectrum() for name in self.carried_spectra},
+            {name: self.space.new_field(np.float64) for name in self.carried_real_fields},
+        )
 
     def begin(self, fields: Fields) -> None:
         """Make from u what a first step needs of the carried fields. Collective."""
-        self.problem.transform(fields.u, fields.spectrum)
+        self.discretization.transform(fields.u, fields.spectrum)
 
     def spectrum_of(self, fields: Fields) -> ComplexArray:
         """û, valid until the next step. Collective."""
         return fields.spectrum
 
     @abstractmethod
-    def step(self, now: State, new: Fields, step: Step) -> State:
+    def step(self, now: StepResult, new: Fields, step: Step) -> StepResult:
         """Fill `new`, which may be the fields of `now`. Collective.
 
         It changes nothing else that a later step depends on.
         """
 
     def replayed(
-        self, chain: Callable[..., Result], now: State, new: Fields, step: Step, *sent: Visit
+        self,
+        chain: Callable[..., Result],
+        now: StepResult,
+        new: Fields,
+        step: Step,
+        *sent: Launch[Any],
     ) -> Result:
-        """Run a part of a step that only makes visits, and never looks at what they find.
+        """Run a part of a step that only makes launches, and never looks at what they find.
 
-        Steps of the same length repeat such a chain, so `Space.replayed` can spare its Python.
+        Steps of the same length repeat such a chain, so `Space.replayed` can record it.
         """
         time = None if self.equation.is_autonomous else step.time
         key = chain, id(now.fields), now.last_tau, id(new), time, step.tau, step.targets, sent

@@ -8,7 +8,7 @@ It works in the frame that turns at μ = E₀/M₀. With z = −iτ(|k|² − μ
     g₃ = g(b)        ĉ = φ₀û + φ₁g₁ + 2φ₂(g₃ − g₁)
     g₄ = g(c)        v̂ = e^{−iμτ} [φ₀û + (φ₁ − 3φ₂ + 4φ₃)g₁ + (2φ₂ − 4φ₃)(g₂ + g₃) + (4φ₃ − φ₂)g₄]
 
-and the conservation solve, along R̂₁ = e^{−iμτ} ((|k|² − μ)ĉ + f̂(c)) / (1 + τ|k|²) and R₂ = v.
+and the invariant projection, along R̂₁ = e^{−iμτ} ((|k|² − μ)ĉ + f̂(c)) / (1 + τ|k|²) and R₂ = v.
 """
 
 import math
@@ -18,15 +18,15 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from pdrlogse.case.schema import SchemeSection
+from pdrlogse.equation.discretization import Discretization
+from pdrlogse.formulas.functions import cis
+from pdrlogse.formulas.values import Complex, Real, polynomial, where
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes import stability
-from pdrlogse.schemes.base import Fields, Scheme, State, Step
-from pdrlogse.schemes.conservation import ConservingScheme
-from pdrlogse.schemes.problem import Problem
-from pdrlogse.spectral.elementary import cis
+from pdrlogse.schemes.base import Fields, Scheme, Step, StepResult
+from pdrlogse.schemes.projection import ConservingScheme
 from pdrlogse.spectral.sites import Mode, Output, Point
-from pdrlogse.spectral.values import Complex, Real, polynomial, where
-from pdrlogse.spectral.visit import Visit
+from pdrlogse.spectral.space import Launch
 
 SERIES_BELOW = 1.0  # in |z|; there the recurrence would cancel
 SERIES_TERMS = 17  # of φ₃, the next of which is below round-off
@@ -76,48 +76,48 @@ class Krogstad(ConservingScheme):
     """R̂₁'s array holds g₁ and then ĉ. `_work` holds g₂ and then the known part of v̂."""
 
     order = 4
-    fields_in_flight = 2
+    transform_buffers = 2
     work_fields = 2
 
-    def prepare(self, problem: Problem) -> None:
-        super().prepare(problem)
-        self._work = problem.space.new_spectrum()
+    def prepare(self, discretization: Discretization) -> None:
+        super().prepare(discretization)
+        self._work = discretization.space.new_spectrum()
 
-    def candidate(self, now: State, new: Fields, step: Step) -> Visit:
-        space, spare, middle = self.space, self.conservation.r1, step.time + step.tau / 2
+    def candidate(self, now: StepResult, new: Fields, step: Step) -> Launch[Any]:
+        space, spare, middle = self.space, self.projection.r1, step.time + step.tau / 2
         u, frame = now.fields.spectrum, {"tau": step.tau, "mu": step.targets.mean_frequency}
-        sent = self.problem.send_force(now.fields.u, step.time)
+        sent = self.discretization.send_nonlinear_term(now.fields.u, step.time)
         sent = space.over_modes(self._first_stage, sent, u=u, g1=spare, **frame)
-        sent = space.over_points(self._force, sent, time=middle)
+        sent = space.over_points(self._send_f, sent, time=middle)
         sent = space.over_modes(self._second_stage, sent, u=u, g1=spare, g2=self._work, **frame)
-        sent = space.over_points(self._force, sent, time=middle)
+        sent = space.over_points(self._send_f, sent, time=middle)
         sent = space.over_modes(
             self._third_stage, sent, u=u, g1_then_c=spare, g2_then_v=self._work, **frame
         )
-        sent = space.over_points(self._force, sent, time=step.end)
+        sent = space.over_points(self._send_f, sent, time=step.end)
         return space.over_modes(
             self._result, sent, c=spare, known=self._work, v=new.spectrum, **frame
         )
 
-    def _force(self, point: Point, stage: Complex, time: Real) -> None:
-        point.send(force=self.equation.force(point, stage, time))
+    def _send_f(self, point: Point, stage: Complex, time: Real) -> None:
+        point.send(f=self.equation.nonlinear_term(point, stage, time))
 
     def _first_stage(
-        self, mode: Mode, force: Complex, u: Complex, g1: Output, tau: Real, mu: Real
+        self, mode: Mode, f: Complex, u: Complex, g1: Output, tau: Real, mu: Real
     ) -> None:
-        g1.set(g := _increment(tau, force))
+        g1.set(g := _increment(tau, f))
         mode.send(stage=self._phi(mode, tau / 2, mu).first_stage(u, g))
 
     def _second_stage(
-        self, mode: Mode, force: Complex, u: Complex, g1: Complex, g2: Output, tau: Real, mu: Real
+        self, mode: Mode, f: Complex, u: Complex, g1: Complex, g2: Output, tau: Real, mu: Real
     ) -> None:
-        g2.set(g := _increment(tau, force))
+        g2.set(g := _increment(tau, f))
         mode.send(stage=self._phi(mode, tau / 2, mu).second_stage(u, g1, g))
 
     def _third_stage(
         self,
         mode: Mode,
-        force: Complex,
+        f: Complex,
         u: Complex,
         g1_then_c: Output,
         g2_then_v: Output,
@@ -125,18 +125,18 @@ class Krogstad(ConservingScheme):
         mu: Real,
     ) -> None:
         phi = self._phi(mode, tau, mu)
-        g1, g2, g3 = g1_then_c.old, g2_then_v.old, _increment(tau, force)
+        g1, g2, g3 = g1_then_c.old, g2_then_v.old, _increment(tau, f)
         g1_then_c.set(c := phi.third_stage(u, g1, g3))
         g2_then_v.set(phi.known_part(u, g1, g2, g3))
         mode.send(stage=c)
 
     def _result(
-        self, mode: Mode, force: Complex, c: Complex, known: Complex, v: Output, tau: Real, mu: Real
-    ) -> None:
+        self, mode: Mode, f: Complex, c: Complex, known: Complex, v: Output, tau: Real, mu: Real
+    ) -> object:
         frequency, turn_back = self.equation.dispersion.frequency(mode), cis(-tau * mu)
-        result = known + self._phi(mode, tau, mu).last_part(_increment(tau, force))
-        gradient = ((frequency - mu) * c + force) / (1 + tau * frequency)
-        self.conservation.send_plane(mode, v, turn_back * result, r1=turn_back * gradient)
+        result = known + self._phi(mode, tau, mu).last_part(_increment(tau, f))
+        gradient = ((frequency - mu) * c + f) / (1 + tau * frequency)
+        return self.projection.send_basis(mode, v, turn_back * result, r1=turn_back * gradient)
 
     def _phi(self, mode: Mode, duration: Real, mu: Real) -> Phi[Complex]:
         """At z = iθ, with θ = duration · (μ − |k|²)."""
@@ -159,15 +159,15 @@ class Krogstad(ConservingScheme):
     def longest_stable_step(
         self, potential: complex, duration: float, highest_mode: float
     ) -> float:
-        def growth(y: complex) -> float:
-            return _growth(y, highest_phase=highest_mode * abs(y / potential))
+        def amplification(y: complex) -> float:
+            return _amplification(y, highest_phase=highest_mode * abs(y / potential))
 
-        return stability.longest_stable_step(growth, potential, duration)
+        return stability.longest_stable_step(amplification, potential, duration)
 
 
-def _increment(tau: Real, force: Complex) -> Complex:
+def _increment(tau: Real, f: Complex) -> Complex:
     """g = −iτ f̂."""
-    return -1j * (tau * force)
+    return -1j * (tau * f)
 
 
 def _by_recurrence(exponential: Number, inverse_z: Number) -> Phi[Number]:
@@ -176,7 +176,7 @@ def _by_recurrence(exponential: Number, inverse_z: Number) -> Phi[Number]:
     return Phi(exponential, phi1, phi2, (phi2 - 0.5) * inverse_z)
 
 
-def _growth(y: complex, highest_phase: float) -> float:
+def _amplification(y: complex, highest_phase: float) -> float:
     """With y = τV constant, g(a) = −iy â, and a step multiplies each mode by a number."""
     # A mode's phase is τ|k|² − τμ, and μ is taken to lie between 0 and V.
     lowest, highest = min(-y.real, 0) - 0.1, highest_phase + max(-y.real, 0) + 0.1

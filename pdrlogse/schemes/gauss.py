@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pdrlogse.formulas.values import Complex, Real, Value, polynomial, total
 from pdrlogse.runtime.arrays import RealArray
-from pdrlogse.spectral.values import Complex, Real, Value, polynomial, total
 
 PHASE_ERROR = 0.01  # radians, over a whole run
 
@@ -29,11 +29,11 @@ class Tableau:
     determinant: list[float]
     interpolation: RealArray  # takes values at the nodes c to their polynomial's coefficients
 
-    def stages(self, z: Real, tau: Real, u: Complex, forces: list[Complex]) -> list[Complex]:
-        """Û = (I + izA)⁻¹ (û·1 − iτ A f̂). A single force stands for all stages."""
+    def stages(self, z: Real, tau: Real, u: Complex, fs: list[Complex]) -> list[Complex]:
+        """Û = (I + izA)⁻¹ (û·1 − iτ A f̂). A single f̂ stands for all stages."""
         iz = Complex(0, z)
-        matrix = self.a if len(forces) > 1 else self.c[:, None]
-        sides = [u - 1j * combined((tau * entry for entry in row), forces) for row in matrix]
+        matrix = self.a if len(fs) > 1 else self.c[:, None]
+        sides = [u - 1j * combined((tau * entry for entry in row), fs) for row in matrix]
         return [self._over_determinant(row, iz, sides) for row in self.adjugate]
 
     def weighted(self, z: Real, stages: list[Complex]) -> Complex:

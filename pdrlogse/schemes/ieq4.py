@@ -13,24 +13,27 @@ since the stages' τ u_t are A⁻¹(U − u).
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from pdrlogse.case.schema import SchemeSection
+from pdrlogse.equation.discretization import Discretization
 from pdrlogse.equation.term import Conserved
 from pdrlogse.equation.terms.logarithm import Logarithm
+from pdrlogse.formulas.values import Complex, Parameter, Real, abs2, dot, sqrt, total
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes import gauss
-from pdrlogse.schemes.base import Fields, Scheme, State, Step
+from pdrlogse.schemes.base import Fields, Scheme, Step, StepResult
 from pdrlogse.schemes.gauss import combined
-from pdrlogse.schemes.problem import Problem
 from pdrlogse.spectral.sites import Mode, Output, Point
-from pdrlogse.spectral.values import Complex, Parameter, Real, abs2, dot, sqrt, total
-from pdrlogse.spectral.visit import Visit
+from pdrlogse.spectral.space import Launch
 
 MOST_SWEEPS = 100
 CONVERGED = 2e-16  # change of the stages in one sweep, relative to u
 NOISE = 1e-14  # below this, a change that has stopped falling is round-off
+
+Q = "q"  # its name in a checkpoint
 
 _TABLEAU = gauss.tableau(2)
 
@@ -42,13 +45,13 @@ def from_case(_section: SchemeSection) -> Scheme:
 class Ieq(Scheme):
     order = 4
     can_keep = Conserved.MASS
-    fields_in_flight = 2
+    transform_buffers = 2
     work_fields = 3
     carried_spectra = ()
-    carried_real_fields = ("q",)
+    carried_real_fields = (Q,)
 
-    def prepare(self, problem: Problem) -> None:
-        super().prepare(problem)
+    def prepare(self, discretization: Discretization) -> None:
+        super().prepare(discretization)
         self._spectrum = self.space.new_spectrum()
         self._earlier_stages = [self.space.new_field() for _ in _TABLEAU.c]
         terms = self.equation.terms
@@ -60,40 +63,42 @@ class Ieq(Scheme):
         self._offset = Parameter(2 + 2 * epsilon**2 * math.log(max(epsilon, 1)))
 
     def begin(self, fields: Fields) -> None:
-        self.space.over_points(self._initial_q, u=fields.u, q=fields.carried["q"])
+        self.space.over_points(self._initial_q, u=fields.u, q=fields.real_fields[Q])
 
     def spectrum_of(self, fields: Fields) -> ComplexArray:
-        self.problem.transform(fields.u, self._spectrum)
+        self.discretization.transform(fields.u, self._spectrum)
         return self._spectrum
 
-    def step(self, now: State, new: Fields, step: Step) -> State:
-        sent = self.replayed(self._send_first_forces, now, new, step)
+    def step(self, now: StepResult, new: Fields, step: Step) -> StepResult:
+        sent: Launch[Any] = self.replayed(self._start_sweeps, now, new, step)
         sweeps, change = 0, math.inf
         while sweeps < MOST_SWEEPS:
             sent = self.replayed(self._sweep_once, now, new, step, sent)
             sweeps, before = sweeps + 1, change
-            change = math.sqrt(self.space.integrals(sent)["change"] / now.measured.invariants.mass)
+            change = math.sqrt(self.space.reduce(sent) / now.measured.invariants.mass)
             if not change > CONVERGED or before / 2 < change < NOISE:
                 break
-        u, q = now.fields.u, now.fields.carried["q"]
-        self.space.over_points(self._finish, u=u, q=q, new_u=new.u, new_q=new.carried["q"])
-        measured = self.problem.measure(new.u, step.end)
+        u, q = now.fields.u, now.fields.real_fields[Q]
+        self.space.over_points(self._finish, u=u, q=q, new_u=new.u, new_q=new.real_fields[Q])
+        measured = self.discretization.measure(new.u, step.end)
         solved = change < NOISE
-        return State(
-            new, measured, step.tau, sweeps, solved=solved, unswept=0 if solved else change
+        return StepResult(
+            new, measured, step.tau, sweeps, solved=solved, stage_residual=0 if solved else change
         )
 
-    def _send_first_forces(self, now: State, _new: Fields, step: Step) -> Visit:
-        u, q = now.fields.u, now.fields.carried["q"]
+    def _start_sweeps(self, now: StepResult, _new: Fields, step: Step) -> Launch[None]:
+        u, q = now.fields.u, now.fields.real_fields[Q]
         self.spectrum_of(now.fields)
-        return self.space.over_points(self._first_forces, u=u, q=q, time=step.time, tau=step.tau)
+        return self.space.over_points(self._first_terms, u=u, q=q, time=step.time, tau=step.tau)
 
-    def _sweep_once(self, now: State, _new: Fields, step: Step, forces: Visit) -> Visit:
+    def _sweep_once(
+        self, now: StepResult, _new: Fields, step: Step, sender: Launch[Any]
+    ) -> Launch[float]:
         return self.space.over_points(
             self._sweep,
-            self.space.over_modes(self._stages, forces, tau=step.tau),
+            self.space.over_modes(self._stages, sender, tau=step.tau),
             u=now.fields.u,
-            q=now.fields.carried["q"],
+            q=now.fields.real_fields[Q],
             time=step.time,
             tau=step.tau,
         )
@@ -101,20 +106,21 @@ class Ieq(Scheme):
     def _initial_q(self, _point: Point, u: Complex, q: Output) -> None:
         q.set(self._root(abs2(u)))
 
-    def _first_forces(self, point: Point, u: Complex, q: Real, time: Real, tau: Real) -> None:
-        self._send_forces(point, [u, u], [q, q], time, tau)
+    def _first_terms(self, point: Point, u: Complex, q: Real, time: Real, tau: Real) -> None:
+        self._send_terms(point, [u, u], [q, q], time, tau)
 
-    def _stages(self, mode: Mode, forces: list[Complex], tau: Real) -> None:
+    def _stages(self, mode: Mode, fs: list[Complex], tau: Real) -> None:
         z = tau * self.equation.dispersion.frequency(mode)
-        mode.send(stages=_TABLEAU.stages(z, tau, mode.read(self._spectrum), forces))
+        mode.send(stages=_TABLEAU.stages(z, tau, mode.read(self._spectrum), fs))
 
     def _sweep(
         self, point: Point, stages: list[Complex], u: Complex, q: Real, time: Real, tau: Real
-    ) -> None:
+    ) -> float:
+        """Returns the square of the stages' change."""
         _, q_rates = self._rates(stages, u)
-        self._send_forces(point, stages, [q + combined(a, q_rates) for a in _TABLEAU.a], time, tau)
+        self._send_terms(point, stages, [q + combined(a, q_rates) for a in _TABLEAU.a], time, tau)
         earlier = zip(stages, self._earlier_stages, strict=True)
-        point.integrate(change=total(abs2(stage - point.read(array)) for stage, array in earlier))
+        return point.integral(total(abs2(stage - point.read(array)) for stage, array in earlier))
 
     def _finish(self, point: Point, u: Complex, q: Real, new_u: Output, new_q: Output) -> None:
         u_rates, q_rates = self._rates([point.read(array) for array in self._earlier_stages], u)
@@ -130,18 +136,18 @@ class Ieq(Scheme):
         ]
         return u_rates, q_rates
 
-    def _send_forces(
+    def _send_terms(
         self, point: Point, stages: list[Complex], qs: list[Real], time: Real, tau: Real
     ) -> None:
-        forces = []
+        fs = []
         for stage, q, c, array in zip(stages, qs, _TABLEAU.c, self._earlier_stages, strict=True):
             here = self.equation.local(point, stage, time + tau * c)
             logarithm = self._logarithm.strength * q * self._weight(here.density)
-            others = (term.frequency(here) for term in self._other_terms)
-            growth = self.equation.growth(point, stage, time + tau * c)
-            forces.append(Complex(total([logarithm, *others]), growth) * stage)
+            others = (term.effective_potential(here) for term in self._other_terms)
+            gain = self.equation.gain(point, stage, time + tau * c)
+            fs.append(Complex(total([logarithm, *others]), gain) * stage)
             point.write(array, stage)
-        point.send(forces=forces)
+        point.send(fs=fs)
 
     def _root(self, density: Real) -> Real:
         """√(F + C₀)."""

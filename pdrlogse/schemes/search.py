@@ -11,13 +11,13 @@ import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
-ROUND_OFF = 4 * sys.float_info.epsilon
+TOLERANCE = 4 * sys.float_info.epsilon
 MOST_TRIALS = 20
 
 
-@dataclass(slots=True)
-class Quadratic:
+class Quadratic(NamedTuple):
     """⟨u, u⟩ for u = v + β₁R₁ + β₂R₂, from the inner products of those three."""
 
     v_v: float
@@ -45,7 +45,7 @@ class Quadratic:
 
 @dataclass(slots=True)
 class Trial:
-    """A measured field of the plane."""
+    """The measured field v + β₁R₁ + β₂R₂."""
 
     beta1: float
     beta2: float
@@ -64,7 +64,7 @@ class _Tangent:
     speed_squared: float  # ‖du/dβ₁‖²
 
 
-class Search:
+class BetaSearch:
     """One search, from the trial of v itself.
 
     Each call of `measure(β₁, β₂)` costs a pass over the grid, and `trials` counts them.
@@ -80,13 +80,13 @@ class Search:
     ) -> None:
         self._origin, self._form, self._measure = origin, mass_form, measure
         self._mass, self._energy = mass, energy
-        self._tolerance = ROUND_OFF * origin.energy_scale
+        self._tolerance = TOLERANCE * origin.energy_scale
         self.trials = 0
 
     def run(self) -> Trial:
         """The best field found. It is the last one measured, or else the origin."""
         origin = self._origin
-        has_mass = not abs(origin.mass - self._mass) > ROUND_OFF * self._mass
+        has_mass = not abs(origin.mass - self._mass) > TOLERANCE * self._mass
         if has_mass and not self.miss(origin) > self._tolerance:
             return origin
         # On the curve at β₁ = 0. Its energy is predicted, as that saves a pass over the grid.
@@ -130,7 +130,7 @@ class Search:
         if not slope or not speed_squared > 0:
             return best.beta1
         if overshot is None:
-            # Even at a double root, a residual r is mended by a relative change of about √r.
+            # Even at a double root, a residual r is removed by a relative change of about √r.
             reach = 10 * math.sqrt(abs(residual) / best.energy_scale * best.mass / speed_squared)
             return best.beta1 - max(-reach, min(reach, residual / slope))
         slope_change = slope - self._along_curve(overshot).slope

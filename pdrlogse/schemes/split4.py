@@ -1,18 +1,20 @@
 """The six-stage splitting of order 4 of Blanes and Moan, J. Comput. Appl. Math. 142 (2002).
 
-It is the palindrome a₁b₁a₂b₂a₃b₃a₄b₃a₃b₂a₂b₁a₁ (a: linear), and then the conservation solve. With
-w the field before the last linear flow S, the result v = Sw is corrected along
+It is the palindrome a₁b₁a₂b₂a₃b₃a₄b₃a₃b₂a₂b₁a₁ (a: linear), and then the invariant projection.
+With w the field before the last linear flow S, the result v = Sw is corrected along
 R₁ = S(−Δw + f(w)), which is δE/δū to first order in τ, and R₂ = v.
 """
 
+from typing import Any
+
 from pdrlogse.case.schema import SchemeSection
 from pdrlogse.equation.term import Conserved
-from pdrlogse.schemes.base import Fields, Scheme, State, Step
-from pdrlogse.schemes.conservation import ConservingScheme
+from pdrlogse.formulas.values import Complex, Real
+from pdrlogse.schemes.base import Fields, Scheme, Step, StepResult
+from pdrlogse.schemes.projection import ConservingScheme
 from pdrlogse.schemes.splitting import Splitting
 from pdrlogse.spectral.sites import Mode, Output, Point
-from pdrlogse.spectral.values import Complex, Real
-from pdrlogse.spectral.visit import Visit
+from pdrlogse.spectral.space import Launch
 
 _A = (0.0792036964311957, 0.353172906049774, -0.0420650803577195)
 _B = (0.209515106613362, -0.143851773179818)
@@ -24,27 +26,27 @@ def from_case(_section: SchemeSection) -> Scheme:
 
 class BlanesMoan(Splitting, ConservingScheme):
     order = 4
-    fields_in_flight = 2
+    transform_buffers = 2
     work_fields = 1
     linear = (*_A, 1 - 2 * sum(_A), *_A[::-1])
     nonlinear = (*_B, 0.5 - sum(_B), 0.5 - sum(_B), *_B[::-1])
 
-    def candidate(self, now: State, new: Fields, step: Step) -> Visit:
+    def candidate(self, now: StepResult, new: Fields, step: Step) -> Launch[Any]:
         return self.space.over_modes(
             self._last_flow,
-            self.all_but_the_last_flow(now, step, self._nonlinear_flow_and_force),
+            self.all_but_the_last_flow(now, step, self._nonlinear_flow_and_term),
             duration=self.linear[-1] * step.tau,
             mu=step.targets.mean_frequency,
             spectrum=new.spectrum,
         )
 
-    def _nonlinear_flow_and_force(
+    def _nonlinear_flow_and_term(
         self, point: Point, w: Complex, time: Real, duration: Real
     ) -> None:
         flowed = self.flowed(point, w, time, duration)
         point.send(w=flowed)
         if Conserved.ENERGY in self.keeps:
-            point.send(force=self.equation.frequency(point, w, time) * flowed)
+            point.send(f=self.equation.effective_potential(point, w, time) * flowed)
 
     def _last_flow(
         self,
@@ -53,9 +55,9 @@ class BlanesMoan(Splitting, ConservingScheme):
         duration: Real,
         mu: Real,
         spectrum: Output,
-        force: Complex | float = 0.0,
-    ) -> None:
+        f: Complex | float = 0.0,
+    ) -> object:
         dispersion = self.equation.dispersion
         flow = dispersion.flow(mode, duration)
-        gradient = (dispersion.frequency(mode) - mu) * w + force
-        self.conservation.send_plane(mode, spectrum, v=flow * w, r1=flow * gradient)
+        gradient = (dispersion.frequency(mode) - mu) * w + f
+        return self.projection.send_basis(mode, spectrum, v=flow * w, r1=flow * gradient)

@@ -3,20 +3,21 @@
 linear       û ← e^{−itα|k|²} û,  during which time passes
 nonlinear    u ← e^{−it f(u)/u} u,  which leaves |u|, and so f(u)/u, as it is
 
-With the growth g = Im f(u)/u, the nonlinear flow multiplies |u| by e^{gt}, and the frequency
-changes on the way. Its mean is then taken by two-point Gauss quadrature, which keeps the order 4.
+With the gain g = Im f(u)/u, the nonlinear flow multiplies |u| by e^{gt}, and Re f(u)/u changes on
+the way. Its mean is then taken by two-point Gauss quadrature, which keeps the order 4.
 """
 
 import math
 
 from pdrlogse.equation.term import Conserved
+from pdrlogse.formulas.functions import cis, exp
+from pdrlogse.formulas.values import Complex, Real
 from pdrlogse.runtime.arrays import RealArray
 from pdrlogse.schemes import gauss
-from pdrlogse.schemes.base import Scheme, State, Step
-from pdrlogse.spectral.elementary import cis, exp
+from pdrlogse.schemes.base import Scheme, Step, StepResult
 from pdrlogse.spectral.sites import Mode, Point
-from pdrlogse.spectral.values import Complex, Real
-from pdrlogse.spectral.visit import Formula, Visit
+from pdrlogse.spectral.space import Launch
+from pdrlogse.spectral.trace import Formula
 
 MOST_UNDAMPING = 1.0  # the logarithm of what a backward flow may multiply |u| by
 
@@ -37,7 +38,9 @@ class Splitting(Scheme):
         undamping = min(self.nonlinear) * potential.imag
         return MOST_UNDAMPING / undamping if undamping > 0 else math.inf
 
-    def all_but_the_last_flow(self, now: State, step: Step, last_nonlinear: Formula) -> Visit:
+    def all_but_the_last_flow(
+        self, now: StepResult, step: Step, last_nonlinear: Formula[None]
+    ) -> Launch[None]:
         """`last_nonlinear` stands in for `nonlinear_flow` at the last stage."""
         space, time = self.space, step.time
         duration = self.linear[0] * step.tau
@@ -59,10 +62,12 @@ class Splitting(Scheme):
     def flowed(self, point: Point, w: Complex, time: Real, duration: Real) -> Complex:
         equation = self.equation
         if Conserved.MASS in equation.invariants:
-            return cis(-duration * equation.frequency(point, w, time)) * w
-        gain, tableau = duration * equation.growth(point, w, time), gauss.tableau(2)
-        frequencies = (equation.frequency(point, exp(c * gain) * w, time) for c in tableau.c)
-        return cis(-duration * gauss.combined(tableau.b, frequencies)) * (exp(gain) * w)
+            return cis(-duration * equation.effective_potential(point, w, time)) * w
+        gain, tableau = duration * equation.gain(point, w, time), gauss.tableau(2)
+        potentials = (
+            equation.effective_potential(point, exp(c * gain) * w, time) for c in tableau.c
+        )
+        return cis(-duration * gauss.combined(tableau.b, potentials)) * (exp(gain) * w)
 
     def _linear_flow(self, mode: Mode, w: Complex, duration: Real) -> None:
         mode.send(w=self.equation.dispersion.flow(mode, duration) * w)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from pdrlogse.errors import StepFailed
-from pdrlogse.schemes.base import State
+from pdrlogse.schemes.base import StepResult
 from pdrlogse.schemes.doubling import Doubled
 
 SAFETY = 0.85
@@ -16,7 +16,7 @@ MOST_REJECTIONS = 30
 
 
 class Accepted(NamedTuple):
-    state: State
+    result: StepResult
     tau: float
     next_tau: float  # the one to try next
 
@@ -27,7 +27,11 @@ class StepControl(NamedTuple):
     longest: float
 
     def step(
-        self, attempt: Callable[[float], Doubled], now: State, proposal: float, remaining: float
+        self,
+        attempt: Callable[[float], Doubled],
+        now: StepResult,
+        proposal: float,
+        remaining: float,
     ) -> Accepted:
         """Attempt steps from `proposal` down. The step is exactly `remaining` if that fits."""
         for _ in range(MOST_REJECTIONS):
@@ -47,7 +51,7 @@ class StepControl(NamedTuple):
             "Raise the tolerance, or the number of grid points."
         )
 
-    def _excess(self, now: State, doubled: Doubled, tau: float) -> float:
+    def _excess(self, now: StepResult, doubled: Doubled, tau: float) -> float:
         """The estimated error over the allowed one."""
         if not math.isfinite(doubled.distance):
             return math.inf

@@ -6,24 +6,25 @@ With a Gauss tableau (A, b) of s stages, z = τ|k|² and wᵀ = bᵀ(I + izA)⁻
     correction   v̂ = (1 − iz wᵀ1) û − iτ wᵀ f̂(U),   R̂₁ = wᵀ(|k|² Û + f̂(U)),   R̂₂ = wᵀ Û
                  u_next = v + β₁R₁ + β₂R₂,  with β such that mass and energy are those of t = 0
 
-For R₁ we take R₁ − μR₂, as the conservation solve explains. The order is min(2s, K + 1). The
+For R₁ we take R₁ − μR₂, as `projection.py` explains. The order is min(2s, K + 1). The
 extrapolated start, which is not in the paper, takes the first f̂(U) from the polynomial through
 those of the step before, for the order min(2s, K + s).
 """
 
 import functools
+from typing import Any
 
 import numpy as np
 
 from pdrlogse.case.schema import SchemeSection
+from pdrlogse.equation.discretization import Discretization
+from pdrlogse.formulas.values import Complex, Real
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes import gauss, stability
-from pdrlogse.schemes.base import SPECTRUM, Fields, Scheme, State, Step
-from pdrlogse.schemes.conservation import ConservingScheme
-from pdrlogse.schemes.problem import Problem
+from pdrlogse.schemes.base import SPECTRUM, Fields, Scheme, Step, StepResult
+from pdrlogse.schemes.projection import ConservingScheme
 from pdrlogse.spectral.sites import Mode, Output, Point
-from pdrlogse.spectral.values import Complex, Real
-from pdrlogse.spectral.visit import Visit
+from pdrlogse.spectral.space import Launch
 
 FARTHEST_EXTRAPOLATION = 4  # in units of the last step
 
@@ -42,16 +43,16 @@ class Svm(ConservingScheme):
         self._tableau = gauss.tableau(stages)
         self._sweeps, self._extrapolated = sweeps, extrapolated
         self.order = min(2 * stages, sweeps + (stages if extrapolated else 1))
-        self.fields_in_flight = max(stages, 3)
+        self.transform_buffers = max(stages, 3)
         # The last step's f̂(U), by the names and in the scale of format 1: not normalised.
-        self._last_forces = [f"slope_{i + 1}_of_{stages}" for i in range(stages) if extrapolated]
-        self.carried_spectra = (SPECTRUM, *self._last_forces)
+        self._slope_names = [f"slope_{i + 1}_of_{stages}" for i in range(stages) if extrapolated]
+        self.carried_spectra = (SPECTRUM, *self._slope_names)
 
-    def prepare(self, problem: Problem) -> None:
-        super().prepare(problem)
-        self.r2: ComplexArray = problem.space.new_spectrum()
+    def prepare(self, discretization: Discretization) -> None:
+        super().prepare(discretization)
+        self.r2: ComplexArray = discretization.space.new_spectrum()
 
-    def candidate(self, now: State, new: Fields, step: Step) -> Visit:
+    def candidate(self, now: StepResult, new: Fields, step: Step) -> Launch[Any]:
         return self.space.over_modes(
             self._correction,
             self._predict(now, step),
@@ -59,10 +60,10 @@ class Svm(ConservingScheme):
             tau=step.tau,
             mu=step.targets.mean_frequency,
             new_u=new.spectrum,
-            kept_forces=[new.carried[name] for name in self._last_forces],
+            kept_fs=[new.spectra[name] for name in self._slope_names],
         )
 
-    def _predict(self, now: State, step: Step) -> Visit:
+    def _predict(self, now: StepResult, step: Step) -> Launch[None]:
         """Send f(U) of the last sweep, and keep R̂₂."""
         space, u, tau = self.space, now.fields.spectrum, step.tau
         if self._extrapolated and now.last_tau and tau <= FARTHEST_EXTRAPOLATION * now.last_tau:
@@ -70,72 +71,72 @@ class Svm(ConservingScheme):
             sweep = functools.partial(
                 space.over_modes,
                 self._extrapolated_sweep,
-                last_forces=[now.fields.carried[name] for name in self._last_forces],
+                last_fs=[now.fields.spectra[name] for name in self._slope_names],
                 extrapolation=self._tableau.extrapolation(tau / now.last_tau).tolist(),
             )
         else:
             sweeps = max(self._sweeps, self.order - 1)
-            force = self.problem.send_force(now.fields.u, step.time)
-            sweep = functools.partial(space.over_modes, self._first_sweep, force)
+            f = self.discretization.send_nonlinear_term(now.fields.u, step.time)
+            sweep = functools.partial(space.over_modes, self._first_sweep, f)
         for _ in range(sweeps - 1):
-            forces = space.over_points(self._forces, sweep(u=u, tau=tau), time=step.time, tau=tau)
-            sweep = functools.partial(space.over_modes, self._sweep, forces)
+            fs = space.over_points(self._send_fs, sweep(u=u, tau=tau), time=step.time, tau=tau)
+            sweep = functools.partial(space.over_modes, self._sweep, fs)
         stages = sweep(u=u, tau=tau, r2=self.r2)
-        return space.over_points(self._forces, stages, time=step.time, tau=tau)
+        return space.over_points(self._send_fs, stages, time=step.time, tau=tau)
 
     def _sweep(
-        self, mode: Mode, forces: list[Complex], u: Complex, tau: Real, r2: Output | None = None
+        self, mode: Mode, fs: list[Complex], u: Complex, tau: Real, r2: Output | None = None
     ) -> None:
         z = tau * self.equation.dispersion.frequency(mode)
-        stages = self._tableau.stages(z, tau, u, forces)
+        stages = self._tableau.stages(z, tau, u, fs)
         mode.send(stages=stages)
         if r2:
             r2.set(self._tableau.weighted(z, stages))
 
     def _first_sweep(
-        self, mode: Mode, force: Complex, u: Complex, tau: Real, r2: Output | None = None
+        self, mode: Mode, f: Complex, u: Complex, tau: Real, r2: Output | None = None
     ) -> None:
-        self._sweep(mode, [force], u, tau, r2)
+        self._sweep(mode, [f], u, tau, r2)
 
     def _extrapolated_sweep(
         self,
         mode: Mode,
-        last_forces: list[Complex],
+        last_fs: list[Complex],
         extrapolation: list[list[Real]],
         u: Complex,
         tau: Real,
         r2: Output | None = None,
     ) -> None:
-        forces = [gauss.combined(row, last_forces) / mode.grid_size for row in extrapolation]
-        self._sweep(mode, forces, u, tau, r2)
+        fs = [gauss.combined(row, last_fs) / mode.grid_size for row in extrapolation]
+        self._sweep(mode, fs, u, tau, r2)
 
-    def _forces(self, point: Point, stages: list[Complex], time: Real, tau: Real) -> None:
+    def _send_fs(self, point: Point, stages: list[Complex], time: Real, tau: Real) -> None:
         at_nodes = zip(stages, self._tableau.c, strict=True)
-        point.send(forces=[self.equation.force(point, u, time + tau * c) for u, c in at_nodes])
+        point.send(fs=[self.equation.nonlinear_term(point, u, time + tau * c) for u, c in at_nodes])
 
     def _correction(
         self,
         mode: Mode,
-        forces: list[Complex],
+        fs: list[Complex],
         u: Complex,
         tau: Real,
         mu: Real,
         new_u: Output,
-        kept_forces: list[Output],
-    ) -> None:
+        kept_fs: list[Output],
+    ) -> object:
         frequency = self.equation.dispersion.frequency(mode)
-        force, r2 = self._tableau.weighted(tau * frequency, forces), mode.read(self.r2)
-        v = self._tableau.free_step(tau * frequency) * u - 1j * (tau * force)
-        self.conservation.send_plane(mode, new_u, v, r1=(frequency - mu) * r2 + force, r2=r2)
-        for kept, stage_force in zip(kept_forces, forces, strict=False):
-            kept.set(stage_force * mode.grid_size)
+        f, r2 = self._tableau.weighted(tau * frequency, fs), mode.read(self.r2)
+        v = self._tableau.free_step(tau * frequency) * u - 1j * (tau * f)
+        for kept, stage_f in zip(kept_fs, fs, strict=False):
+            kept.set(stage_f * mode.grid_size)
+        return self.projection.send_basis(mode, new_u, v, r1=(frequency - mu) * r2 + f, r2=r2)
 
     def longest_stable_step(
         self, potential: complex, duration: float, highest_mode: float
     ) -> float:
-        return stability.longest_stable_step(self._growth, potential, duration)
+        return stability.longest_stable_step(self._amplification, potential, duration)
 
-    def _growth(self, y: complex) -> float:
+    def _amplification(self, y: complex) -> float:
         """With y = τV constant, a step is a small matrix on (û, Û of the last step)."""
         tableau, s, z = self._tableau, len(self._tableau.b), _SAMPLED_Z[:, None, None]
         resolvent = np.linalg.inv(np.eye(s) + 1j * z * tableau.a)

@@ -1,1 +1,1 @@
-"""The grid and its transforms: the only owner of loops over points, of layout and of messages."""
+"""The grid, its bases and pencils, exact sums, and the interface that a back end implements."""

@@ -1,48 +1,35 @@
 """A field on other points, in another box or mirrored, without gathering it."""
 
 import dataclasses
-import math
 from collections.abc import Callable, Sequence
 from typing import Literal
 
 import numpy as np
-from mpi4py import MPI
 
-from pdrlogse.runtime.arrays import Array, Part, shares
+from pdrlogse.runtime.arrays import Array, Subdomain
+from pdrlogse.runtime.redistribution import redistributed
 from pdrlogse.spectral.basis import Basis, Cosine, Walls
 from pdrlogse.spectral.decomposition import Decomposition
+from pdrlogse.spectral.grid import Grid
 
 Padding = Literal["constant", "edge", "wrap"]  # as numpy.pad has them
 
 SPLINE_ORDER = 6
 
 
-def source_part(decomposition: Decomposition, points: tuple[int, ...]) -> Part:
-    """What this rank must hold of a field on `points`. On a small grid it may be nothing."""
-    if not decomposition.subcomms:
-        return Part(points, (0,), points if decomposition.point_part.size else (0,))
-    cuts = [
-        shares(n, comm.size)[comm.rank : comm.rank + 2].tolist()
-        for n, comm in zip(points, decomposition.subcomms, strict=False)
-    ]
-    cuts.append([0, points[-1]])
-    return Part(points, tuple(low for low, _ in cuts), tuple(high - low for low, high in cuts))
-
-
 def resample(
-    decomposition: Decomposition, field: Array, points: tuple[int, ...], is_potential: bool = False
+    decomposition: Decomposition, field: Array, held: Subdomain, is_potential: bool = False
 ) -> Array:
-    """The series of this rank's `source_part` on `points`, on its part of the grid."""
+    """From the subdomain `held` of a field on other points, its series on this rank's points."""
+    grid = decomposition.grid
 
-    def along(lines: Array, axis: int, wanted: int) -> Array:
-        basis = decomposition.grid.bases[axis]
-        if points[axis] == wanted:
-            return lines
-        return (
-            _potential_on(basis, lines, axis) if is_potential else basis.interpolated(lines, axis)
-        )
+    def along(lines: Array, axis: int) -> Array:
+        basis = grid.bases[axis]
+        if is_potential:
+            return _potential_on(basis, lines, axis)
+        return basis.interpolated(lines, axis)
 
-    return _axis_by_axis(decomposition, field, points, along)
+    return _axis_by_axis(decomposition, field, held, _differing_axes(grid, held), along)
 
 
 def _potential_on(basis: Basis, lines: Array, axis: int) -> Array:
@@ -69,27 +56,25 @@ def _potential_on(basis: Basis, lines: Array, axis: int) -> Array:
 
 def mirrored(decomposition: Decomposition, field: Array, axis: int) -> Array:
     """The image in the plane across the middle of an axis."""
-    grid = decomposition.grid
-
-    def along(lines: Array, other: int, _wanted: int) -> Array:
-        return lines.take(grid.bases[axis].mirrored_indices(), axis) if other == axis else lines
-
-    return _axis_by_axis(decomposition, field, grid.points, along)
+    indices, held = decomposition.grid.bases[axis].mirrored_indices(), decomposition.subdomain
+    return _axis_by_axis(decomposition, field, held, [axis], lambda u, _: u.take(indices, axis))
 
 
 def reframe(
-    decomposition: Decomposition, field: Array, points: tuple[int, ...], padding: Sequence[Padding]
+    decomposition: Decomposition, field: Array, held: Subdomain, padding: Sequence[Padding]
 ) -> Array:
     """Like `resample`, but for the same spacing: each axis is padded or cut at both ends."""
+    grid = decomposition.grid
 
-    def along(lines: Array, axis: int, wanted: int) -> Array:
-        extra, before = wanted - points[axis], margin(points[axis], wanted)
+    def along(lines: Array, axis: int) -> Array:
+        points, wanted = held.whole[axis], grid.points[axis]
+        extra, before = wanted - points, margin(points, wanted)
         if extra <= 0:
             return lines.take(range(before, before + wanted), axis)
         widths = [(before, extra - before) if one == axis else (0, 0) for one in range(lines.ndim)]
         return np.pad(lines, widths, padding[axis])
 
-    return _axis_by_axis(decomposition, field, points, along)
+    return _axis_by_axis(decomposition, field, held, _differing_axes(grid, held), along)
 
 
 def margin(points: int, other: int) -> int:
@@ -97,40 +82,24 @@ def margin(points: int, other: int) -> int:
     return abs(points - other) // 2
 
 
+def _differing_axes(grid: Grid, held: Subdomain) -> list[int]:
+    """The last axis comes first, as the ranks usually hold whole lines along it already."""
+    *others, last = range(len(grid.points))
+    return [axis for axis in (last, *others) if grid.points[axis] != held.whole[axis]]
+
+
 def _axis_by_axis(
     decomposition: Decomposition,
     field: Array,
-    points: tuple[int, ...],
-    change: Callable[[Array, int, int], Array],
+    held: Subdomain,
+    axes: list[int],
+    change: Callable[[Array, int], Array],
 ) -> Array:
-    """`change(lines, axis, count)` gets whole lines along the axis. Collective."""
-    wanted, last = decomposition.grid.points, len(points) - 1
-    if not decomposition.point_part.size:
-        return field
-
-    def along(lines: Array, axis: int) -> Array:
-        if lines.size:
-            return change(lines, axis, wanted[axis])
-        return np.zeros((*lines.shape[:axis], wanted[axis], *lines.shape[axis + 1 :]), lines.dtype)
-
-    field = along(field, last)
-    for axis, comm in enumerate(decomposition.subcomms):
-        field = along(_realign(comm, field, axis, points[axis], last), axis)
-        field = _realign(comm, field, last, wanted[last], axis)
-    return field
-
-
-def _realign(comm: MPI.Intracomm, field: Array, join: int, length: int, split: int) -> Array:
-    """Make axis `join` whole, `length` long, and share out `split`.
-
-    mpi4py-fft's Transfer does this too, but not where a rank holds nothing.
-    """
-    outgoing = np.split(field, shares(field.shape[split], comm.size)[1:-1], axis=split)
-    mine = outgoing[comm.rank].shape
-    shapes = [(*mine[:join], n, *mine[join + 1 :]) for n in np.diff(shares(length, comm.size))]
-    counts = [int(math.prod(shape)) for shape in shapes]
-    incoming = np.empty(sum(counts), field.dtype)
-    packed = np.concatenate([piece.ravel() for piece in outgoing])
-    comm.Alltoallv([packed, [piece.size for piece in outgoing]], [incoming, counts])
-    pieces = np.split(incoming, np.cumsum(counts)[:-1])
-    return np.concatenate([*map(np.reshape, pieces, shapes)], axis=join)
+    """`change(lines, axis)` takes whole lines along an axis to the grid's length. Collective."""
+    comm, shape = decomposition.comm, list(held.whole)
+    for axis in axes:
+        field = redistributed(comm, held, field, decomposition.subdomain_of(held.whole, axis))
+        shape[axis] = decomposition.grid.points[axis]
+        held = decomposition.subdomain_of(tuple(shape), axis)
+        field = change(field, axis) if field.size else np.zeros(held.shape, field.dtype)
+    return redistributed(comm, held, field, decomposition.subdomain)

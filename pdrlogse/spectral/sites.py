@@ -4,15 +4,17 @@ import enum
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from pdrlogse.case.expressions import AXES
+from pdrlogse.formulas.values import Complex, Parameter, Real, real, total
 from pdrlogse.runtime.arrays import Array, ComplexArray, RealArray
 from pdrlogse.spectral.basis import Walls
-from pdrlogse.spectral.decomposition import Lines
+from pdrlogse.spectral.decomposition import Pencil
 from pdrlogse.spectral.grid import Grid
-from pdrlogse.spectral.values import Complex, Parameter, Real, real, total
+from pdrlogse.spectral.records import Placeholder
 
 Sendable = Complex | Sequence[Complex]  # one field, or one for each stage
 
@@ -38,23 +40,25 @@ class KernelArray:
 
 
 @dataclass(eq=False)
-class InFlight:
-    """One of the fields that pass from a visit to the next."""
+class TransformBuffer:
+    """It holds one of the fields that pass from a launch to the next."""
 
     index: int
     is_complex = True
 
 
+Place = KernelArray | TransformBuffer
+
+
 class Element(Real):
     """The real or the imaginary part of what a place holds at this site."""
 
-    def __init__(self, place: KernelArray | InFlight, imaginary: bool = False) -> None:
-        super().__init__("")
+    def __init__(self, place: Place, imaginary: bool = False) -> None:
+        super().__init__()
         self.place, self.imaginary = place, imaginary
-        self.varies_along_line = isinstance(place, InFlight) or place.extent is not Extent.LINE
 
 
-def value_in(place: KernelArray | InFlight) -> Real | Complex:
+def value_in(place: Place) -> Real | Complex:
     if place.is_complex:
         return Complex(Element(place), Element(place, imaginary=True))
     return Element(place)
@@ -68,58 +72,67 @@ class Output:
 
     @property
     def old(self) -> Complex:
-        """What a complex array held before the visit."""
+        """What a complex array held before the launch."""
         return cast(Complex, value_in(self._stored))
 
     def set(self, value: Real | Complex) -> None:
         self._site.writes[self._stored] = value
 
 
-class Site:
-    """Collects what one formula does. All that it reads is as it was before the visit."""
+class Reduction(NamedTuple):
+    """A value that is summed or maximised over the sites."""
 
-    def __init__(self, grid: Grid, lines: Lines) -> None:
-        self.grid, self.lines = grid, lines
+    value: Real
+    placeholder: Placeholder
+
+
+class Site:
+    """Collects what one formula does. All that it reads is as it was before the launch."""
+
+    def __init__(self, grid: Grid, pencil: Pencil) -> None:
+        self.grid, self.pencil = grid, pencil
         self.writes: dict[KernelArray, Real | Complex] = {}
         self.tables: dict[KernelArray, Real | Complex] = {}  # written before the first line
         self.leaving: dict[str, Sendable] = {}
-        self.stays = False  # whether what leaves is kept here instead of being transformed
+        self.is_kept = False  # whether what leaves is kept here instead of being transformed
         self.derived_axis: int | None = None  # if what leaves are derivatives between its walls
-        self.integrands: dict[str, Real] = {}
-        self.maxima: dict[str, Real] = {}
+        self.integrals: list[Reduction] = []
+        self.maxima: list[Reduction] = []
         self._stored: dict[int, KernelArray] = {}
 
     def send(self, **fields: Sendable) -> None:
-        """Transform fields, for the next visit's formula to get as arguments of these names."""
+        """Transform fields, for the next launch's formula to get as arguments of these names."""
         self.leaving |= fields
 
-    def integrate(self, /, **integrands: Real) -> None:
-        """Integrate over the box, for `Space.integrals`. For modes that is Parseval's sum."""
-        self.integrands |= integrands
+    def integral(self, integrand: Real) -> float:
+        """Over the box, for the record that the formula returns. For modes it is Parseval's sum."""
+        self.integrals.append(Reduction(integrand, placeholder := Placeholder()))
+        return placeholder
 
-    def maximise(self, **values: Real) -> None:
-        """Find the largest on this rank of values that are not negative, for `Visit.largest`."""
-        self.maxima |= values
+    def maximum(self, value: Real) -> float:
+        """Likewise the largest of values that are not negative, but on this rank alone."""
+        self.maxima.append(Reduction(value, placeholder := Placeholder()))
+        return placeholder
 
     def read(self, array: ComplexArray) -> Complex:
-        """From an array that is the same one at every visit, and so need not be an argument."""
+        """From an array that is the same one at every launch, and so need not be an argument."""
         return cast(Complex, value_in(self._fixed(array)))
 
     def read_real(self, array: RealArray) -> Real:
         return Element(self._fixed(array))
 
     def write(self, array: Array, value: Real | Complex) -> None:
-        """Into an array that is the same one at every visit."""
+        """Into an array that is the same one at every launch."""
         self.writes[self._fixed(array)] = value
 
     def along_axis(self, axis: int, values: RealArray) -> Real:
         """From a table with a value for each index of a whole axis."""
-        if axis == self.lines.axis:
-            return Element(KernelArray(self.lines.shared_table(values), Extent.PLACE_IN_LINE))
-        return Element(KernelArray(self.lines.for_each_line(axis, values), Extent.LINE))
+        if axis == self.pencil.axis:
+            return Element(KernelArray(self.pencil.shared_table(values), Extent.PLACE_IN_LINE))
+        return Element(KernelArray(self.pencil.for_each_line(axis, values), Extent.LINE))
 
     def _fixed(self, array: Array) -> KernelArray:
-        self.lines.check(array)
+        self.pencil.check(array)
         return self._stored.setdefault(id(array), KernelArray(array))
 
 
@@ -129,10 +142,15 @@ class Point(Site):
     def coordinate(self, axis: int) -> Real:
         return self._coordinates[axis]
 
+    @property
+    def coordinates(self) -> dict[str, Real]:
+        """By the names that they have in a user's expression."""
+        return dict(zip(AXES, self._coordinates, strict=False))
+
     def keep(self, **fields: Sendable) -> None:
-        """Like `send` with no transform: later visits to points get them, until any is sent."""
+        """Like `send` with no transform: later launches on points get them, until any is sent."""
         self.leaving |= fields
-        self.stays = True
+        self.is_kept = True
 
     @functools.cached_property
     def _coordinates(self) -> list[Real]:
@@ -167,7 +185,7 @@ class Mode(Site):
         """factor(|k|²), for a costly function with factor(a + b) = factor(a) factor(b)."""
         if len(self.grid.points) == 1:
             return factor(self.k2)
-        table = KernelArray(np.zeros(self.lines.length, np.complex128), Extent.PLACE_IN_LINE)
+        table = KernelArray(np.zeros(self.pencil.length, np.complex128), Extent.PLACE_IN_LINE)
         self.tables[table] = factor(self._k2_along)
         return factor(self._k2_across) * cast(Complex, value_in(table))
 
@@ -178,10 +196,10 @@ class Mode(Site):
 
     @functools.cached_property
     def _k2_along(self) -> Real:
-        k = self._wavenumbers[self.lines.axis]
+        k = self._wavenumbers[self.pencil.axis]
         return k * k
 
     @functools.cached_property
     def _k2_across(self) -> Real:
-        others = (k for axis, k in enumerate(self._wavenumbers) if axis != self.lines.axis)
+        others = (k for axis, k in enumerate(self._wavenumbers) if axis != self.pencil.axis)
         return total([real(0), *(k * k for k in others)])

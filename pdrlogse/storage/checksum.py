@@ -7,12 +7,12 @@ bijection, so a change within one word always shows.
 
 import numpy as np
 
-from pdrlogse.runtime.arrays import Array, Part
+from pdrlogse.runtime.arrays import Array, Subdomain
 
 MODULUS = 2**64
 
 
-def partial_checksum(part: Part, local: Array) -> int:
+def partial_checksum(part: Subdomain, local: Array) -> int:
     """This part's term of the sum."""
     local, total = local.reshape(part.shape), 0
     words_per_point = local.itemsize // 8

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pdrlogse.errors import InputError, RunError
+from pdrlogse.runtime import paths
 from pdrlogse.spelling import option
 
 _NOT_ALLOWED = (errno.EACCES, errno.EPERM, errno.EROFS)
@@ -31,13 +32,13 @@ def errno_of(error: Exception) -> int:
 
 def unreadable(path: Path, number: int, hosts: str = "") -> UnreadableFile:
     """`hosts` are those on which it failed; by default this one."""
-    mend = "The file may be sound. Check that the file system works there, and try again."
+    fix = "The file may be sound. Check that the file system works there, and try again."
     if number == errno.ENOENT:
-        mend = "Check its name, and that every node has its file system mounted."
+        fix = "Check its name, and that every node has its file system mounted."
     elif number in _NOT_ALLOWED:
-        mend = "Make it readable."
+        fix = "Make it readable."
     hosts = hosts or socket.gethostname()
-    return UnreadableFile(f"{path} cannot be read on {hosts}: {os.strerror(number)}. {mend}")
+    return UnreadableFile(f"{path} cannot be read on {hosts}: {os.strerror(number)}. {fix}")
 
 
 def raise_if_unreadable(path: Path, error: Exception) -> None:
@@ -68,6 +69,22 @@ def looking_at(path: Path) -> Iterator[None]:
         raise unreadable(path, errno_of(error)) from None
 
 
+def is_present(path: Path) -> bool:
+    """Like that of `paths`, but a failure gets its message."""
+    with looking_at(path):
+        return paths.is_present(path)
+
+
+def is_regular_file(path: Path) -> bool:
+    with looking_at(path):
+        return paths.is_regular_file(path)
+
+
+def is_folder(path: Path) -> bool:
+    with looking_at(path):
+        return paths.is_folder(path)
+
+
 @contextlib.contextmanager
 def writing(path: Path) -> Iterator[None]:
     """Report a failure to write as the failure of the run, with its cause."""
@@ -90,11 +107,11 @@ def writing_hdf5(folder: Path) -> Iterator[None]:
 
 def _write_failure(place: str, error: Exception) -> RunError:
     number = errno_of(error)
-    mend = "Check the file system, its free space and your quota"
+    fix = "Check the file system, its free space and your quota"
     if number in _NO_ROOM:
-        mend = "Free some space or raise the quota"
-    mend += "; a run resumes from its last checkpoint."
+        fix = "Free some space or raise the quota"
+    fix += "; a run resumes from its last checkpoint."
     if number in (*_NOT_ALLOWED, errno.ENOTDIR, errno.EEXIST, errno.ENAMETOOLONG):
-        mend = f"Make the folder writable, or choose another with {option('out')}."
+        fix = f"Make the folder writable, or choose another with {option('out')}."
     cause = os.strerror(number) if number else str(error)
-    return RunError(f"Writing to {place} failed: {cause}. {mend}")
+    return RunError(f"Writing to {place} failed: {cause}. {fix}")

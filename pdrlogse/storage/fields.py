@@ -21,8 +21,9 @@ import numpy as np
 from mpi4py import MPI
 
 from pdrlogse.errors import RunError
-from pdrlogse.runtime.arrays import Array, Part
-from pdrlogse.runtime.parallel import gathered, on_root, stream_to_root, together
+from pdrlogse.runtime.arrays import Array, Subdomain
+from pdrlogse.runtime.parallel import on_root, together
+from pdrlogse.runtime.redistribution import all_on, arriving_pieces, gathered
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.storage import atomic, checksum, contents, faults
 from pdrlogse.storage.contents import Shape
@@ -36,7 +37,7 @@ SMALL_SNAPSHOT = 2**14  # points, which take 256 KiB
 class Field(NamedTuple):
     """This rank's values of a global array."""
 
-    part: Part
+    subdomain: Subdomain
     local: Array
 
 
@@ -130,12 +131,12 @@ def _checksum(comm: MPI.Intracomm, field: Field) -> str:
 def _lay_out(
     path: Path, grid: Grid, attributes: dict[str, Any], fields: Mapping[str, Field], alone: bool
 ) -> None:
-    data = sum(np.prod(field.part.whole) * field.local.itemsize for field in fields.values())
+    data = sum(np.prod(field.subdomain.whole) * field.local.itemsize for field in fields.values())
     # HDF5 copes badly with a failed write, so first see that there is room.
     _reserve(path, int(data) + 8 * sum(grid.points) + len(attributes["case"]) + 2**15)
     path.unlink()
     with faults.writing_hdf5(path.parent), h5py.File(path, "w", locking=False) as file:
-        shapes = {name: Shape(one.part.whole, one.local.dtype) for name, one in fields.items()}
+        shapes = {name: Shape(one.subdomain.whole, one.local.dtype) for name, one in fields.items()}
         contents.lay_out(file, grid, attributes, shapes)
         for name, (part, local) in fields.items() if alone else ():
             dataset = file[name]
@@ -187,7 +188,9 @@ def _fill_through_root(comm: MPI.Intracomm, path: Path, fields: Mapping[str, Fie
     pieces = (
         (name, box, values)
         for name, (part, local) in fields.items()
-        for box, values in stream_to_root(comm, part, local)
+        for box, values in arriving_pieces(
+            comm, part, local, all_on(0, comm, part.whole), local.dtype
+        )
     )
     with together(comm):
         try:

@@ -13,6 +13,7 @@ from pdrlogse.case.loading import SAVED_MARK, Source, parse_case, to_toml
 from pdrlogse.case.schema import Case
 from pdrlogse.case.text import decode
 from pdrlogse.errors import InputError
+from pdrlogse.runtime import paths
 from pdrlogse.spelling import option
 from pdrlogse.storage import atomic, diagnostics, faults, times
 from pdrlogse.storage.status import Status
@@ -53,14 +54,15 @@ def fresh_path(name: str) -> Path:
     """A name under runs/ that is not taken."""
     stem = f"{re.sub(r'[^A-Za-z0-9_.-]+', '-', name)}-{time.strftime('%Y%m%d-%H%M%S')}"
     names = itertools.chain([stem], (f"{stem}-{n}" for n in itertools.count(2)))
-    return next(path for name in names if not (path := RUNS / name).exists())
+    return next(path for name in names if not faults.is_present(path := RUNS / name))
 
 
 def check_folder(path: Path | None) -> None:
     """Refuse a path that can never be a folder, before any work is done for it."""
     for place in (path, *path.parents) if path else ():
-        if os.path.lexists(place) and not os.path.isdir(place):
-            raise InputError(f"{place} is a file. {option('out')} needs a folder.")
+        with contextlib.suppress(OSError):  # the first write will report that
+            if paths.is_present(place, follow_links=False) and not paths.is_folder(place):
+                raise InputError(f"{place} is a file. {option('out')} needs a folder.")
 
 
 def make_fresh(name: str) -> Path:
@@ -89,12 +91,12 @@ class RunFolder:
     def existing(cls, path: Path) -> "RunFolder":
         folder = cls(path)
         if not folder.holds_run():
-            if os.path.exists(path / "job.sh"):
+            if faults.is_present(path / "job.sh"):
                 raise InputError(
                     f"The run in {path} is submitted, and has not begun. See `squeue`, and once "
                     "the job has started, slurm-*.out there."
                 )
-            cause = "holds no pdrlogse run" if os.path.exists(path) else "does not exist"
+            cause = "holds no pdrlogse run" if faults.is_present(path) else "does not exist"
             raise InputError(f"{path} {cause}. Give the folder that `run` wrote.")
         return folder
 
@@ -102,7 +104,7 @@ class RunFolder:
     def home_of(cls, path: Path) -> "RunFolder | None":
         """The run at a path, or the one that a checkpoint or snapshot there is part of."""
         with faults.looking_at(path):
-            if not path.is_file():
+            if not paths.is_regular_file(path):
                 return cls.existing(path)
             folder = cls(Path(os.path.normpath(path.parent / "..")))
             members = [*folder.checkpoints(), *folder.snapshots()]
@@ -131,7 +133,7 @@ class RunFolder:
             return parse_case(decode(data), str(self.case_file), folder=self.path)
         except InputError as error:
             raise InputError(
-                f"{error} Mend that file, or remove it: checkpoints hold the case too."
+                f"{error} Fix that file, or remove it: checkpoints hold the case too."
             ) from None
 
     def column_names(self) -> list[str]:
@@ -144,7 +146,11 @@ class RunFolder:
     def check_usable(self) -> None:
         """Refuse a place where starting a run would replace someone else's files."""
         check_folder(self.path)
-        if not self.status() and (taken := [*filter(os.path.lexists, self._files)]):
+        if self.status():
+            return
+        with faults.looking_at(self.path):
+            taken = [file for file in self._files if paths.is_present(file, follow_links=False)]
+        if taken:
             raise InputError(
                 f"{taken[0]} is not from a pdrlogse run, and a run would replace it. "
                 f"Choose another folder with {option('out')}."
@@ -165,7 +171,7 @@ class RunFolder:
     def copy_start(self, other: "RunFolder", case: Case) -> Case:
         """From the run that this one branches off, which may go. The case then names the copy."""
         moved = other._with_start_named(case, os.path.abspath(self.start_file))
-        if moved is case or not other.start_file.exists():
+        if moved is case or not faults.is_present(other.start_file):
             return case
         self.start_file.parent.mkdir(exist_ok=True)
         with atomic.replacing(self.start_file) as temporary:
@@ -184,7 +190,7 @@ class RunFolder:
     def sync_output(self) -> None:
         """A checkpoint vouches for all output before it, so that must reach the disk first."""
         for path in (self.diagnostics_file, self.path / "snapshots", self.path / START, self.path):
-            if path.exists():
+            if paths.is_present(path):
                 atomic.sync(path)
 
     def prune(self, keep: int) -> None:
@@ -203,12 +209,13 @@ class RunFolder:
             if step_of(path) > step or path in damaged
         ]
         rows = self.diagnostics_file
-        length = diagnostics.end_of_step(rows, step) if rows.exists() else 0
-        later_rows = rows.exists() and rows.stat().st_size > length
+        has_rows = paths.is_present(rows)
+        length = diagnostics.end_of_step(rows, step) if has_rows else 0
+        later_rows = has_rows and rows.stat().st_size > length
         if not later and not later_rows:
             return None
         names = (self.path / "superseded" / f"{n:03}" for n in itertools.count(1))
-        target = next(path for path in names if not path.exists())
+        target = next(path for path in names if not paths.is_present(path))
         target.mkdir(parents=True)
         for path in later:
             (target / path.parent.name).mkdir(exist_ok=True)
@@ -244,8 +251,9 @@ def _matching(folder: Path, pattern: re.Pattern[str]) -> list[Path]:
         return [folder / name for name in os.listdir(folder) if pattern.fullmatch(name)]
     except OSError as error:
         is_absent = isinstance(error, FileNotFoundError | NotADirectoryError)
-        if is_absent and not os.path.islink(folder):  # a link may lead to a mount that is missing
-            return []
+        with faults.looking_at(folder):  # a link may lead to a mount that is missing
+            if is_absent and not paths.is_link(folder):
+                return []
         raise faults.unreadable(folder, faults.errno_of(error)) from None
 
 

@@ -15,7 +15,7 @@ import h5py
 from pdrlogse.case.loading import parse_case
 from pdrlogse.case.schema import Case
 from pdrlogse.errors import InputError
-from pdrlogse.runtime.arrays import Array, Part
+from pdrlogse.runtime.arrays import Array, Subdomain
 from pdrlogse.storage import checksum, faults
 
 FORMAT_VERSION = 2
@@ -123,14 +123,14 @@ def read_header(path: Path) -> Header:
         return Header(**values)
 
 
-def read_part(file: h5py.File, name: str, part: Part, into: Array | None) -> int:
+def read_part(file: h5py.File, name: str, part: Subdomain, into: Array | None) -> int:
     """Read a part of a dataset, if there is somewhere to put it, and return its checksum."""
     total, dataset = 0, file[name]
     if dataset.shape != part.whole or dataset.dtype.str not in ("<c16", "<f8"):
         raise DamagedFile(f"{file.filename} is damaged ({name} has the wrong shape or type).")
     for here, box in part.pieces():
         values = dataset[box]
-        total += checksum.partial_checksum(Part.of_box(part.whole, box), values)
+        total += checksum.partial_checksum(Subdomain.of_box(part.whole, box), values)
         if into is not None:
             into.reshape(part.shape)[here] = values
     return total

@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from pdrlogse.errors import InputError, RunError
+from pdrlogse.runtime import paths
 from pdrlogse.spelling import option
 from pdrlogse.storage.atomic import discard
 
@@ -108,8 +109,8 @@ def _generations(folder: Path) -> list[Path]:
         names = os.listdir(folder)
     except (FileNotFoundError, NotADirectoryError, PermissionError):
         return []
-    paths = (folder / name for name in names if re.fullmatch(r"\.lock\.\d+", name))
-    return sorted(paths, key=lambda path: int(path.suffix[1:]))
+    locks = (folder / name for name in names if re.fullmatch(r"\.lock\.\d+", name))
+    return sorted(locks, key=lambda path: int(path.suffix[1:]))
 
 
 def _machine() -> str:
@@ -141,7 +142,7 @@ def _kernel_lock_held(path: Path) -> bool:
 def _live_holder(path: Path) -> dict[str, Any] | None:
     """Watch a lock file until its holder proves alive or dead. No two clocks are compared."""
     first, start = _read(path), time.monotonic()
-    while path.exists():
+    while paths.is_present(path):
         holder, waited = _read(path), time.monotonic() - start
         if holder.get("machine") == _machine():
             if not _kernel_lock_held(path):

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from mpi4py import MPI
 
 from pdrlogse.errors import InputError
+from pdrlogse.runtime import paths
 from pdrlogse.runtime.parallel import on_root, together
 from pdrlogse.storage import atomic
 from pdrlogse.storage.faults import errno_of, looking_at, unreadable
@@ -30,7 +31,7 @@ def check_shared_folder(comm: MPI.Intracomm, folder: Path) -> None:
     if comm.size == 1 or not (probe := on_root(comm, lambda: _put_probe(folder))):
         return
     deadline = time.monotonic() + PATIENCE
-    while not (is_seen := os.path.exists(probe)) and time.monotonic() < deadline:
+    while not (is_seen := paths.seems_present(probe)) and time.monotonic() < deadline:
         time.sleep(0.1)
     blind = _hosts_where(comm, not is_seen)
     if comm.rank == 0:
@@ -74,7 +75,7 @@ def check_same_file(comm: MPI.Intracomm, path: Path) -> None:
 def _put_probe(folder: Path) -> Path | None:
     """None if nothing can be written there, which the first real write will report."""
     with contextlib.suppress(OSError, StopIteration):
-        nearest = next(filter(os.path.isdir, (folder, *folder.parents)))
+        nearest = next(filter(paths.is_folder, (folder, *folder.parents)))
         (probe := nearest / f".pdrlogse-probe-{secrets.token_hex(8)}").touch()
         return probe
     return None

@@ -10,7 +10,7 @@ import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-from pdrlogse.runtime import cache
+from pdrlogse.runtime import cache, paths
 from pdrlogse.storage import atomic, faults
 from pdrlogse.storage.header import read_header
 
@@ -26,7 +26,7 @@ def add_to_index(index: Path, step: int, time: float) -> None:
 
 def restrict_index(index: Path, steps: Collection[int]) -> None:
     """Before a run writes other snapshots under the names of those that are gone."""
-    if index.exists():
+    if paths.is_present(index):
         kept = (_line(step, time) for step, time in _read_index(index).items() if step in steps)
         atomic.write_bytes(index, b"".join(kept))
 

@@ -4,7 +4,7 @@ import statistics
 import time
 
 import pdrlogse
-from pdrlogse.simulation.time_error import ErrorSampler
+from pdrlogse.solver.time_error import ErrorSampler
 
 GRIDS = {"pendulum-1d": ([128], [1024]), "pendulum-2d": ([256, 256],)}
 SCHEMES = ("svm4", "split4", "etd4", "strang", "ieq4")

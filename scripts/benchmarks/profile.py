@@ -1,4 +1,4 @@
-"""Where an SVM4 step spends its time: in each formula's visits, with their FFTs and copies."""
+"""Where an SVM4 step spends its time: in each formula's launches, with their FFTs and copies."""
 
 import collections
 import time
@@ -6,15 +6,15 @@ from collections.abc import Callable
 from typing import Any
 
 from benchmarks.timing import simulation
-from pdrlogse.spectral.space import Space
+from pdrlogse.backends.compiled.space import CompiledSpace as Space
 
 spent: dict[str, float] = collections.defaultdict(float)
 
 
-def timed(visit: Callable[..., object]) -> Callable[..., object]:
+def timed(launch: Callable[..., object]) -> Callable[..., object]:
     def call(space: Space, formula: Callable[..., None], *sent: Any, **given: Any) -> object:
         start = time.perf_counter()
-        result = visit(space, formula, *sent, **given)
+        result = launch(space, formula, *sent, **given)
         spent[formula.__name__.strip("_")] += time.perf_counter() - start
         return result
 

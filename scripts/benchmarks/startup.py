@@ -5,7 +5,7 @@ import time
 from support.processes import cli
 
 from benchmarks.timing import in_turn
-from pdrlogse.spectral.line_fft import FORWARD, LineFft
+from pdrlogse.backends.compiled.line_fft import FORWARD, LineFft
 
 
 def one_step() -> None:

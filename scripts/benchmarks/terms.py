@@ -7,7 +7,8 @@ from collections.abc import Callable
 from mpi4py import MPI
 
 import pdrlogse
-from pdrlogse.simulation.stepper import Stepper
+from pdrlogse.diagnostics.observables import Observables
+from pdrlogse.solver.starting import started
 
 ROUNDS = 31
 GRIDS = {"pendulum-1d": (1024,), "pendulum-2d": (512, 512), "collision-3d": (96, 96, 96)}
@@ -23,13 +24,14 @@ VARIANTS = {
 
 
 def timer(case: pdrlogse.Case) -> Callable[[], float]:
-    stepper = Stepper.started(case, MPI.COMM_WORLD)
+    stepper = started(case, MPI.COMM_WORLD).stepper
+    observables = Observables(case, stepper.scheme)
 
     def seconds() -> float:
         start = time.perf_counter()
-        for _ in range(max(1, 2**16 // stepper.grid.size)):
+        for _ in range(max(1, 2**16 // stepper.problem.grid.size)):
             stepper.step()
-            stepper.observables.measure(stepper.now.state.fields, stepper.now.clock)
+            observables.measure(stepper.now)
         return time.perf_counter() - start
 
     return seconds

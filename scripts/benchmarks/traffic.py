@@ -11,12 +11,15 @@ import subprocess
 import sys
 import time
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from support.processes import ENVIRONMENT, command, finish, started
 
-NAMES = ("messages", "bytes within", "bytes between", "barriers", "reductions", "other calls")
+NAMES = (
+    *("messages", "bytes within", "bytes between", "barriers", "reductions", "gathers"),
+    *("transfers", "wildcards", "other calls"),
+)
 POINTS = 512
 
 
@@ -24,6 +27,7 @@ class Placement(NamedTuple):
     ranks: int
     nodes: int
     shares_memory: bool = True
+    backend: str = "compiled"
 
 
 PLACEMENTS = [
@@ -33,53 +37,60 @@ PLACEMENTS = [
 ]
 
 
-def count() -> dict[Placement, dict[str, int]]:
+def count_steps(placements: list[Placement], changes: dict[str, Any]) -> list[dict[str, list[int]]]:
+    """For each placement, the counts of each step of `pendulum-2d` with these changes."""
     library = Path("count_calls.so").resolve()
     source = Path(__file__).with_name("count_calls.c")
     subprocess.run(
         ["mpicc", "-shared", "-fPIC", source, "-o", library], env=ENVIRONMENT, check=True
     )
-    ranks = max(placement.ranks for placement in PLACEMENTS)
-    words = command("--count", library, ranks=ranks, program=("-m", "benchmarks.traffic"))
+    ranks, order = max(one.ranks for one in placements), json.dumps([placements, changes])
+    words = command("--count", library, order, ranks=ranks, program=("-m", "benchmarks.traffic"))
     words[3:3] = ["env", f"LD_PRELOAD={library}"]
     with started(words, {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"}) as job:
         finish(job, timeout=800)
-    return dict(zip(PLACEMENTS, json.loads(Path("traffic.json").read_text()), strict=True))
+    return json.loads(Path("traffic.json").read_text())
 
 
-def _count_in_this_job(path: str) -> None:
+def count() -> dict[Placement, dict[str, int]]:
+    """The least of each count, as some steps also sample the error."""
+    tables = zip(PLACEMENTS, count_steps(PLACEMENTS, {"time.end": 0.06}), strict=True)
+    return {placement: {name: min(table[name]) for name in NAMES} for placement, table in tables}
+
+
+def _count_in_this_job(path: str, order: str) -> None:
     """Each placement runs on the first ranks, and the counters are read as each step begins."""
     from mpi4py import MPI
 
     import pdrlogse
-    from pdrlogse.driver import control
-    from pdrlogse.runtime.shared_memory import SWITCH
-    from pdrlogse.simulation.stepper import Stepper
-    from pdrlogse.spectral import decomposition
+    from pdrlogse.backends import VARIABLE
+    from pdrlogse.backends.compiled import transpose
+    from pdrlogse.backends.compiled.shared_memory import SWITCH
+    from pdrlogse.solver.stepper import Stepper
+    from pdrlogse.workflows.running import control
 
     library = ctypes.CDLL(path)
     counters = (ctypes.c_longlong * len(NAMES)).in_dll(library, "counts")
     ranks_per_node = ctypes.c_int.in_dll(library, "ranks_per_node")
-    decomposition.node_of = lambda comm: comm.rank // ranks_per_node.value
+    transpose.node_of = lambda comm: comm.rank // ranks_per_node.value
     control.TICK = math.inf  # on a slow machine, every step would carry a report's reductions
     readings, step = [], Stepper.step
     Stepper.step = lambda *arguments: (readings.append(list(counters)), step(*arguments))
-    world, table = MPI.COMM_WORLD, []
-    for placement in PLACEMENTS:
+    world, tables, (placements, changes) = MPI.COMM_WORLD, [], json.loads(order)
+    for placement in map(Placement._make, placements):
         ranks_per_node.value = placement.ranks // placement.nodes
-        os.environ[SWITCH] = str(int(placement.shares_memory))
+        os.environ |= {SWITCH: str(int(placement.shares_memory)), VARIABLE: placement.backend}
         comm = world.Split(0 if world.rank < placement.ranks else MPI.UNDEFINED)
         if comm != MPI.COMM_NULL:
             readings.clear()
-            case = pdrlogse.load_case("pendulum-2d", {"time.end": 0.08})
+            case = pdrlogse.load_case("pendulum-2d", changes | {"output.snapshot_every": 1})
             pdrlogse.run(case, "traffic", overwrite=True, comm=comm, quiet=True)
-            # The least, as some steps also sample the error or write output.
-            table.append(dict(zip(NAMES, np.diff(readings, axis=0).min(0).tolist(), strict=True)))
+            tables.append(dict(zip(NAMES, np.diff(readings, axis=0).T.tolist(), strict=True)))
         waiting = world.Ibarrier()
         while not waiting.Test():
             time.sleep(0.05)
     if world.rank == 0:
-        Path("traffic.json").write_text(json.dumps(table))
+        Path("traffic.json").write_text(json.dumps(tables))
 
 
 def main() -> None:
@@ -90,4 +101,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    _count_in_this_job(sys.argv[2]) if "--count" in sys.argv else main()
+    _count_in_this_job(*sys.argv[2:]) if "--count" in sys.argv else main()

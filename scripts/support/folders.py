@@ -30,6 +30,10 @@ def rows_of(folder):
     return np.genfromtxt(Path(folder, "diagnostics.csv"), delimiter=",", names=True, ndmin=1)
 
 
+def same_diagnostics(folder, other):
+    return len({Path(one, "diagnostics.csv").read_bytes() for one in (folder, other)}) == 1
+
+
 def contents(folder):
     """A digest of every file, to show that nothing has changed."""
     files = (path for path in Path(folder).rglob("*") if path.is_file())

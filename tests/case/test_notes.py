@@ -35,8 +35,8 @@ def test_saved_case_says_which_defaults_it_fixes(is_loaded):
     case = pdrlogse.load_case(saved, {"equation.lambda": -4})
     (note,) = notes_of(case)
     assert "initial.gaussians.0.width stays 1, as run/case.toml fixes it" in note
-    mended = pdrlogse.load_case(case, {"initial.gaussians.0.width": None})
-    assert (mended.initial.gaussians[0].width, notes_of(mended)) == (0.5, [])
+    fixed = pdrlogse.load_case(case, {"initial.gaussians.0.width": None})
+    assert (fixed.initial.gaussians[0].width, notes_of(fixed)) == (0.5, [])
     assert notes_of(pdrlogse.load_case(saved, {"scheme.name": "split4"})) == []
 
 

@@ -1,4 +1,4 @@
-"""Expressions compiled into a kernel give what NumPy gives."""
+"""Expressions inside a formula give what NumPy gives."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ from helpers import field_of, line_space
 
 from pdrlogse.case.expressions import Expression
 from pdrlogse.case.functions import BY_ARGUMENT_COUNT, OPERATORS
-from pdrlogse.equation.expressions import traced
+from pdrlogse.formulas.expressions import TracedExpression
 from pdrlogse.spectral.sites import Output
 
 RANDOM = np.random.default_rng(0)
@@ -32,11 +32,11 @@ TEXTS.remove("erf(u + 0.1)")
 
 
 @pytest.mark.parametrize("text", TEXTS, ids=lambda text: text[:30])
-def test_compiled_expression_is_numpys(text):
+def test_expression_in_a_formula_is_numpys(text, backend):
     expression, space = Expression(text, 1, ["t", "u"]), line_space(len(REALS))
 
     def formula(point, t, u, result: Output):
-        result.set(traced(expression, point, t=t, u=u))
+        result.set(TracedExpression(expression)(point.coordinates | {"t": t, "u": u}))
 
     result, given = space.new_field(), {"t": REALS, "u": COMPLEXES}
     space.over_points(formula, result=result, **{k: field_of(space, v) for k, v in given.items()})

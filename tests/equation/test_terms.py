@@ -11,8 +11,8 @@ from pdrlogse.equation import terms
 from pdrlogse.equation.equation import Equation
 from pdrlogse.equation.term import Local, LocalTerm, Setting
 from pdrlogse.equation.terms import potential
+from pdrlogse.formulas.values import real
 from pdrlogse.spectral.sites import Output
-from pdrlogse.spectral.values import real
 
 # Between them, these must bring in every term.
 EQUATIONS = [
@@ -27,24 +27,24 @@ EQUATIONS = [
 ]
 
 
-def test_each_terms_force_is_the_derivative_of_its_energy():
+def test_each_terms_potential_is_the_derivative_of_its_energy(backend):
     space, densities, covered = line_space(50), np.geomspace(1e-3, 10, 50), set()
     slope, energy = space.new_field(float), space.new_field(float)
 
     def evaluated(term, values):
         def formula(point, density, slope: Output, energy: Output):
             here = Local(point, density, time=real(0.3))
-            slope.set(term.frequency(here) + term.frequency_offset)
+            slope.set(term.effective_potential(here) + term.potential_offset)
             energy.set(term.energy(here))
 
         space.over_points(formula, density=field_of(space, values), slope=slope, energy=energy)
         return slope.copy(), energy.copy()
 
     setting = Setting(
-        space.grid, space.decomposition.point_part, 1, lambda _: field_of(space, densities)
+        space.grid, space.decomposition.subdomain, 1, lambda _: field_of(space, densities)
     )
     for section in EQUATIONS:
-        equation = Equation(line(equation=section).equation, setting)
+        equation = Equation(line(equation=section), setting)
         for term in equation.terms:
             above, below = (evaluated(term, densities * (1 + h))[1] for h in (1e-5, -1e-5))
             by_differences = (above - below) / (2e-5 * densities)
@@ -57,12 +57,12 @@ def test_each_terms_force_is_the_derivative_of_its_energy():
 
 def test_term_that_hides_its_time_is_refused(monkeypatch):
     class Hidden(LocalTerm):
-        name = "hidden"
+        energy_column = "hidden_energy"
 
-        def frequency(self, here):
+        def effective_potential(self, here):
             return here.time
 
-        energy = frequency
+        energy = effective_potential
 
     monkeypatch.setattr(potential, "from_case", lambda *_: [Hidden()])
     with pytest.raises(TypeError, match="depends on time must set"):

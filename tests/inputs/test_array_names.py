@@ -264,7 +264,7 @@ from pdrlogse.spectral.grid import Grid
 
 comm, wanted = MPI.COMM_WORLD, np.load("wanted.npy")
 decomposition = Decomposition(Grid(wanted.shape, ((0.0, 1.0),) * 2), comm)
-part = decomposition.point_part
+part = decomposition.subdomain
 for source in [f"{file}:[{frame}]" for file in ("u.npz", "u.h5") for frame in (0, 1, 2)]:
     try:
         said = read_file(source, "initial.file", decomposition, u := np.empty(part.shape, complex))

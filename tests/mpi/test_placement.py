@@ -10,10 +10,9 @@ import pytest
 from helpers import small
 
 import pdrlogse
-from pdrlogse.runtime import shared_memory
-from pdrlogse.spectral import decomposition, exchange, traversal
+from pdrlogse.backends.compiled import pencil_loop, shared_memory, transpose
 
-pytestmark = pytest.mark.mpi
+pytestmark = [pytest.mark.mpi, pytest.mark.usefixtures("compiled_backend")]
 
 # The node of each rank. The tests on two real nodes are in tests/scenarios.
 PLACEMENTS = {
@@ -43,8 +42,8 @@ def shared_files():
 @pytest.fixture
 def place(monkeypatch, comm):
     def on_nodes(name):
-        monkeypatch.setattr(decomposition, "node_of", lambda _: PLACEMENTS[name](comm.rank))
-        monkeypatch.setattr(exchange, "TILE_POINTS", 16)  # so that small grids have batches
+        monkeypatch.setattr(transpose, "node_of", lambda _: PLACEMENTS[name](comm.rank))
+        monkeypatch.setattr(transpose, "TILE_POINTS", 16)  # so that small grids have batches
 
     return on_nodes
 
@@ -61,13 +60,13 @@ def test_placement_changes_no_bit(name, place):
 def test_ranks_that_dawdle_change_no_bit(name, comm, monkeypatch):
     """A rank that ran ahead into lines that a neighbour still works on would spoil them."""
     expected, chance = outcome(CASES[name]), np.random.default_rng(comm.rank)
-    traverse = traversal._compiled()
+    traverse = pencil_loop._compiled()
 
     def late(record):
         time.sleep(0.005 * (chance.random() < 0.2))
         traverse(record)
 
-    monkeypatch.setattr(traversal, "_compiled", lambda: late)
+    monkeypatch.setattr(pencil_loop, "_compiled", lambda: late)
     assert outcome(CASES[name]) == expected
 
 

@@ -1,4 +1,4 @@
-"""Many ranks give what one gives."""
+"""Many ranks give what one gives: on the compiled back end, to the last bit."""
 
 import numpy as np
 import pytest
@@ -6,10 +6,11 @@ import scipy.io
 from helpers import coordinates_of, evolved, run, small
 from mpi4py import MPI
 from reference import Plain, PlainSvm
-from support.folders import field_in, files_of, final_field, rows_of
+from support.folders import field_in, files_of, final_field, rows_of, same_diagnostics
 
 import pdrlogse
-from pdrlogse.analysis.verification import Verification
+from pdrlogse.backends import choose_backend
+from pdrlogse.workflows.accuracy.verification import Verification
 
 pytestmark = pytest.mark.mpi
 
@@ -22,16 +23,22 @@ CASES = {
 }
 
 
+def is_compiled():
+    return choose_backend(None).space.backend == "compiled"
+
+
 def assert_as_on_one_rank(case, comm, tolerance=1e-12):
     _, shared = evolved(case)
     if comm.rank == 0:
-        assert abs(shared - evolved(case, comm=MPI.COMM_SELF)[1]).max() < tolerance
+        alone = evolved(case, comm=MPI.COMM_SELF)[1]
+        assert abs(shared - alone).max() < tolerance
+        assert np.array_equal(shared, alone) or not is_compiled()
     else:
         assert shared is None
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_svm4_is_the_plain_scheme(name, comm):
+def test_svm4_is_the_plain_scheme(name, comm, backend):
     case = CASES[name]
     first, last = evolved(case)
     if comm.rank == 0:
@@ -71,6 +78,7 @@ def test_run_folder_does_not_depend_on_the_ranks(name, comm, shared):
         many, one = rows_of(shared / "many"), rows_of(shared / "one")
         for column in set(one.dtype.names) - {"iterations", "correction"}:
             assert np.allclose(many[column], one[column], rtol=1e-9, atol=1e-12), column
+        assert same_diagnostics(shared / "many", shared / "one") or not is_compiled()
         waits = "the others wait" in (shared / "many/run.log").read_text()
         assert waits == (name == "1-D" and comm.size > 1)
 
@@ -127,9 +135,10 @@ def test_ground_state_is_distributed(comm, shared):
         pdrlogse.ground_state(case, shared / "one", comm=MPI.COMM_SELF)
         many, one = (field_in(shared / name / "ground-state.h5") for name in ("many", "one"))
         assert abs(many - one).max() < 1e-9
+        assert np.array_equal(many, one) or not is_compiled()
 
 
-def test_communicators_are_freed():
+def test_communicators_are_freed(backend):
     def next_handle():
         probe = MPI.COMM_WORLD.Dup()
         handle = probe.py2f()
@@ -172,6 +181,7 @@ def test_warnings_and_the_estimate_are_those_of_one_rank(name, formula, comm):
     assert [(one["kind"], one["worst"]) for one in ours.warnings] == [
         (one["kind"], pytest.approx(one["worst"])) for one in alone.warnings
     ]
+    assert ours.warnings == alone.warnings or not is_compiled()
 
 
 @pytest.mark.parametrize("points", [[31], [25, 18], [11, 9, 8], [2, 6, 6]], ids=str)
@@ -186,6 +196,7 @@ def test_verify_finds_what_one_rank_does(points, comm, shared):
     for one in (case, pdrlogse.load_case(case, {"initial.file": shared / "u.npy"})):
         ours, alone = ([*Verification(one, ranks).findings()] for ranks in (comm, MPI.COMM_SELF))
         assert [x.error for x in ours] == pytest.approx([x.error for x in alone], abs=1e-11)
+        assert ours == alone or not is_compiled()
 
 
 @pytest.mark.parametrize("name", ["1-D", "uneven", "3-D"])
@@ -203,6 +214,32 @@ def test_columns_are_distributed(name, comm, shared):
         ours, theirs = rows_of(shared / "all"), rows_of(shared / "one")
         for column in set(ours.dtype.names) - {"iterations"}:
             assert ours[column] == pytest.approx(theirs[column], abs=1e-11), column
+        assert same_diagnostics(shared / "all", shared / "one") or not is_compiled()
+
+
+def test_integrate_has_the_bits_of_one_rank():
+    case = CASES["uneven"]
+    with pdrlogse.Simulation(case) as ours, pdrlogse.Simulation(case, comm=MPI.COMM_SELF) as alone:
+        for values in (
+            lambda u: u * (1 + 1j),
+            lambda u: abs(u) > 0.1,
+            lambda u: u.real,
+            lambda _: 1,
+        ):
+            found, expected = ours.integrate(values(ours.u)), alone.integrate(values(alone.u))
+            assert (found, type(found)) == (expected, type(expected))
+
+
+def test_back_end_is_the_same_on_all_ranks(comm, monkeypatch):
+    """A launcher may pass the variable to the ranks of one node only."""
+    monkeypatch.delenv("PDRLOGSE_BACKEND", raising=False)
+    if comm.rank == 0:
+        monkeypatch.setenv("PDRLOGSE_BACKEND", "mpi4py-fft")
+    assert choose_backend(comm).space.backend == "mpi4py-fft"
+    if comm.size > 1:
+        monkeypatch.setenv("PDRLOGSE_BACKEND", "compiled" if comm.rank else "mpi4py-fft")
+        with pytest.raises(pdrlogse.InputError, match="differs between the ranks"):
+            pdrlogse.Simulation(small())
 
 
 @pytest.mark.parametrize("symmetry", [{"winding": 1}, {"parity": ("even", "odd")}])

@@ -2,15 +2,15 @@ import math
 
 import numpy as np
 import pytest
+from helpers import space_on
 from mpi4py_fft import PFFT
 
+from pdrlogse.formulas.functions import cis
+from pdrlogse.formulas.values import abs2, real, total
 from pdrlogse.spectral.decomposition import Decomposition
-from pdrlogse.spectral.elementary import cis
 from pdrlogse.spectral.grid import Grid
-from pdrlogse.spectral.resample import resample, source_part
+from pdrlogse.spectral.resample import resample
 from pdrlogse.spectral.sites import Output
-from pdrlogse.spectral.space import Space
-from pdrlogse.spectral.values import abs2, real, total
 
 pytestmark = pytest.mark.mpi
 
@@ -49,9 +49,9 @@ def store(_point, fields, copies: list[Output]):
         *((12, 13, 7), (33, 130, 70), (48, 40, 64)),
     ],
 )
-def test_transform_is_that_of_pfft(points, comm):
+def test_transform_is_that_of_pfft(points, comm, backend):
     fields, decomposition = noise(3, *points), decomposed(points, comm)
-    space, physical = Space(decomposition, 3), decomposition.point_part
+    space, physical = space_on(decomposition, 3), decomposition.subdomain
     local, back = ([space.new_field() for _ in fields] for _ in range(2))
     spectra = [space.new_spectrum() for _ in fields]
     for mine, field in zip(local, fields, strict=True):
@@ -71,32 +71,35 @@ def test_transform_is_that_of_pfft(points, comm):
 
 
 @pytest.mark.parametrize("points", [(5,), (777,), (19, 300), (12, 13, 45)])
-def test_sites_know_where_they_are(points, comm):
+def test_sites_know_where_they_are(points, comm, backend):
     """Each axis has a weight of its own, and the lanes past a line's end must not count."""
 
     def at_point(point, u):
         x = total((axis + 1) * point.coordinate(axis) for axis in range(len(points)))
-        point.integrate(volume=real(1), moment=x * abs2(u))
-        point.maximise(reach=1 / (abs2(u) + 0.5))
         point.send(u=u)
+        integrals = {"volume": point.integral(real(1)), "moment": point.integral(x * abs2(u))}
+        return integrals, point.maximum(1 / (abs2(u) + 0.5))
 
     def at_mode(mode, u):
         k = total((axis + 1) * mode.wavenumber(axis) for axis in range(len(points)))
         turned = mode.separable(lambda k2: cis(1e-3 * k2))
-        mode.integrate(current=k * abs2(u), turned=turned.imag * abs2(u))
+        return {
+            "current": mode.integral(k * abs2(u)),
+            "turned": mode.integral(turned.imag * abs2(u)),
+        }
 
     whole, decomposition = noise(*points), decomposed(points, comm)
-    space, box = Space(decomposition, 1), decomposition.point_part.box
+    space, box = space_on(decomposition, 1), decomposition.subdomain.box
     u = space.new_field()
     u[...] = whole[box]
     on_points = space.over_points(at_point, u=u)
-    found = space.integrals(on_points, space.over_modes(at_mode, on_points))
+    (found, reach), of_modes = space.reduce_both(on_points, space.over_modes(at_mode, on_points))
 
     x = np.meshgrid(*(2 * np.pi * np.arange(n) / n for n in points), indexing="ij")
     k = np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in points), indexing="ij")
     weights, volume = np.arange(1, len(points) + 1), (2 * np.pi) ** len(points)
     power = volume * abs(np.fft.fftn(whole, norm="forward")) ** 2
-    assert found == pytest.approx(
+    assert found | of_modes == pytest.approx(
         {
             "volume": volume,
             "moment": volume * np.mean(np.tensordot(weights, x, 1) * abs(whole) ** 2),
@@ -105,7 +108,7 @@ def test_sites_know_where_they_are(points, comm):
         },
         rel=1e-12,
     )
-    assert on_points.largest("reach") == pytest.approx(np.max(1 / (abs(u) ** 2 + 0.5), initial=0))
+    assert reach == pytest.approx(np.max(1 / (abs(u) ** 2 + 0.5), initial=0))
     decomposition.close()
 
 
@@ -119,6 +122,7 @@ def test_resampling_keeps_a_fourier_series(before, after, comm):
         return np.exp(2j * mesh[0]) * math.prod(1 + np.sin(x) for x in mesh[1:]) + 0 * sum(mesh)
 
     decomposition = decomposed(after, comm)
-    result = resample(decomposition, series(before, source_part(decomposition, before).box), before)
-    assert abs(result - series(after, decomposition.point_part.box)).max(initial=0) < 1e-13
+    held = decomposition.subdomain_of(before)
+    result = resample(decomposition, series(before, held.box), held)
+    assert abs(result - series(after, decomposition.subdomain.box)).max(initial=0) < 1e-13
     decomposition.close()

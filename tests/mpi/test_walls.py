@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import coordinates_of, evolved, line
+from helpers import coordinates_of, evolved, line, space_on
 from mpi4py import MPI
 from mpi4py_fft import fftw
 
@@ -13,9 +13,8 @@ import pdrlogse
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.derivatives import differentiate
 from pdrlogse.spectral.grid import Grid
-from pdrlogse.spectral.resample import mirrored, resample, source_part
+from pdrlogse.spectral.resample import mirrored, resample
 from pdrlogse.spectral.sites import Output
-from pdrlogse.spectral.space import Space
 
 pytestmark = pytest.mark.mpi
 
@@ -60,17 +59,17 @@ def store(_point, u, copy: Output):
         *(((12, 13, 7), "dnd"), ((33, 40, 70), "ndn"), ((16, 18, 20), "pnp")),
     ],
 )
-def test_transforms_are_those_of_mpi4py_fft(points, kinds, comm):
+def test_transforms_are_those_of_mpi4py_fft(points, kinds, comm, backend):
     whole = expected = np.random.default_rng(1).normal(size=(*points, 2)) @ [1, 1j]
     for axis, kind in enumerate(kinds):
         expected = stock_transform(expected, axis, kind)
     decomposition = Decomposition(grid_of(points, kinds), comm)
-    space, modes = Space(decomposition, 1), decomposition.modes
+    space, modes = space_on(decomposition, 1), decomposition.modes
     u, back, spectrum = space.new_field(), space.new_field(), space.new_spectrum()
-    u[...] = whole[decomposition.point_part.box]
+    u[...] = whole[decomposition.subdomain.box]
     sent = space.over_modes(store_and_send, space.over_points(send, u=u), copy=spectrum)
     space.over_points(store, sent, copy=back)
-    assert abs(modes.in_grid_order(spectrum) - expected[modes.part.box]).max(initial=0) < 1e-15
+    assert abs(modes.in_grid_order(spectrum) - expected[modes.subdomain.box]).max(initial=0) < 1e-15
     assert abs(back - u).max(initial=0) < 1e-14
     decomposition.close()
 
@@ -98,9 +97,9 @@ def series(grid, kinds, box, derived_axis=None):
         ((7, 36, 8), "pnd"),
     ],
 )
-def test_derivatives_and_mirror_images_of_a_series(points, kinds, comm):
+def test_derivatives_and_mirror_images_of_a_series(points, kinds, comm, backend):
     decomposition = Decomposition(grid := grid_of(points, kinds), comm)
-    space, box = Space(decomposition, 1), decomposition.point_part.box
+    space, box = space_on(decomposition, 1), decomposition.subdomain.box
     u, derivative, spectrum = space.new_field(), space.new_field(), space.new_spectrum()
     u[...] = series(grid, kinds, box)
     space.over_modes(store_and_send, space.over_points(send, u=u), copy=spectrum)
@@ -124,9 +123,10 @@ def test_derivatives_and_mirror_images_of_a_series(points, kinds, comm):
 )
 def test_resampling_keeps_a_series(before, after, kinds, comm):
     decomposition = Decomposition(grid_of(after, kinds), comm)
-    given = series(grid_of(before, kinds), kinds, source_part(decomposition, before).box)
-    expected = series(decomposition.grid, kinds, decomposition.point_part.box)
-    assert abs(resample(decomposition, given, before) - expected).max(initial=0) < 1e-13
+    held = decomposition.subdomain_of(before)
+    given = series(grid_of(before, kinds), kinds, held.box)
+    expected = series(decomposition.grid, kinds, decomposition.subdomain.box)
+    assert abs(resample(decomposition, given, held) - expected).max(initial=0) < 1e-13
     decomposition.close()
 
 
@@ -140,7 +140,7 @@ def test_resampling_keeps_a_series(before, after, kinds, comm):
         ([18, 20, 16], "pnd", "split4"),
     ],
 )
-def test_run_equals_the_mirrored_periodic_one(points, kinds, scheme, comm):
+def test_run_equals_the_mirrored_periodic_one(points, kinds, scheme, comm, backend):
     d, boundaries = len(points), [KINDS[kind] for kind in kinds]
     grid = {"points": points, "bounds": [[0, 8]] * d, "boundaries": boundaries}
     case = line(grid=grid, time__end=0.2, scheme__name=scheme, equation__dispersion=0.5)

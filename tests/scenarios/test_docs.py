@@ -12,7 +12,7 @@ import pdrlogse
 from pdrlogse.case.loading import _keys, builtin_cases, parse_case
 from pdrlogse.case.registry import SCHEMES
 from pdrlogse.case.schema import Case
-from pdrlogse.driver.ground_state import GroundState
+from pdrlogse.workflows.ground_state import GroundState
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "docs/tutorial.ipynb"]
 

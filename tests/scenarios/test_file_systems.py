@@ -10,7 +10,7 @@ import pytest
 from faults import calls_traced, injecting, on_one_of_two_ranks, traced
 from helpers import LARGE, LONG, SMALL, evolved, run, small
 from support.folders import contents, files_of, final_field, status_of
-from support.processes import cli, sets
+from support.processes import ROOT, cli, command, finish, sets, started
 
 
 @pytest.mark.parametrize(("ranks", "serial"), [(None, False), (2, False), (2, True)])
@@ -68,6 +68,39 @@ def test_read_error_is_no_damage(call, fault, rank, cause):
     assert re.search(f"{newest} cannot be read on .*{cause}", output)
     assert not re.search("damaged|overwrite", output)
     assert contents("run") == before
+
+
+# The command line, with the methods of Path as Python 3.14 has them.
+LIKE_PYTHON_3_14 = """
+import os.path, pathlib, pdrlogse.__main__
+pathlib.Path.exists = lambda path: os.path.exists(path)
+pathlib.Path.is_file = lambda path: os.path.isfile(path)
+pdrlogse.__main__.main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("failing", "arguments", "status"),
+    [
+        ("run/diagnostics.csv", ["restart", "run/snapshots/step-000000010.h5"], 1),
+        ("run/checkpoints/step-000000020.h5", ["info", "run/checkpoints/step-000000020.h5"], 2),
+        ("run/case.toml", ["run", "run/case.toml"], 2),
+    ],
+)
+def test_failing_file_system_is_not_taken_for_a_missing_file(failing, arguments, status):
+    run(small())
+    before = contents("run")
+    words = command(*arguments, program=("-c", LIKE_PYTHON_3_14))
+    with started([*injecting("%%stat", "error=EIO", failing), *words]) as process:
+        output = finish(process, status)
+    assert "Input/output error" in output and "Traceback" not in output
+    assert contents("run") == before
+
+
+def test_package_uses_no_test_of_a_path_that_hides_errors():
+    hiding = re.compile(r"\.(l?exists|is_?file|is_?dir|islink|is_symlink)\b(?!`)")
+    files = (ROOT / "pdrlogse").rglob("*.py")
+    assert [file.name for file in files if hiding.search(file.read_text())] == []
 
 
 def test_checkpoints_on_a_missing_mount_are_not_taken_for_none():

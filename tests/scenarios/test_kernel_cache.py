@@ -10,8 +10,10 @@ from helpers import SMALL
 from support.folders import contents, final_field
 from support.processes import cli, sets
 
+pytestmark = pytest.mark.usefixtures("compiled_backend")
 
-def test_compiling_is_announced_once_and_a_damaged_cache_is_mended(tmp_path):
+
+def test_compiling_is_announced_once_and_a_damaged_cache_is_repaired(tmp_path):
     def notices(out):
         cache = {"PDRLOGSE_CACHE_DIR": str(tmp_path / "cache")}
         return cli("run", "--out", out, *sets(SMALL), env=cache).count("Compiling")
@@ -20,9 +22,9 @@ def test_compiling_is_announced_once_and_a_damaged_cache_is_mended(tmp_path):
     sound = contents("cache")
     for path, length in zip(sound, (0, 20, -1), strict=False):
         path.write_bytes(path.read_bytes()[:length])
-    assert notices("mended") == 1
+    assert notices("fixed") == 1
     assert contents("cache") == sound
-    assert np.array_equal(final_field("mended"), final_field("cold"))
+    assert np.array_equal(final_field("fixed"), final_field("cold"))
 
 
 def test_cache_that_is_cut_short_for_one_rank():
@@ -31,9 +33,9 @@ def test_cache_that_is_cut_short_for_one_rank():
     sound = contents("cache")
     for path in sound:
         path.write_bytes(path.read_bytes()[:100])
-    on_one_of_two_ranks(own_cache, "run", "--out", "mended", *sets(SMALL), status=0)
+    on_one_of_two_ranks(own_cache, "run", "--out", "fixed", *sets(SMALL), status=0)
     assert contents("cache") == sound != {}
-    assert np.array_equal(final_field("mended"), final_field("sound"))
+    assert np.array_equal(final_field("fixed"), final_field("sound"))
 
 
 @pytest.mark.parametrize("ranks", [2, 16])

@@ -1,5 +1,6 @@
 """Compiling, in processes of their own: threads, other processors, and a new term."""
 
+import json
 import platform
 import re
 import shutil
@@ -30,10 +31,34 @@ print("fields:", len(set(ThreadPoolExecutor(4).map(last, [MPI.COMM_SELF.Dup() fo
         assert "fields: 1" in finish(process)
 
 
+@pytest.mark.parametrize("count", [150, pytest.param(1000, marks=pytest.mark.full)])
+def test_many_driven_potentials_compile_once_and_memory_stays_level(count, tmp_path):
+    script = """
+import json, pathlib, resource, sys, pdrlogse
+
+def after(numbers):
+    for number in numbers:
+        changes = {"equation.potential": f"{number / 997} * x * sin(t)", "scheme.name": "strang"}
+        changes |= {"grid.points": 64, "scheme.sweeps": None}
+        with pdrlogse.Simulation(pdrlogse.load_case("accuracy-1d", changes)) as simulation:
+            simulation.step()
+    kernels = len(list(pathlib.Path("cache").rglob("*.kernel")))
+    return {"kernels": kernels, "kB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss}
+
+print(json.dumps([after([0]), after(range(1, 50)), after(range(50, int(sys.argv[1])))]))
+"""
+    environment = {"PDRLOGSE_CACHE_DIR": str(tmp_path / "cache"), "PDRLOGSE_BACKEND": "compiled"}
+    with started([sys.executable, "-c", script, str(count)], environment, stderr=None) as process:
+        first, early, last = json.loads(finish(process, timeout=280))
+    assert first["kernels"] == last["kernels"] > 0
+    assert last["kB"] - early["kB"] < 2000
+
+
 def has_avx2():
     return platform.machine() == "x86_64" and " avx2 " in Path("/proc/cpuinfo").read_text()
 
 
+@pytest.mark.full
 @pytest.mark.skipif(not has_avx2(), reason="this processor cannot run AVX2")
 def test_kernels_pass_on_a_processor_with_only_avx2(tmp_path):
     haswell = {
@@ -41,10 +66,10 @@ def test_kernels_pass_on_a_processor_with_only_avx2(tmp_path):
         "NUMBA_CPU_FEATURES": "+avx2,+fma,-avx512f",
         "PDRLOGSE_CACHE_DIR": str(tmp_path / "cache"),
     }
-    tests = [ROOT / "tests" / name for name in ("spectral", "equation", "mpi", "schemes")]
+    tests = [ROOT / "tests" / name for name in ("backends", "equation", "mpi", "schemes")]
     chosen = (
-        "spectral or test_terms or test_expressions or test_space or transforms_are or plain "
-        "or table_1 or plane_wave or resting_gausson"
+        "(test_formulas or test_sums or test_terms or test_expressions or test_space "
+        "or transforms_are or plain or table_1 or plane_wave or resting_gausson) and not mpi4py-fft"
     )
     words = [sys.executable, "-m", "pytest", "-q", "--with-mpi", "-p", "no:cacheprovider"]
     with started([*words, "-k", chosen, *tests], haswell) as process:
@@ -57,7 +82,7 @@ def test_kernels_pass_on_a_processor_with_only_avx2(tmp_path):
     assert registers == {"ymm"}
 
 
-def test_term_is_added_as_the_manual_shows():
+def test_term_is_added_as_the_manual_shows(backend):
     """With a potential that cancels the term, the Gausson e^{−x²/2 − it} is exact."""
     page = (ROOT / "docs/architecture.md").read_text()
     shutil.copytree(ROOT / "pdrlogse", "pdrlogse")
@@ -80,3 +105,9 @@ def test_term_is_added_as_the_manual_shows():
     refusal = cli("restart", "svm4", "--set", "equation.saturable=1", status=2)
     assert (rows_of("svm4")["saturable_energy"] < 0).all()
     assert "equation.saturable is 1.0, but the run has -2.0" in refusal
+
+    study = ["converge", "accuracy-1d", "--levels", "2", "--set", "time.end=0.1"]
+    assert "against the exact solution" in cli(*study)
+    assert "against a run of" in cli(*study, "--set", "equation.saturable=-2")
+    clash = {"equation.saturable": -2, "output.observables.saturable_energy": "density"}
+    assert "has a column of this name" in cli("run", "accuracy-1d", *sets(clash), status=2)

@@ -151,7 +151,7 @@ def test_lock_on_a_file_system_without_locks(tmp_path, quick_lock, monkeypatch):
 def with_fault(fault, *arguments):
     """The command line, with a fault put into rank 1."""
     script = f"""
-import pdrlogse.__main__, pdrlogse.simulation.stepper as stepper, pdrlogse.storage.fields as fields
+import pdrlogse.__main__, pdrlogse.solver.stepper as stepper, pdrlogse.storage.fields as fields
 from mpi4py import MPI
 if MPI.COMM_WORLD.rank == 1:
     {fault}

@@ -4,10 +4,12 @@ from pathlib import Path
 
 import pytest
 from benchmarks import scaling, traffic
+from helpers import SMALL
 from support.folders import contents
 from support.processes import ROOT, command, finish, kill, started, wait_for
 
 
+@pytest.mark.full
 def test_quick_reproduction_resumes_after_a_kill():
     words = command("--quick", ranks=2, program=[ROOT / "scripts/reproduce_paper.py"])
     out = Path("runs/paper-quick")
@@ -24,7 +26,6 @@ def test_quick_reproduction_resumes_after_a_kill():
     assert len(list(out.glob("figures/*/drifts.png"))) == 7
 
 
-@pytest.mark.timeout(900)
 def test_every_script_finds_what_it_imports():
     names = [path.stem for path in (ROOT / "scripts").glob("*.py")]
     words = command(program=("-c", f"import {', '.join(names)}"))
@@ -32,6 +33,28 @@ def test_every_script_finds_what_it_imports():
         assert finish(process) == ""
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"time.tolerance": 1e-7, "equation.powers": {"coefficient": -0.01, "exponent": 2}},
+        {"equation.potential": "x * t", "output.observables.q": "abs(u_x)"},
+    ],
+    ids=["plain", "adaptive, and may collapse", "driven, with an observable"],
+)
+def test_step_calls_allreduce_and_gathers_nothing(changes):
+    placements = [traffic.Placement(3, 3, backend=name) for name in ("compiled", "mpi4py-fft")]
+    compiled, plain = traffic.count_steps(placements, SMALL | changes)
+    for counts in (compiled, plain):
+        assert min(counts["reductions"]) >= 2
+        assert not any(counts["gathers"] + counts["wildcards"] + counts["other calls"])
+    assert min(compiled["messages"]) > 0 == max(compiled["transfers"])
+    assert min(plain["transfers"]) > 0 == max(plain["messages"])
+    assert changes or min(plain["transfers"]) == 16
+
+
+@pytest.mark.full
+@pytest.mark.timeout(900)
 def test_traffic_of_a_step_is_that_of_the_model():
     counted = traffic.count()
     assert counted[traffic.Placement(2, 2)]["bytes between"] == 16 * 16 * 512**2 // 4
@@ -43,3 +66,4 @@ def test_traffic_of_a_step_is_that_of_the_model():
         assert row["messages"] == modelled.messages or not placement.shares_memory
         assert row["barriers"] == (scaling.BARRIERS if in_place else 0)
         assert (row["reductions"], row["other calls"]) == (scaling.REDUCTIONS, 0)
+        assert (row["gathers"], row["wildcards"]) == (0, 0)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pdrlogse.schemes.search import MOST_TRIALS, ROUND_OFF, Quadratic, Search, Trial
+from pdrlogse.schemes.search import MOST_TRIALS, TOLERANCE, BetaSearch, Quadratic, Trial
 
 WEIGHTS = np.array([1.0, 2.0, 4.0])
 
@@ -25,7 +25,7 @@ class Plane:
         return trial
 
     def search(self, mass, energy):
-        search = Search(self.measure(0.0, 0.0), self.form, self.measure, mass, energy)
+        search = BetaSearch(self.measure(0.0, 0.0), self.form, self.measure, mass, energy)
         best = search.run()
         assert best is self.measured[-1]  # the caller keeps only the last field
         assert search.trials == len(self.measured) - 1
@@ -51,7 +51,7 @@ def test_regular_root_is_found_in_a_few_trials(beta1, beta2):
     wanted = regular().measure(beta1, beta2)
     best, trials = regular().search(wanted.mass, wanted.energy)
     assert (best.beta1, best.beta2) == pytest.approx((beta1, beta2), abs=1e-14)
-    assert abs(best.energy - wanted.energy) <= ROUND_OFF * best.energy_scale
+    assert abs(best.energy - wanted.energy) <= TOLERANCE * best.energy_scale
     assert trials <= 4
 
 
@@ -69,7 +69,7 @@ def test_parallel_directions_leave_beta1_alone():
 
 def test_double_root_at_the_least_energy():
     best, _ = Plane([1, 1e-6, 0], [0, 1, 0], [1, 0, 0]).search(1.0, 1.0)
-    assert abs(best.energy - 1) <= ROUND_OFF
+    assert abs(best.energy - 1) <= TOLERANCE
     assert best.beta1 == pytest.approx(-1e-6, rel=0.05)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdrlogse.runtime import arrays
-from pdrlogse.runtime.arrays import Part
+from pdrlogse.runtime.arrays import Subdomain
 from pdrlogse.storage.checksum import partial_checksum
 
 
@@ -17,7 +17,10 @@ def test_checksum_is_the_documented_one_however_it_is_split(monkeypatch):
         expected += z ^ z >> 31
     for piece in (1000, 7, 2):
         monkeypatch.setattr(arrays, "PIECE_POINTS", piece)
-        parts = [Part(values.shape, (0, 0, 0), (5, 1, 3)), Part(values.shape, (0, 1, 0), (5, 3, 3))]
+        parts = [
+            Subdomain(values.shape, (0, 0, 0), (5, 1, 3)),
+            Subdomain(values.shape, (0, 1, 0), (5, 3, 3)),
+        ]
         assert (
             sum(partial_checksum(part, values[part.box]) for part in parts) & mask
             == expected & mask

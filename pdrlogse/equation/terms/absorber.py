@@ -1,4 +1,4 @@
-"""A layer along the edges that takes up radiation: the growth −γ Σ s², summed over the axes.
+"""A layer along the edges that takes up radiation: the gain −γ Σ s², summed over the axes.
 
 On each axis, s rises in a line from 0 where the layer begins to 1 at the edge.
 """
@@ -7,9 +7,9 @@ import numpy as np
 
 from pdrlogse.case.schema import EquationSection
 from pdrlogse.equation.term import Conserved, Local, LocalTerm, Setting, Stiffness
+from pdrlogse.formulas.values import Real, real, total
 from pdrlogse.runtime.arrays import RealArray
 from pdrlogse.spectral.basis import Basis
-from pdrlogse.spectral.values import Real, real, total
 
 
 def from_case(section: EquationSection, setting: Setting) -> list[LocalTerm]:
@@ -26,19 +26,19 @@ def _depth(basis: Basis, width: float) -> RealArray:
 
 
 class Layers(LocalTerm):
-    name = None
+    energy_column = None
     breaks = Conserved.MASS | Conserved.ENERGY
 
     def __init__(self, losses: dict[int, RealArray]) -> None:
         self._losses = losses  # by axis
 
-    def frequency(self, here: Local) -> Real:
+    def effective_potential(self, here: Local) -> Real:
         return real(0)
 
     def energy(self, here: Local) -> Real:
         return real(0)
 
-    def growth(self, here: Local) -> Real:
+    def gain(self, here: Local) -> Real:
         return -total(here.point.along_axis(axis, loss) for axis, loss in self._losses.items())
 
     def stiffness(self) -> Stiffness:

@@ -1,4 +1,4 @@
-"""The regularized logarithm: the frequency λ L(ρ), and the energy λ G(ρ), with G′ = L + 1.
+"""The regularized logarithm: the effective potential λ L(ρ) and energy λ G(ρ), with G′ = L + 1.
 
 regularization   L(ρ)             G(ρ)
 shift            ln((ε + √ρ)²)    2ε√ρ + (ρ − ε²) L
@@ -10,11 +10,11 @@ import math
 from abc import abstractmethod
 
 from pdrlogse.case.schema import EquationSection
-from pdrlogse.equation.term import Local, LocalTerm, Setting, Stiffness
-from pdrlogse.spectral.elementary import log, log_from_zero
-from pdrlogse.spectral.values import Parameter, Real, sqrt
+from pdrlogse.equation.term import GaussianForm, Local, LocalTerm, Setting, Stiffness
+from pdrlogse.formulas.functions import log, log_from_zero
+from pdrlogse.formulas.values import Parameter, Real, sqrt
 
-ROUND_OFF = 1e-16  # the size of the tails that stands in for ε = 0
+SMALLEST_TAIL = 1e-16  # the size of the tails that stands in for ε = 0
 
 
 def from_case(section: EquationSection, _setting: Setting) -> list[LocalTerm]:
@@ -23,11 +23,11 @@ def from_case(section: EquationSection, _setting: Setting) -> list[LocalTerm]:
 
 
 class Logarithm(LocalTerm):
-    name = "logarithmic"
+    energy_column = "logarithmic_energy"
 
     def __init__(self, strength: float, epsilon: float) -> None:
         self.strength, self.epsilon = Parameter(strength), Parameter(epsilon)
-        self.frequency_offset = self.strength
+        self.potential_offset = self.strength
         self.level_spacing = 2 * abs(strength)
 
     @abstractmethod
@@ -38,15 +38,19 @@ class Logarithm(LocalTerm):
     def primitive(self, density: Real) -> Real:
         """G(ρ)."""
 
-    def frequency(self, here: Local) -> Real:
+    def effective_potential(self, here: Local) -> Real:
         return self.strength * self.logarithm(here.density)
 
     def energy(self, here: Local) -> Real:
         return self.strength * self.primitive(here.density)
 
     def stiffness(self) -> Stiffness:
-        tails = self.epsilon.value or ROUND_OFF
+        tails = self.epsilon.value or SMALLEST_TAIL
         return Stiffness(in_tails=abs(2 * self.strength.value * math.log(tails)))
+
+    def on_gaussians(self) -> GaussianForm:
+        """In the limit ε → 0."""
+        return GaussianForm(strength=self.strength.value)
 
 
 class _Plain(Logarithm):

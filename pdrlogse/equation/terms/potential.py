@@ -1,4 +1,4 @@
-"""The potential V(x, t): the frequency Re V, the energy ρ Re V, and the growth Im V."""
+"""The potential V(x, t): the effective potential Re V, the energy ρ Re V, and the gain Im V."""
 
 import itertools
 import math
@@ -9,31 +9,43 @@ import numpy as np
 
 from pdrlogse.case.expressions import Expression
 from pdrlogse.case.schema import EquationSection
-from pdrlogse.equation.expressions import traced
-from pdrlogse.equation.term import Confinement, Conserved, Local, LocalTerm, Setting, Stiffness
+from pdrlogse.equation.term import (
+    Confinement,
+    Conserved,
+    GaussianForm,
+    Local,
+    LocalTerm,
+    Setting,
+    Stiffness,
+)
 from pdrlogse.errors import InputError
+from pdrlogse.formulas.expressions import TracedExpression
+from pdrlogse.formulas.values import Complex, Parameter, Real, clipped, real, where
 from pdrlogse.runtime.arrays import Array
-from pdrlogse.spectral.values import Complex, Real, clipped, real, where
+from pdrlogse.spectral.sites import Point
 
-MOMENTS = 16  # at which a potential that depends on t is looked at before the run
+SAMPLE_TIMES = 16  # at which a potential that depends on t is looked at before the run
 
 
 def from_case(section: EquationSection, setting: Setting) -> list[LocalTerm]:
     formula = section.formulas(len(setting.grid.points)).get("potential")
     if formula and "t" in formula.uses:
         return [Driven(formula, setting)]
-    return [] if section.potential is None else [Static(setting.sample("potential"))]
+    return [] if section.potential is None else [Static(formula, setting)]
 
 
-def moments(end: float, count: int = MOMENTS) -> list[float]:
+def sample_times(end: float, count: int = SAMPLE_TIMES) -> list[float]:
     """Both ends of a run, and times between them that no period of a drive will match."""
     shares = (number * (math.sqrt(5) - 1) / 2 % 1 for number in range(count - 1))
     return [*(share * end for share in shares), end]
 
 
 class Potential(LocalTerm):
-    name = "potential"
-    _confinement: Confinement | None = None
+    energy_column = "potential_energy"
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting = setting
+        self._cutoff = _Cutoff(setting.confinement) if setting.confinement else None
 
     @abstractmethod
     def value(self, here: Local) -> Complex: ...
@@ -42,32 +54,40 @@ class Potential(LocalTerm):
     def samples(self) -> Iterable[Array]:
         """Of this rank's points."""
 
-    def frequency(self, here: Local) -> Real:
+    def effective_potential(self, here: Local) -> Real:
         return self._confined(here).real
 
-    def growth(self, here: Local) -> Real:
+    def gain(self, here: Local) -> Real:
         return self._confined(here).imag if Conserved.MASS in self.breaks else real(0)
 
     def energy(self, here: Local) -> Real:
-        return self.frequency(here) * here.density
+        return self.effective_potential(here) * here.density
 
     def stiffness(self) -> Stiffness:
         return Stiffness.widest(map(_stiffness_of, self.samples()))
 
-    def confine(self, confinement: Confinement) -> None:
-        self._confinement = confinement
-
     def _confined(self, here: Local) -> Complex:
         value = self.value(here)
-        if self._confinement:
-            most = self._confinement.stiffness
-            cut = Complex(
-                clipped(value.real, most.lowest, most.highest),
-                clipped(value.imag, -most.damping, most.damping),
-            )
-            for axis, (low, high) in self._confinement.bounds.items():
-                x = here.point.coordinate(axis)
-                value = where(abs(x - (low + high) / 2) > (high - low) / 2, cut, value)
+        return self._cutoff.applied(value, here.point) if self._cutoff else value
+
+
+class _Cutoff:
+    """A `Confinement` in parameters."""
+
+    def __init__(self, confinement: Confinement) -> None:
+        most, bounds = confinement.stiffness, confinement.bounds
+        self._lowest, self._highest = Parameter(most.lowest), Parameter(most.highest)
+        self._damping = Parameter(most.damping)
+        self._middles = {axis: Parameter((low + high) / 2) for axis, (low, high) in bounds.items()}
+        self._reaches = {axis: Parameter((high - low) / 2) for axis, (low, high) in bounds.items()}
+
+    def applied(self, value: Complex, point: Point) -> Complex:
+        cut = Complex(
+            clipped(value.real, self._lowest, self._highest),
+            clipped(value.imag, -self._damping, self._damping),
+        )
+        for axis, middle in self._middles.items():
+            value = where(abs(point.coordinate(axis) - middle) > self._reaches[axis], cut, value)
         return value
 
 
@@ -78,9 +98,10 @@ def _stiffness_of(values: Array) -> Stiffness:
 
 
 class Static(Potential):
-    def __init__(self, values: Array) -> None:
-        self._values = values
-        if np.iscomplexobj(values):
+    def __init__(self, formula: Expression | None, setting: Setting) -> None:
+        super().__init__(setting)
+        self._formula, self._values = formula, setting.sample("potential")
+        if np.iscomplexobj(self._values):
             self.breaks = Conserved.MASS | Conserved.ENERGY
 
     def value(self, here: Local) -> Complex:
@@ -91,26 +112,37 @@ class Static(Potential):
     def samples(self) -> list[Array]:
         return [self._values]
 
+    def on_gaussians(self) -> GaussianForm | None:
+        """If it is Σ ω_j² x_j² at a thousand points all over the box."""
+        if not (formula := self._formula):
+            return None
+        low, high = np.array(self._setting.grid.bounds).T
+        trap = np.real([formula(*unit) for unit in np.eye(len(low))])
+        points = np.random.default_rng(0).uniform(low, high, (1000, len(low)))
+        is_harmonic = np.allclose(formula(*points.T), points**2 @ trap, rtol=1e-13, atol=1e-13)
+        return GaussianForm(trap=trap) if is_harmonic else None
+
 
 class Driven(Potential):
-    """Its formula is compiled into the kernels, and so takes no memory."""
+    """Its formula becomes a part of the kernels, and so takes no memory."""
 
     def __init__(self, formula: Expression, setting: Setting) -> None:
-        self._formula, self._setting = formula, setting
+        super().__init__(setting)
+        self._formula, self._traced = formula, TracedExpression(formula)
         self.breaks = Conserved.ENERGY | (Conserved.MASS if formula.is_complex else Conserved.NONE)
 
     def value(self, here: Local) -> Complex:
-        return traced(self._formula, here.point, t=here.time)
+        return self._traced(here.point.coordinates | {"t": here.time})
 
     def samples(self) -> Iterator[Array]:
-        grid, part = self._setting.grid, self._setting.part
-        for time, (_, box) in itertools.product(moments(self._setting.end), part.pieces()):
+        grid, part = self._setting.grid, self._setting.subdomain
+        for time, (_, box) in itertools.product(sample_times(self._setting.end), part.pieces()):
             values = np.array(self._formula(*grid.mesh(box), t=time), ndmin=len(box))
             if not (finite := np.isfinite(values)).all():
                 index = np.unravel_index(np.argmin(finite), values.shape)
                 place = grid.place_of(np.add(index, [cut.start for cut in box]))
                 raise InputError(
                     f"equation.potential is not finite at the point {place} at t = {time:g}. "
-                    "Mend it there."
+                    "Fix it there."
                 )
             yield values

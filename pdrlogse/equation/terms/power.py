@@ -1,14 +1,14 @@
 """Powers of the density, with or without the logarithm of quantum droplets.
 
-logarithmic   frequency      energy
-false         c ρᵖ           c ρᵖ⁺¹/(p + 1)
-true          c ρᵖ ln ρ      c ρᵖ⁺¹ (ln ρ − 1/(p + 1))/(p + 1)
+logarithmic   effective potential   energy
+false         c ρᵖ                  c ρᵖ⁺¹/(p + 1)
+true          c ρᵖ ln ρ             c ρᵖ⁺¹ (ln ρ − 1/(p + 1))/(p + 1)
 """
 
 from pdrlogse.case.schema import EquationSection, Power
 from pdrlogse.equation.term import Local, LocalTerm, Setting
-from pdrlogse.spectral.elementary import exp, log_from_zero
-from pdrlogse.spectral.values import Parameter, Real, sqrt, whole_power
+from pdrlogse.formulas.functions import exp, log_from_zero
+from pdrlogse.formulas.values import Parameter, Real, sqrt, whole_power
 
 
 def from_case(section: EquationSection, _setting: Setting) -> list[LocalTerm]:
@@ -16,18 +16,19 @@ def from_case(section: EquationSection, _setting: Setting) -> list[LocalTerm]:
 
 
 class PowerTerm(LocalTerm):
-    name = "power"
+    energy_column = "power_energy"
 
     def __init__(self, power: Power) -> None:
         self._coefficient = Parameter(power.coefficient)
         self._exponent, self._is_logarithmic = power.exponent, power.logarithmic
+        self._any_exponent = Parameter(power.exponent)  # whole and half ones have their own kernels
 
-    def frequency(self, here: Local) -> Real:
+    def effective_potential(self, here: Local) -> Real:
         value = self._coefficient * self._power(here.density)
         return value * log_from_zero(here.density) if self._is_logarithmic else value
 
     def energy(self, here: Local) -> Real:
-        density, share = here.density, 1 / (self._exponent + 1)
+        density, share = here.density, Parameter(1 / (self._exponent + 1))
         value = self._coefficient * self._power(density) * density * share
         return value * (log_from_zero(density) - share) if self._is_logarithmic else value
 
@@ -36,4 +37,4 @@ class PowerTerm(LocalTerm):
             return whole_power(density, int(self._exponent))
         if (2 * self._exponent).is_integer():
             return whole_power(sqrt(density), int(2 * self._exponent))
-        return exp(self._exponent * log_from_zero(density))
+        return exp(self._any_exponent * log_from_zero(density))

@@ -177,6 +177,6 @@ def _fault(cell: str, column: int) -> str:
     if _is_error(cell):
         return (
             f"column {column + 1} holds the spreadsheet error {cell[:30].upper()}. "
-            "Mend that cell, and export the sheet again"
+            "Fix that cell, and export the sheet again"
         )
     return f"{cell[:30]!r} is not a number like -1.5e-3"

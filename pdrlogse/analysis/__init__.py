@@ -1,1 +1,0 @@
-"""Reading runs, drawing them, and measuring their accuracy."""

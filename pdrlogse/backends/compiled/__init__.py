@@ -1,0 +1,1 @@
+"""The fast back end: formulas compiled by LLVM, between FFTW's transforms of single lines."""

@@ -1,0 +1,194 @@
+"""Which kernels, transforms and transposes make up a launch.
+
+What a launch sends is transformed along its own axis at once, while each line is in cache. The
+launch that receives it does the transform along its axis, just before its kernel.
+"""
+
+import math
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+from pdrlogse.backends.compiled import shared_memory
+from pdrlogse.backends.compiled.kernel import Kernel
+from pdrlogse.backends.compiled.launch import Action, CompiledLaunch, Recorder
+from pdrlogse.backends.compiled.layout import Chunk
+from pdrlogse.backends.compiled.pencil_loop import PencilLoop, Scratch
+from pdrlogse.backends.compiled.transpose import Peers, Side, transposes_of
+from pdrlogse.backends.compiled.wall_fft import Transform
+from pdrlogse.formulas.values import Complex
+from pdrlogse.runtime.libraries import check_fftw
+from pdrlogse.spectral.decomposition import Decomposition
+from pdrlogse.spectral.records import Record
+from pdrlogse.spectral.sites import Mode, Point
+from pdrlogse.spectral.space import Launch, Other, Space
+from pdrlogse.spectral.trace import FieldGroup, Sent, Trace
+
+MOST_CHAINS = 32
+SLAB_POINTS = 2**14  # in 3-D, about so many points pass along y and z while they are in cache
+
+
+class _Replay(NamedTuple):
+    log: list[Action]
+    result: Any
+
+
+class CompiledSpace(Space):
+    backend = "compiled"
+
+    def __init__(self, decomposition: Decomposition, buffers: int) -> None:
+        super().__init__(decomposition, buffers)
+        check_fftw()
+        shared_memory.check_switch(decomposition.comm)
+        self._chains: dict[Hashable, _Replay | None] = {}  # None until a key recurs
+        self._recorder = Recorder()
+        self._peers = [Peers(subcomm) for subcomm in decomposition.subcomms]
+        self._transposes = transposes_of(decomposition, self._peers, buffers)
+        if self._transposes:
+            self._points, self._modes = self._transposes[-1].source, self._transposes[0].target
+        else:
+            line = Chunk.padded(buffers, decomposition.subdomain)
+            self._points = self._modes = Side(decomposition.points, 1, [line], [], buffers)
+        sides = [self._points, *(transpose.target for transpose in self._transposes)]
+        self._scratch = Scratch([side.layouts[0] for side in sides], buffers, self.grid.bases)
+
+    @staticmethod
+    def bytes_per_point(buffers: int, process_grid: tuple[int, ...]) -> float:
+        if not process_grid:  # the scratch line and the tables are as long as the grid
+            return 16 * 2 * buffers + 80
+        away = max(1 - 1 / ranks for ranks in process_grid)
+        # On one rank the buffers are transformed in place. Shared memory may save the copies on
+        # more ranks too, but cannot be counted on.
+        return 16 * buffers * (len(process_grid) + away if away else 1)
+
+    def replayed(self, key: Hashable, chain: Callable[..., Other], *arguments: Any) -> Other:
+        """From the third call with a key on, the recorded calls are replayed without `chain`."""
+        result: Other
+        recorder = self._recorder
+        recorder.log = None  # in case an interrupt kept `finally` from it
+        if known := self._chains.get(key):
+            for action in known.log:
+                action()
+            result = known.result
+        elif key in self._chains:
+            log: list[Action] = []
+            try:
+                recorder.log = log
+                result = chain(*arguments)
+            finally:
+                recorder.log = None
+            self._chains[key] = _Replay(log, result)
+        else:
+            if len(self._chains) >= MOST_CHAINS:
+                self._chains.clear()
+            self._chains[key] = None
+            result = chain(*arguments)
+        return result
+
+    def forget_formulas(self) -> None:
+        super().forget_formulas()
+        self._chains.clear()
+
+    def close(self) -> None:
+        super().close()
+        while self._peers:
+            self._peers.pop().close()
+
+    def _launch_for(self, trace: Trace[Record]) -> Launch[Record]:
+        kernel = Kernel(trace)
+        actions_for = self._mode_actions if isinstance(trace.site, Mode) else self._point_actions
+        return CompiledLaunch(trace, kernel, actions_for(trace, kernel), self._recorder)
+
+    def _mode_actions(self, trace: Trace[Any], kernel: Kernel) -> list[Action]:
+        side, sent = self._modes, trace.sent
+        if not self._transposes:  # a single line has both its transforms in launches on points
+            return _whole(self._loops(trace, kernel, side, side, None, None))[0]
+        along_x = self._loops(trace, kernel, side, side, Transform.TO_MODES, _to_points(sent, 0))
+        transpose = self._transposes[0]
+        waiting = transpose.barrier() if trace.received.buffers or sent.buffers else []
+        return waiting + transpose.sending(side, sent.buffers, _whole(along_x))
+
+    def _point_actions(self, trace: Trace[Any], kernel: Kernel) -> list[Action]:
+        received, sent, side = trace.received, trace.sent, self._points
+        coming = 0 if received.is_kept else received.buffers
+        going = 0 if sent.is_kept else sent.buffers
+        fft_before = _to_points(received, self.decomposition.points.axis) if coming else None
+        fft_after = Transform.TO_MODES if going else None
+        last_axis = self._loops(trace, kernel, side, side, fft_before, fft_after)
+        waiting = []
+        if received.buffers or sent.buffers:
+            waiting = [barrier for transpose in self._transposes for barrier in transpose.barrier()]
+        if len(self._transposes) == 2:
+            return waiting + self._through_y(last_axis, coming, _to_points(received, 1), going)
+        if self._transposes:
+            return waiting + self._transposes[0].sending(side, going, _whole(last_axis))
+        return _whole(last_axis)[0]
+
+    def _through_y(
+        self, along_z: list[PencilLoop], coming: int, to_points: Transform, going: int
+    ) -> list[Action]:
+        """In 3-D, the transforms along y come before and after the work along z."""
+        y_to_x, z_to_y = self._transposes
+        before = self._along_y(y_to_x.source, z_to_y.target, to_points, coming)
+        after = self._along_y(z_to_y.target, y_to_x.source, Transform.TO_MODES, going)
+        if z_to_y.is_local:  # nothing comes between, so finish a few slabs at a time
+            step = max(1, SLAB_POINTS // math.prod(self.decomposition.subdomain.shape[1:]))
+            batches = zip(*filter(None, (before, along_z, after)), strict=True)
+            return y_to_x.sending(y_to_x.source, going, [_in_turns(b, step) for b in batches])
+        actions: list[Action] = []
+        if coming:
+            actions += z_to_y.sending(z_to_y.target, coming, _whole(before)) + z_to_y.barrier()
+        actions += z_to_y.sending(z_to_y.source, going, _whole(along_z))
+        if going:
+            actions += z_to_y.barrier() + y_to_x.sending(y_to_x.source, going, _whole(after))
+        return actions
+
+    def _along_y(
+        self, source: Side, target: Side, transform: Transform, fields: int
+    ) -> list[PencilLoop]:
+        def pass_on(site: Point, fields: list[Complex]) -> None:
+            site.send(fields=fields)
+
+        if not fields:
+            return []
+        site = Point(self.grid, source.layouts[0].pencil)
+        trace = Trace(site, pass_on, Sent((FieldGroup("fields", fields, is_list=True),)), {})
+        return self._loops(trace, Kernel(trace), source, target, transform, None)
+
+    def _loops(
+        self,
+        trace: Trace[Any],
+        kernel: Kernel,
+        source: Side,
+        target: Side,
+        fft_before: Transform | None,
+        fft_after: Transform | None,
+    ) -> list[PencilLoop]:
+        """One for each batch."""
+        return [
+            PencilLoop(
+                kernel,
+                self._scratch,
+                source=from_layout,
+                arriving=trace.received.buffers,
+                fft_before=fft_before,
+                target=to_layout,
+                leaving=trace.sent.buffers,
+                fft_after=fft_after,
+            )
+            for from_layout, to_layout in zip(source.layouts, target.layouts, strict=True)
+        ]
+
+
+def _to_points(sent: Sent, axis: int) -> Transform:
+    return Transform.TO_POINTS_AS_DERIVATIVE if sent.derived_axis == axis else Transform.TO_POINTS
+
+
+def _whole(batches: list[PencilLoop]) -> list[list[Action]]:
+    return [[loop.action()] for loop in batches]
+
+
+def _in_turns(loops: tuple[PencilLoop, ...], step: int) -> list[Action]:
+    """Loops over the same slabs, each going through `step` of them at a time."""
+    slabs = loops[0].slabs
+    turns = (slabs[first : first + step] for first in range(0, len(slabs), step))
+    return [loop.action(turn) for turn in turns for loop in loops]

@@ -1,0 +1,242 @@
+"""The transpose between two pencils, and where the transform buffers lie for each.
+
+The forward transform goes from the source pencil to the target, whose lines run along the axis
+before. The backward transform goes the other way.
+
+Neighbours, which are consecutive ranks on one node, send each other nothing. Each keeps its source
+lines in a shared buffer, as far as they pass the neighbours' target pencils, and all of them work
+there in place. A rank without neighbours has such a buffer too, so on one rank nothing is copied.
+
+With all other ranks the data go by message. A side works through its lines in batches, and sends
+each batch while it computes the next. What two ranks exchange is cut into tiles by the batches of
+both, so that every message is contiguous, either way.
+"""
+
+import collections
+import functools
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+
+from pdrlogse.backends.compiled.assembly import LANES
+from pdrlogse.backends.compiled.launch import Action
+from pdrlogse.backends.compiled.layout import Chunk, LineLayout, padded_size
+from pdrlogse.backends.compiled.shared_memory import node_of, shared_zeros
+from pdrlogse.runtime.arrays import ComplexArray, Subdomain, aligned_zeros, shares
+from pdrlogse.runtime.parallel import Tag
+from pdrlogse.spectral.decomposition import Decomposition, Pencil
+
+# Three fields of such a tile are under 64 KiB. Over TCP, Open MPI sends nothing larger until the
+# receiver answers, and that answer queues behind the receiver's own data: the link would idle.
+TILE_POINTS = 1024
+
+
+class Peers:
+    """The ranks that share one axis. Its `neighbours` are the consecutive ones on this node."""
+
+    def __init__(self, comm: MPI.Intracomm) -> None:
+        self.comm = comm
+        nodes = comm.allgather(node_of(comm))
+        rows = (list(row) for _, row in itertools.groupby(range(comm.size), nodes.__getitem__))
+        self.neighbours = next(row for row in rows if comm.rank in row)
+        row = comm.Split(self.neighbours[0] if len(self.neighbours) > 1 else MPI.UNDEFINED)
+        self.neighbourhood = MPI.Intracomm(row) if row else None
+
+    def close(self) -> None:
+        if self.neighbourhood:
+            self.neighbourhood.Free()
+
+
+class Tile(NamedTuple):
+    peer: int
+    peers_batch: int
+    subdomain: Subdomain
+
+
+class Message(NamedTuple):
+    data: tuple[MPI.buffer, MPI.Datatype]
+    peer: int
+
+
+class Side:
+    """One pencil's end of a transpose, with a layout for each batch. Its tiles are in `memory`."""
+
+    def __init__(
+        self,
+        pencil: Pencil,
+        batches: int,
+        buffers: list[Chunk],
+        tiles: list[Tile],
+        fields: int,
+        spare: ComplexArray | None = None,
+    ) -> None:
+        size = fields * sum(tile.subdomain.size for tile in tiles)
+        self.memory = spare if spare is not None and spare.size >= size else aligned_zeros(size)
+        self._values: dict[Tile, ComplexArray] = {}
+        self.tiles = sorted(tiles, key=lambda tile: tile.peers_batch)  # as they arrive
+        self.tiles_by_batch: list[list[Tile]] = []
+        self.layouts: list[LineLayout] = []
+        axis, free = pencil.across[0] if pencil.across else 0, self.memory
+        for batch in _cut(pencil.subdomain, axis, batches):
+            inside = [
+                tile for tile in self.tiles if tile.subdomain.start[axis] == batch.start[axis]
+            ]
+            for tile in inside:
+                taken, free = (
+                    free[: fields * tile.subdomain.size],
+                    free[fields * tile.subdomain.size :],
+                )
+                self._values[tile] = taken.reshape(fields, *tile.subdomain.shape)
+            chunks = [*buffers, *(Chunk(tile.subdomain, self._values[tile]) for tile in inside)]
+            self.tiles_by_batch.append(inside)
+            self.layouts.append(LineLayout(pencil, batch, chunks))
+        self._messages: dict[int, dict[Tile, Message]] = {}
+
+    def messages(self, tiles: list[Tile], fields: int) -> list[Message]:
+        """For the first `fields` fields. All launches share them, as there may be thousands."""
+        if fields not in self._messages:
+            self._messages[fields] = {
+                tile: Message((MPI.buffer(values[:fields]), MPI.C_DOUBLE_COMPLEX), tile.peer)
+                for tile, values in self._values.items()
+            }
+        return [self._messages[fields][tile] for tile in tiles]
+
+
+class Transpose:
+    """Carries up to `fields` fields between two pencils. Collective.
+
+    In 3-D, `before` is the transpose between x and y, whose memory this one uses where it can.
+    """
+
+    def __init__(
+        self,
+        peers: Peers,
+        source: Pencil,
+        target: Pencil,
+        fields: int,
+        batches: int,
+        before: "Transpose | None",
+    ) -> None:
+        self._comm = comm = peers.comm
+        self.is_local = comm.size == 1
+        sources, targets = comm.allgather(source.subdomain), comm.allgather(target.subdomain)
+        buffers = _shared_buffers(peers, sources, targets, fields)
+        self._neighbourhood = peers.neighbourhood if buffers else None
+        own = source.subdomain.intersection(target.subdomain)
+        if self.is_local and before and before.buffer.subdomain == own:
+            buffers = {comm.rank: before.buffer}
+        buffers = buffers or {comm.rank: Chunk.padded(fields, own)}
+        self.buffer: Chunk = buffers[comm.rank]
+        # Those next in rank come first, so that not all send to the same rank at once.
+        others = [p for p in (*range(comm.rank, comm.size), *range(comm.rank)) if p not in buffers]
+
+        def tiles(mine: Pencil, theirs: Pencil, subdomains: list[Subdomain]) -> list[Tile]:
+            my_axis, their_axis = mine.across[0], theirs.across[0]
+            return [
+                Tile(peer, index, subdomain)
+                for peer in others
+                for index, strip in enumerate(
+                    _cut(mine.subdomain.intersection(subdomains[peer]), their_axis, batches)
+                )
+                for subdomain in _cut(strip, my_axis, 1 if my_axis == their_axis else batches)
+            ]
+
+        spare = before.target.memory if before else None  # idle while the lines along z are in use
+        self.source: Side = Side(
+            source, batches, [self.buffer], tiles(source, target, targets), fields, spare
+        )
+        in_place = [buffer.within(target.subdomain) for buffer in buffers.values()]
+        self.target: Side = Side(target, batches, in_place, tiles(target, source, sources), fields)
+        self._receiving = collections.deque[MPI.Request]()
+        self._sending = collections.deque[MPI.Request]()
+
+    def barrier(self) -> list[Action]:
+        """Before one side is worked on, the neighbours must be done with the other."""
+        return [self._neighbourhood.Barrier] if self._neighbourhood else []
+
+    def sending(self, side: Side, fields: int, work: list[list[Action]]) -> list[Action]:
+        """The `work` of each batch of a side, with the first `fields` fields sent after it."""
+        if not (fields and side.tiles):
+            return list(itertools.chain(*work))
+        is_forward = side is self.source
+        other = self.target if is_forward else self.source
+        tag = Tag.FORWARD_TRANSPOSE if is_forward else Tag.BACKWARD_TRANSPOSE
+        actions: list[Action] = [
+            functools.partial(self._expect, other.messages(other.tiles, fields), tag)
+        ]
+        for batch, tiles in zip(work, side.tiles_by_batch, strict=True):
+            actions += [*batch, functools.partial(self._send, side.messages(tiles, fields), tag)]
+        return [*actions, self._finish]
+
+    def _expect(self, messages: list[Message], tag: Tag) -> None:
+        self._receiving.extend([self._comm.Irecv(data, peer, tag) for data, peer in messages])
+
+    def _send(self, messages: list[Message], tag: Tag) -> None:
+        self._sending.extend([self._comm.Isend(data, peer, tag) for data, peer in messages])
+        # Most MPIs move messages only while they are called.
+        while self._receiving and self._receiving[0].Test():
+            self._receiving.popleft()
+
+    def _finish(self) -> None:
+        for requests in (self._receiving, self._sending):
+            while requests:
+                requests.popleft().Wait()
+
+
+def transposes_of(
+    decomposition: Decomposition, all_peers: list[Peers], fields: int
+) -> list[Transpose]:
+    """The transpose from the lines along y to those along x, then in 3-D that from z to y."""
+    transposes: list[Transpose] = []
+    pencils, batches = decomposition.pencils, _count_batches(decomposition, all_peers)
+    for peers, (target, source) in zip(all_peers, itertools.pairwise(pencils), strict=True):
+        before = transposes[0] if transposes else None
+        transposes.append(Transpose(peers, source, target, fields, batches, before))
+    return transposes
+
+
+def _count_batches(decomposition: Decomposition, all_peers: list[Peers]) -> int:
+    """The same on all ranks. Collective."""
+    grid, comm, process_grid = decomposition.grid, decomposition.comm, decomposition.process_grid
+    sends = any(len(peers.neighbours) < peers.comm.size for peers in all_peers)
+    if not comm.allreduce(sends, MPI.LOR):
+        return 1
+    for_one_peer = grid.size / comm.size / process_grid[0]
+    most = min(grid.points[:2]) // process_grid[0] // _unit(len(grid.points))
+    return max(1, min(math.ceil(math.sqrt(for_one_peer / TILE_POINTS)), most))
+
+
+def _unit(dimensions: int) -> int:
+    """A batch is made of whole blocks of lines, or in 3-D of whole slabs."""
+    return LANES if dimensions == 2 else 1
+
+
+def _cut(subdomain: Subdomain, axis: int, batches: int) -> list[Subdomain]:
+    unit, count, box = _unit(len(subdomain.shape)), subdomain.shape[axis], subdomain.box
+    ends = subdomain.start[axis] + np.minimum(
+        unit * shares(math.ceil(count / unit), batches), count
+    )
+    cuts = itertools.starmap(slice, itertools.pairwise(ends.tolist()))
+    return [Subdomain.of_box(subdomain.whole, (*box[:axis], cut, *box[axis + 1 :])) for cut in cuts]
+
+
+def _shared_buffers(
+    peers: Peers, sources: list[Subdomain], targets: list[Subdomain], fields: int
+) -> dict[int, Chunk]:
+    """Those of the neighbours, by rank, if they can share memory. Collective."""
+    if not peers.neighbourhood:
+        return {}
+    me, neighbours = peers.comm.rank, peers.neighbours
+    ends = zip(targets[neighbours[0]].box, targets[neighbours[-1]].box, strict=True)
+    reach = Subdomain.of_box(
+        targets[me].whole, tuple(slice(low.start, high.stop) for low, high in ends)
+    )
+    subdomains = {rank: sources[rank].intersection(reach) for rank in neighbours}
+    arrays = shared_zeros(peers.neighbourhood, padded_size(fields, subdomains[me])) or []
+    return {
+        rank: Chunk.padded(fields, subdomains[rank], array)
+        for rank, array in zip(neighbours, arrays, strict=False)
+    }

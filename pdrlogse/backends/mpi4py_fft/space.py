@@ -1,0 +1,123 @@
+"""A launch evaluates its formula with NumPy, and then transforms each field that it sends."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pdrlogse.backends.mpi4py_fft.program import Program
+from pdrlogse.backends.mpi4py_fft.transforms import ParallelTransform
+from pdrlogse.formulas.values import Parameter, parts_of
+from pdrlogse.runtime.arrays import Array, Box, ComplexArray, Subdomain
+from pdrlogse.spectral import sums
+from pdrlogse.spectral.decomposition import Decomposition, Pencil
+from pdrlogse.spectral.records import Record
+from pdrlogse.spectral.sites import Element, Extent, Mode, Place, TransformBuffer
+from pdrlogse.spectral.space import Launch, Space
+from pdrlogse.spectral.trace import Trace, flattened
+
+PIECE_SITES = 2**13  # that are evaluated at a time, so that NumPy's temporary arrays stay in cache
+
+
+class NumpySpace(Space):
+    backend = "mpi4py-fft"
+
+    def __init__(self, decomposition: Decomposition, buffers: int) -> None:
+        super().__init__(decomposition, buffers)
+        self._transforms = _Buffers(decomposition, buffers)
+
+    @staticmethod
+    def bytes_per_point(buffers: int, process_grid: tuple[int, ...]) -> float:
+        # PFFT has two arrays for each axis. In 1-D, the tables are as long as the grid.
+        return 16 * (buffers + 2 * (len(process_grid) + 1)) + (0 if process_grid else 80)
+
+    def _launch_for(self, trace: Trace[Record]) -> Launch[Record]:
+        return _NumpyLaunch(trace, self._transforms)
+
+    def close(self) -> None:
+        super().close()
+        self._transforms.fft.close()
+
+
+class _Buffers:
+    """The fields that pass between launches. Each buffer holds either points or modes."""
+
+    def __init__(self, decomposition: Decomposition, count: int) -> None:
+        self.fft = ParallelTransform(decomposition)
+        self._points, self._modes = decomposition.points, decomposition.modes
+        size = max(self._points.subdomain.size, self._modes.subdomain.size)
+        self._memory = np.zeros((count, size), np.complex128)
+
+    def on(self, pencil: Pencil, index: int) -> ComplexArray:
+        return self._memory[index, : pencil.subdomain.size].reshape(pencil.shape)
+
+    def to_modes(self, index: int) -> None:
+        spectrum = self._modes.in_grid_order(self.on(self._modes, index))
+        self.fft.forward(self.on(self._points, index), spectrum)
+
+    def to_points(self, index: int, derived_axis: int | None) -> None:
+        spectrum = self._modes.in_grid_order(self.on(self._modes, index))
+        self.fft.backward(spectrum, self.on(self._points, index), derived_axis)
+
+
+class _NumpyLaunch(Launch[Record]):
+    def __init__(self, trace: Trace[Record], buffers: _Buffers) -> None:
+        super().__init__(trace)
+        self._trace, self._buffers, self._pencil = trace, buffers, trace.site.pencil
+        written = [part for value in trace.writes.values() for part in parts_of(value)]
+        self._program = Program([*written, *trace.integrands, *trace.maximised], trace.site.tables)
+        by_line = Subdomain.all_of((self._pencil.lines, self._pencil.length))
+        self._pieces = [box for _, box in by_line.pieces(PIECE_SITES)]
+        self.partial_sums = np.zeros((len(trace.integrands), sums.BINS), np.int64)
+        self._maxima = np.zeros(len(trace.maximised))
+
+    def run(self, arguments: Mapping[str, Any]) -> None:
+        given = dict(zip(self._trace.inputs, flattened(arguments.values()), strict=True))
+        for value in given.values():
+            if isinstance(value, np.ndarray):
+                self._pencil.check(value)
+        self.partial_sums[...] = self._maxima[...] = 0
+        with np.errstate(all="ignore"):  # the solver itself looks for NaN
+            for box in self._pieces:
+                self._evaluate(box, given)
+            for index in range(0 if self.sent.is_kept else self.sent.buffers):
+                if isinstance(self._trace.site, Mode):
+                    self._buffers.to_points(index, self.sent.derived_axis)
+                else:
+                    self._buffers.to_modes(index)
+
+    def results(self, sums_of_all: Array | None = None, /) -> list[float]:
+        totals = sums.rounded(self.partial_sums if sums_of_all is None else sums_of_all)
+        return [*(self._trace.weight * total for total in totals), *self._maxima.tolist()]
+
+    def _evaluate(self, box: Box, given: Mapping[Any, Any]) -> None:
+        def read(leaf: Parameter | Element) -> Any:
+            if isinstance(leaf, Parameter):
+                return np.float64(given.get(leaf, leaf.value))
+            values = self._view(leaf.place, box, given)
+            # A copy, as the formula may write to the same array.
+            return (values.imag if leaf.imaginary else values.real).copy()
+
+        values, trace = iter(self._program(read)), self._trace
+        for place in trace.writes:
+            target = self._view(place, box, given)
+            target.real = next(values)
+            if place.is_complex:
+                target.imag = next(values)
+        if trace.integrands:
+            shape = Subdomain.of_box((), box).shape
+            terms = [sums.line_sums(np.broadcast_to(next(values), shape)) for _ in trace.integrands]
+            self.partial_sums += sums.binned(np.array(terms))
+        np.maximum(self._maxima, [np.max(value) for value in values], out=self._maxima)
+
+    def _view(self, place: Place, box: Box, given: Mapping[Any, Any]) -> Array:
+        """Shaped to broadcast against the box, which has the axes (line, place in the line)."""
+        lines, along = box
+        if isinstance(place, TransformBuffer):
+            return self._buffers.on(self._pencil, place.index).reshape(-1, self._pencil.length)[box]
+        array: Array = given.get(place, place.array)
+        if place.extent is Extent.LINE:
+            return array[lines, None]
+        if place.extent is Extent.PLACE_IN_LINE:
+            return array[None, along]
+        return array.reshape(-1, self._pencil.length)[box]

@@ -1,0 +1,48 @@
+"""Which settings would bring the error of the time steps down."""
+
+import math
+
+from pdrlogse.schemes.doubling import HIGH_WAVENUMBER_ORDER, Error
+from pdrlogse.solver.state import StepState
+from pdrlogse.solver.stepper import Stepper
+
+AIM = 4e-4  # well below what is warned of
+RESONANCE = 6  # splitting carries short waves well if no mode turns by more than this in a step
+
+
+def for_time_error(stepper: Stepper, now: StepState) -> str:
+    """Supposing that the rest of the run adds to the error as its beginning did."""
+    time = now.clock.time
+    at_end = Error().plus(max(stepper.problem.case.time.end / time, 1), now.time_error.at(time))
+    return to_reduce(stepper, at_end, factor=AIM / at_end.total)
+
+
+def to_reduce(stepper: Stepper, error: Error, factor: float) -> str:
+    """To multiply the error by `factor`."""
+    time, name = stepper.problem.case.time, stepper.problem.case.scheme.name
+    if time.tolerance:
+        return f"Set time.tolerance = {_rounded_down(max(factor * time.tolerance, 1e-14)):g}."
+
+    tau = min(time.step, time.end)
+
+    def step_for(part: float, order: int) -> float:
+        return float(tau * min(factor * (error.total / part), 1) ** (1 / order)) if part else tau
+
+    smooth = step_for(error.smooth, stepper.scheme.order)
+    free_of_resonance = RESONANCE / stepper.problem.highest_mode
+    short_waves = step_for(error.high_wavenumber, HIGH_WAVENUMBER_ORDER)
+    if error.high_wavenumber <= error.smooth:
+        step = min(smooth, max(short_waves, free_of_resonance / 4))
+        return f"Set time.step = {_rounded_down(step):g}, or set time.tolerance."
+    step = _rounded_down(min(smooth, max(short_waves, free_of_resonance / 2), tau / 2))
+    scheme = "" if name == "split4" else "scheme.name = split4 and "
+    return (
+        f"The error lies at high wavenumbers, in waves such as zeros of u shed, where {name} has "
+        f"an order of about 1. Set {scheme}time.step = {step:g}."
+    )
+
+
+def _rounded_down(value: float) -> float:
+    """To 1, 2, 2.5 or 5 times a power of ten, which divide the usual times of output."""
+    power = 10.0 ** math.floor(math.log10(value))
+    return power * max(digits for digits in (1, 2, 2.5, 5) if digits <= value / power * (1 + 1e-9))

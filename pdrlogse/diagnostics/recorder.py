@@ -1,0 +1,138 @@
+"""The rows of diagnostics.csv, and the warnings drawn from them.
+
+Steps measure their own fields, so noting one costs next to nothing. Every step is judged, whether
+or not it gets a row. That is done in batches, and does not communicate. Only the columns of
+`Observables` cost more, so they are measured just for the rows that are written.
+"""
+
+import contextlib
+import json
+from collections.abc import Callable, Iterable, Iterator
+from typing import Self
+
+import numpy as np
+
+from pdrlogse.diagnostics import inspection, warnings
+from pdrlogse.diagnostics.edges import examine_edges
+from pdrlogse.diagnostics.observables import Observables
+from pdrlogse.diagnostics.series import Columns, Series
+from pdrlogse.diagnostics.warnings import RunWarning
+from pdrlogse.solver.loop import Task
+from pdrlogse.solver.reopening import Resumption
+from pdrlogse.solver.starting import Inputs
+from pdrlogse.solver.state import StepState
+from pdrlogse.solver.stepper import Stepper
+from pdrlogse.storage.header import UNKNOWN
+
+BATCH = 1024
+
+
+class Diagnostics:
+    """The rows and warnings of one run. `localised` names the axes whose edges are watched."""
+
+    def __init__(self, stepper: Stepper, localised: str, given: Iterable[RunWarning]) -> None:
+        self._stepper, self._problem, self.localised = stepper, stepper.problem, localised
+        self._every = self._problem.case.output.diagnostics_every
+        self.observables = Observables(self._problem.case, stepper.scheme)
+        self.given = list(given)
+        self.last_row = -1
+        self._on_rows: Callable[[Columns], None] = _ignore
+        self._on_warning: Callable[[RunWarning], None] = _ignore
+        self._pending: list[StepState] = []
+        self._pending_rows: list[int] = []  # places in `_pending`
+        self._observed: list[dict[str, float]] = []  # for each of those rows
+
+    @classmethod
+    def starting(cls, stepper: Stepper, inputs: Inputs) -> Self:
+        """With the warnings that the case and its first field deserve. Collective."""
+        problem, state = stepper.problem, stepper.now
+        edges = examine_edges(problem, state)
+        found = [
+            *inspection.of_the_initial_formula(problem, state, inputs.formula),
+            *inspection.of_the_potentials(problem, state),
+            *inspection.of_the_edges(problem, state, edges),
+            *inspection.of_the_powers(problem, state),
+        ]
+        return cls(stepper, edges.localised, warnings.merged([], found))
+
+    @classmethod
+    def resuming(cls, found: Resumption) -> Self:
+        """Those of the run so far. Collective."""
+        stepper, header = found.stepper, found.header
+        if header.localised == UNKNOWN:
+            return cls.starting(stepper, found.inputs)
+        regridded = found.restored.regridded
+        new = inspection.of_the_potentials(stepper.problem, stepper.now) if regridded else []
+        return cls(stepper, header.localised, warnings.merged(json.loads(header.warnings), new))
+
+    def task(self) -> Task:
+        """For a loop that is about to begin. It should come first. Collective."""
+        if self.last_row < self._stepper.now.clock.step:
+            self.note()  # an interrupt may have come between the step and its note
+        return Task(self.note)
+
+    @contextlib.contextmanager
+    def reporting_to(
+        self, on_rows: Callable[[Columns], None], on_warning: Callable[[RunWarning], None]
+    ) -> Iterator[None]:
+        """For a while, pass on the rows and each new kind of warning, as they are flushed.
+
+        The rows' `peak_density` is this rank's alone.
+        """
+        self._on_rows, self._on_warning = on_rows, on_warning
+        try:
+            yield
+        finally:
+            self._on_rows = self._on_warning = _ignore
+
+    def note(self, needs_row: bool = False) -> None:
+        """Note the present step. It gets at most one row, however often it is noted. Collective."""
+        now, pending = self._stepper.now, self._pending
+        pending.append(now)
+        step = now.clock.step
+        if self.last_row < step and (needs_row or step % self._every == 0):
+            if self._on_rows is not _ignore:
+                if self.observables.has_any:
+                    self._observed.append(self.observables.measure(now))
+                self._pending_rows.append(len(pending) - 1)
+            self.last_row = step
+        if len(pending) >= BATCH:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._pending:
+            series, known = self._series(), {one["kind"] for one in self.given}
+            if self._pending_rows:
+                self._on_rows(rows := self._rows(series))
+                of_the_observables = warnings.of_the_observables(self._problem.case, rows)
+                self.given = warnings.merged(self.given, of_the_observables)
+            self.given = self._with_warnings_of(series)
+            self._pending_rows, self._observed = [], []
+            self._pending = []
+            for warning in self.given:
+                if warning["kind"] not in known:
+                    self._on_warning(warning)
+
+    def warnings(self) -> list[RunWarning]:
+        """Those given, and those that the next flush will give."""
+        found = self._with_warnings_of(self._series()) if self._pending else self.given
+        return [dict(warning) for warning in found]
+
+    def _series(self) -> Series:
+        return Series(self._problem, self._pending, self.localised)
+
+    def _rows(self, series: Series) -> Columns:
+        places, observed = np.array(self._pending_rows), self._observed
+        rows = {name: column[places] for name, column in series.columns().items()}
+        for name in observed[0] if observed else ():
+            rows[name] = np.array([row[name] for row in observed])
+        return rows
+
+    def _with_warnings_of(self, series: Series) -> list[RunWarning]:
+        of_the_steps = warnings.of_the_steps(self._stepper, series)
+        of_the_grid = warnings.of_the_grid(self._problem, series)
+        return warnings.merged(self.given, [*of_the_steps, *of_the_grid])
+
+
+def _ignore(_report: object) -> None:
+    pass

@@ -1,0 +1,194 @@
+"""Warnings that a run may be wrong although it conserves: one of each kind, at its worst."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from pdrlogse.case.schema import Case, has_noise
+from pdrlogse.diagnostics import advice
+from pdrlogse.diagnostics.series import Columns, Series
+from pdrlogse.equation.term import Conserved
+from pdrlogse.runtime.arrays import Array, RealArray
+from pdrlogse.solver.problem import Problem
+from pdrlogse.solver.stepper import Stepper
+
+LARGEST_TIME_ERROR = 2e-3
+LARGEST_CORRECTION = 1e-3
+ALWAYS_SPILLING, NEVER_SPILLING = 3e-9, 1e-10  # shares of the mass beyond the grid
+LARGEST_ALIASED_CHANGE = 3e-2  # of u, over the run's length
+LARGEST_EDGE = 1e-6
+LARGEST_THROUGH_LAYERS = 1e-3  # at the edge, and the far layer takes as much of that again
+ROUND_OFF_DRIFT = 1e-12
+
+KINDS = (
+    "collapse",
+    "potential",
+    "aliasing",
+    "jump",
+    "step",
+    "sweeps",
+    "resolution",
+    "boundary",
+    "conservation",
+    "observable",
+)
+# Of the signs that the step is too long, the later ones say more, and so replace the earlier.
+_PRECEDENCE = {"correction": 1, "phase_per_step": 2, "time_error": 3}
+
+RunWarning = dict[str, Any]  # the keys are those of `warning`; format 1 has only the first three
+
+
+def warning(
+    kind: str, time: float, message: str, quantity: str, worst: float, worst_time: float
+) -> RunWarning:
+    """`time` is when it was first given, and the message tells of the worst value."""
+    first = {"kind": kind, "time": time, "message": message}
+    return first | {"quantity": quantity, "worst": worst, "worst_time": worst_time}
+
+
+def merged(given: Iterable[RunWarning], found: Iterable[RunWarning]) -> list[RunWarning]:
+    def gravity(one: RunWarning) -> tuple[int, float]:
+        return _PRECEDENCE.get(one.get("quantity", ""), 0), one.get("worst", 0.0)
+
+    by_kind = {one["kind"]: one for one in given}
+    for new in found:
+        old = by_kind.get(new["kind"], new)
+        by_kind[new["kind"]] = max(old, new, key=gravity) | {"time": min(old["time"], new["time"])}
+    if "jump" in by_kind:  # it fills the spectrum, and more points would only hide that
+        by_kind.pop("resolution", None)
+    return sorted(by_kind.values(), key=lambda one: (one["time"], KINDS.index(one["kind"])))
+
+
+def _above(
+    limit: float,
+    kind: str,
+    quantity: str,
+    values: RealArray,
+    series: Series,
+    describe: Callable[[float, int], str],
+) -> Iterator[RunWarning]:
+    """If the values pass the limit. `describe` gets the worst, and its row in the series."""
+    values, times = np.abs(values), series.time
+    if (alarming := values > limit).any():
+        first, row = int(np.argmax(alarming)), int(np.argmax(values))
+        worst = float(values[row])
+        message = describe(worst, row)
+        yield warning(kind, float(times[first]), message, quantity, worst, float(times[row]))
+
+
+def _is_spilling(problem: Problem, beyond_grid: Array) -> Array:
+    """A short wave of size a is driven by a term of size a|k|², which aliases into long waves.
+
+    So on a fine grid, where u comes near zero, a tiny share can stand for a large error.
+    """
+    frequency = problem.highest_mode / len(problem.grid.points)
+    is_strong = np.sqrt(beyond_grid) * frequency * problem.case.time.end > LARGEST_ALIASED_CHANGE
+    return np.asarray(beyond_grid > np.where(is_strong, NEVER_SPILLING, ALWAYS_SPILLING))
+
+
+def of_the_grid(problem: Problem, series: Series) -> Iterator[RunWarning]:
+    def resolution(share: float, _row: int) -> str:
+        caution = ", which can mean an error of 1 % if u comes near zero" if share < 1e-6 else ""
+        fix = "Raise grid.points."
+        if has_noise(problem.case):
+            fix = "The noise fills the modes of any grid, so the result depends on grid.points."
+        return (
+            f"The spectrum has reached the grid's limit: up to {share:.1e} of the mass is in the "
+            f"highest modes{caution}. {fix}"
+        )
+
+    def boundary(share: float, _row: int) -> str:
+        return (
+            f"The field has reached the edge of the box: up to {share:.1e} of the mass is there, "
+            "and meets the far side. Widen grid.bounds, and raise grid.points with them."
+        )
+
+    def layers(share: float, _row: int) -> str:
+        return (
+            f"The field passes through the absorber: up to {share:.1e} of the mass is at the edge "
+            "of the box. Raise equation.absorber.strength or its width, or widen grid.bounds."
+        )
+
+    tail = np.where(_is_spilling(problem, series.beyond_grid), series.spectral_tail, 0)
+    yield from _above(0, "resolution", "spectral_tail", tail, series, resolution)
+    yield from _above(LARGEST_EDGE, "boundary", "edge_mass", series.edge_mass, series, boundary)
+    yield from _above(
+        LARGEST_THROUGH_LAYERS, "boundary", "through_layers", series.through_layers, series, layers
+    )
+
+
+def of_the_observables(case: Case, rows: Columns) -> Iterator[RunWarning]:
+    for name in case.output.observables or ():
+        if not (is_finite := np.isfinite(rows[name])).all():
+            time = float(rows["time"][np.argmin(is_finite)])
+            message = (
+                f"output.observables.{name} is not finite at t = {time:g}. Guard its divisions and "
+                "logarithms, as in where(density > 0, density * log(density), 0)."
+            )
+            yield warning("observable", time, message, name, 1.0, time)
+
+
+def of_the_steps(stepper: Stepper, series: Series) -> Iterator[RunWarning]:
+    def time_error(error: float, row: int) -> str:
+        now = series.states[row]
+        return (
+            f"The steps are too long: by t = {now.clock.time:g} they have made an estimated error "
+            f"of {error:.1e}. {advice.for_time_error(stepper, now)}"
+        )
+
+    def sweeps(change: float, _row: int) -> str:
+        name, step = stepper.problem.case.scheme.name, stepper.limit.converging_step
+        return (
+            f"The sweeps of {name} stopped at their cap, with the stages still changing by up to "
+            f"{change:.1e}. Set time.step = {step:.2g}."
+        )
+
+    def conservation(drift: float, _row: int) -> str:
+        return (
+            f"The energy is off by up to {drift:.1e}, as no correction could restore it. "
+            "Lower time.step."
+        )
+
+    if not stepper.is_adaptive:
+        yield from _of_a_fixed_step(stepper, series)
+    yield from _above(
+        LARGEST_TIME_ERROR, "step", "time_error", series.time_error, series, time_error
+    )
+    # "unswept" is the released name of the stage residual.
+    yield from _above(0, "sweeps", "unswept", series.stage_residual, series, sweeps)
+    if Conserved.ENERGY in stepper.scheme.keeps:
+        drift = series.energy_drift
+        yield from _above(
+            ROUND_OFF_DRIFT, "conservation", "energy_drift", drift, series, conservation
+        )
+
+
+def _of_a_fixed_step(stepper: Stepper, series: Series) -> Iterator[RunWarning]:
+    """These need no sample of the error, so they can come before the first step."""
+    tau, time = series.step_size, stepper.problem.case.time
+    if time.step > stepper.limit.stable_step:
+        first = float(series.time[0])
+        yield warning("potential", first, stepper.limit.advice(), "step_size", time.step, first)
+
+    frequency = np.maximum(series.phase_per_step / tau, 1e-100)
+    longest = stepper.scheme.longest_accurate_step(frequency, time.end)
+
+    def phase(angle: float, row: int) -> str:
+        return (
+            f"The step is too long for the solution's frequencies: its phase turns by {angle:.2g} "
+            "rad a step, so it may be wrong however well it conserves. "
+            f"Set time.step = {longest[row] / 2:.1g}, or set time.tolerance."
+        )
+
+    def correction(size: float, row: int) -> str:
+        return (
+            f"The step is too long: keeping the invariants changed the field by {size:.1e} in one "
+            f"step. Set time.step = {tau[row] / 4:.1g}, or set time.tolerance."
+        )
+
+    too_fast = np.where(tau > longest, series.phase_per_step, 0)
+    yield from _above(0, "step", "phase_per_step", too_fast, series, phase)
+    yield from _above(
+        LARGEST_CORRECTION, "step", "correction", series.correction, series, correction
+    )

@@ -1,0 +1,1 @@
+"""Reading finished runs, drawing them and exporting them."""

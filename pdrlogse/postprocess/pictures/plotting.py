@@ -1,0 +1,192 @@
+"""Which pictures `plot` makes of a run, and where they go."""
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdrlogse.case.values import choice_argument, numbers_argument, words_argument
+from pdrlogse.errors import InputError
+from pdrlogse.postprocess.pictures import fields, series
+from pdrlogse.postprocess.pictures.movie import MOST_FRAMES, check_format, write_movie
+from pdrlogse.postprocess.pictures.picture import DPI, Picture, Pictures, save
+from pdrlogse.postprocess.pictures.quantities import DENSITY, PHASE, QUANTITIES, Quantity
+from pdrlogse.postprocess.pictures.spectrum import spectrum as spectrum_picture
+from pdrlogse.postprocess.pictures.view import View, window_of
+from pdrlogse.postprocess.snapshots import Snapshots
+from pdrlogse.spelling import option
+from pdrlogse.storage import faults
+from pdrlogse.storage.folder import RunFolder, check_folder, path_argument
+
+Place = str | os.PathLike[str]
+Numbers = str | float | Iterable[Any] | None
+
+MOST_PANELS = 6
+# Rows of a space-time picture: the most, enough to look smooth, and few enough to look banded.
+MOST_ROWS, SMOOTH_ROWS, BANDED_ROWS = 1000, 200, 50
+
+
+def plot(
+    runs: Place | Iterable[Place],
+    out: Place | None = None,
+    *,
+    quantity: str = "density",
+    log: bool = False,
+    window: Numbers = None,
+    times: Numbers = None,
+    through: Numbers = None,
+    phase: bool = False,
+    spectrum: bool = False,
+    columns: str | Iterable[str] | None = None,
+    format: str | None = None,
+    movie: str | None = None,
+) -> Pictures:
+    """Matplotlib figures by name, of a run or a snapshot; of several runs, their diagnostics.
+
+    `quantity` is "density", "modulus", "real", "imag" or "phase". `window` is a (low, high) pair,
+    one for each axis, or "full"; by default it is cropped to the field. In 3-D, slices go `through`
+    a point, or by default through the mass. `columns` are those of diagnostics.csv.
+
+    Files are written if `out`, `format` ("png", "pdf", "svg") or `movie` ("gif", "mp4") is given,
+    by default into the run's folder `plots`.
+    """
+    is_list = isinstance(runs, Iterable) and not isinstance(runs, str | Mapping)
+    several: Any = runs if is_list else [runs]
+    paths = [path_argument(run, "runs") for run in several]
+    if not paths:
+        raise InputError(f"{option('runs')} is empty. Give a run's folder or its result.")
+    is_file = len(paths) == 1 and faults.is_regular_file(paths[0])
+    folders = [] if is_file else [RunFolder.existing(path) for path in paths]
+    quantity, names = choice_argument("quantity", quantity, QUANTITIES), words_argument(columns)
+    suffix = choice_argument("format", "png" if format is None else format, DPI)
+    if movie:
+        check_format(movie := str(movie).lower())
+    if names and is_file:
+        raise InputError(f"{paths[0]} has no {option('columns')}. Give the folder of its run.")
+    target = (paths[0].parent if is_file else paths[0]) / "plots"
+    target = target if out is None else path_argument(out, "out")
+    if writes := (out is not None or format or movie):
+        check_folder(target)
+
+    pictures, scene = Pictures(), None
+    if len(paths) == 1:
+        scene = _Scene(Snapshots(paths[0]), quantity, log, window, times, through)
+        pictures.update(scene.pictures(phase, spectrum))
+        if note := scene.note_on_bands():
+            warnings.warn(note, stacklevel=2)
+    else:
+        chosen = any(one is not None for one in (window, times, through))
+        if chosen or phase or spectrum or movie or quantity != "density":
+            raise InputError(
+                f"Several runs are compared by their drift and their {option('columns')} only. "
+                "Plot each run alone."
+            )
+    if folders:
+        pictures["drift" if scene else "drifts"] = series.drift(folders)
+    if names:
+        pictures["columns" if scene else "comparison"] = series.columns(folders, names, log)
+
+    if writes:
+        with faults.writing(target):
+            target.mkdir(parents=True, exist_ok=True)
+            for name, figure in pictures.items():
+                save(figure, file := target / f"{name}.{suffix}")
+                pictures.files.append(file)
+            if scene and movie:
+                scene.write_movie(file := target / f"movie.{movie}")
+                pictures.files.append(file)
+    return pictures
+
+
+class _Scene:
+    """What is to be shown of a run's field."""
+
+    def __init__(
+        self,
+        snapshots: Snapshots,
+        quantity: str,
+        log: bool,
+        window: Numbers,
+        times: Numbers,
+        through: Numbers,
+    ) -> None:
+        self._snapshots, self._name, self._log = snapshots, quantity, log
+        self._quantity, self._dimensions = QUANTITIES[quantity], len(snapshots.grid.points)
+        is_full = isinstance(window, str) and window.strip().lower() == "full"
+        bounds = [] if is_full else numbers_argument("window", window)
+        self._window = window_of(snapshots.grid, bounds, is_cropped=not (is_full or bounds))
+        self._shown = self._nearest(numbers_argument("times", times)) or self._spread(MOST_PANELS)
+        self._through = numbers_argument("through", through)
+        self._check_point()
+
+    def pictures(self, phase: bool, spectrum: bool) -> Iterator[tuple[str, Picture]]:
+        view = self._view(self._quantity)
+        if self._dimensions == 1:
+            if len(view.indices) > 1:
+                yield "space-time", fields.space_time(view)
+            yield "profiles", fields.profiles(view, self._shown)
+        elif self._dimensions == 2:
+            yield self._name, fields.panels(view)
+        else:
+            if self._quantity is DENSITY:
+                yield "column-density", fields.panels(view)
+            yield "slices", fields.slices(view, self._through)
+        if phase:
+            yield "phase", self._phase_picture(self._view(PHASE))
+        if spectrum:
+            yield "spectrum", spectrum_picture(view, self._shown)
+
+    def write_movie(self, path: Path) -> None:
+        frames = self._spread(MOST_FRAMES[path.suffix[1:]])
+        write_movie(self._view(self._quantity, frames), self._through, path)
+
+    def note_on_bands(self) -> str | None:
+        times, steps = self._snapshots.times, self._snapshots.steps
+        count, steps_taken = len(times), int(steps[-1] - steps[0])
+        if self._dimensions > 1 or not 1 < count < min(BANDED_ROWS, steps_taken / 2):
+            return None
+        every = max(1, steps_taken // SMOOTH_ROWS) * (times[-1] - times[0]) / steps_taken
+        return (
+            f"The space-time picture has a band for each of the {count} snapshots. For a smooth "
+            f"one, run with output.snapshot_every = {every:.6g}."
+        )
+
+    def _phase_picture(self, view: View) -> Picture:
+        if self._dimensions == 3:
+            return fields.slices(view, self._through)
+        if self._dimensions == 2:
+            return fields.panels(view)
+        if len(view.indices) == 1:
+            return fields.profiles(view, self._shown)
+        return fields.space_time(view)
+
+    def _view(self, quantity: Quantity, frames: list[int] | None = None) -> View:
+        rows = self._spread(MOST_ROWS) if self._dimensions == 1 else []
+        indices = frames or sorted({*rows, *self._shown})
+        return View(self._snapshots, indices, self._window, quantity, self._log)
+
+    def _spread(self, most: int) -> list[int]:
+        """Up to `most` snapshots, evenly in time."""
+        times = self._snapshots.times
+        wanted = np.linspace(times[0], times[-1], most) if len(times) > most else times
+        return self._nearest(wanted)
+
+    def _nearest(self, times: Iterable[float]) -> list[int]:
+        return sorted({int(abs(self._snapshots.times - time).argmin()) for time in times})
+
+    def _check_point(self) -> None:
+        point, bounds = self._through, self._snapshots.grid.bounds
+        if point and self._dimensions < 3:
+            raise InputError(
+                f"{option('through')} places the slices of a 3-D run, and this one is "
+                f"{self._dimensions}-D. Leave it out."
+            )
+        is_inside = all(low <= x <= high for x, (low, high) in zip(point, bounds, strict=False))
+        if point and not (len(point) == 3 and is_inside):
+            raise InputError(
+                f"{option('through')} needs x, y and z of a point in the box "
+                f"{[list(pair) for pair in bounds]}."
+            )

@@ -1,0 +1,70 @@
+"""A run's snapshots and diagnostics as xarray Datasets."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray, BackendEntrypoint
+from xarray.core import indexing
+
+from pdrlogse.case.expressions import AXES
+from pdrlogse.postprocess.snapshots import Snapshots
+from pdrlogse.runtime.arrays import Array
+from pdrlogse.storage import diagnostics
+from pdrlogse.storage.folder import RunFolder, path_argument
+
+
+def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
+    """The snapshots of a run folder as `u(time, x, y, z)`, read only when and where indexed.
+
+    The run may still be going. `step` is a second coordinate along time, and the attributes are
+    `case`, `initial_mass` and `initial_energy`.
+    """
+    return xr.open_dataset(path_argument(path, "path"), engine=_RunBackend, cache=False)
+
+
+def open_diagnostics(run: str | os.PathLike[str]) -> xr.Dataset:
+    """The columns of a run's diagnostics.csv over `time`, with `step` as a second coordinate.
+
+    The run may still be going.
+    """
+    folder = RunFolder.existing(path_argument(run, "run"))
+    names = dict.fromkeys(["step", "time", *folder.column_names()])
+    columns = diagnostics.read_columns(folder.diagnostics_file, [*names])
+    coordinates = {"time": columns.pop("time"), "step": ("time", columns.pop("step").astype(int))}
+    return xr.Dataset({name: ("time", values) for name, values in columns.items()}, coordinates)
+
+
+class _RunBackend(BackendEntrypoint):
+    def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
+        snapshots = Snapshots(Path(filename_or_obj))
+        grid, header = snapshots.grid, snapshots.header
+        axes = {AXES[axis]: grid.coordinates(axis) for axis in range(len(grid.points))}
+        u = xr.Variable(("time", *axes), indexing.LazilyIndexedArray(_Series(snapshots)))
+        names = ("case", "initial_mass", "initial_energy")
+        return xr.Dataset(
+            {"u": u},
+            {"time": snapshots.times, "step": ("time", snapshots.steps), **axes},
+            {name: getattr(header, name) for name in names},
+        )
+
+
+class _Series(BackendArray):
+    def __init__(self, snapshots: Snapshots) -> None:
+        self._snapshots = snapshots
+        self.shape = (len(snapshots.paths), *snapshots.grid.points)
+        self.dtype = np.dtype(np.complex128)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        support = indexing.IndexingSupport.OUTER_1VECTOR
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> Array:
+        chosen = np.arange(self.shape[0])[key[0]]
+        sizes = (np.arange(n)[cut].shape for n, cut in zip(self.shape, key, strict=True))
+        values = np.empty(sum(sizes, ()), self.dtype)
+        for place, index in np.ndenumerate(chosen):
+            values[place] = self._snapshots.read(int(index), key[1:])
+        return values

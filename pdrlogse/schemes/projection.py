@@ -1,0 +1,232 @@
+"""The invariant projection: from a scheme's result v, the field v + β₁R₁ + β₂R₂ that conserves.
+
+R₁ and R₂ are the correction basis. Mass and kinetic energy are quadratics in β, known from Parseval
+sums. Only the local energy needs a pass over the grid for each trial of the search. If the best
+trial misses by little more than round-off, a second search along the smoothed gradient closes the
+gap; a wider miss is reported.
+
+Schemes pass R₁ − μR₂ for R₁, with μ = E₀/M₀. It spans the same space, and as μ is the frequency
+of a stationary state, the part of R₁ that matters does not drown in the round-off of the sums.
+"""
+
+import math
+from abc import abstractmethod
+from typing import Any, NamedTuple
+
+from pdrlogse.equation.discretization import Discretization
+from pdrlogse.equation.invariants import Invariants
+from pdrlogse.equation.measurement import (
+    Measurement,
+    ModeIntegrals,
+    PointIntegrals,
+    measure_mode,
+    point_integrals,
+)
+from pdrlogse.equation.term import Conserved
+from pdrlogse.formulas.values import Complex, Real, dot, real
+from pdrlogse.runtime.arrays import ComplexArray
+from pdrlogse.schemes.base import Fields, Scheme, Step, StepResult
+from pdrlogse.schemes.rescaling import Rescaling
+from pdrlogse.schemes.search import TOLERANCE, BetaSearch, Quadratic, Trial
+from pdrlogse.spectral.sites import Mode, Output, Point
+from pdrlogse.spectral.space import Launch
+
+NEAR_MISS = 1e-13
+
+
+class ConservingScheme(Scheme):
+    """A scheme whose steps end with the invariant projection."""
+
+    can_keep = Conserved.MASS | Conserved.ENERGY
+    r2: ComplexArray | None = None  # where the scheme keeps R̂₂, unless R₂ = v
+
+    def prepare(self, discretization: Discretization) -> None:
+        super().prepare(discretization)
+        self.projection = (
+            InvariantProjection(discretization)
+            if Conserved.ENERGY in self.keeps
+            else Rescaling(discretization, keeps_mass=Conserved.MASS in self.keeps)
+        )
+
+    @abstractmethod
+    def candidate(self, now: StepResult, new: Fields, step: Step) -> Launch[Any]:
+        """Make the launches of a step. The last formula returns `projection.send_basis(…)`."""
+
+    def step(self, now: StepResult, new: Fields, step: Step) -> StepResult:
+        on_points, on_modes = self.replayed(self._launches, now, new, step)
+        return self.projection.solve(on_points, on_modes, new, step, self.r2)
+
+    def _launches(
+        self, now: StepResult, new: Fields, step: Step
+    ) -> tuple[Launch[Any], Launch[Any]]:
+        on_modes = self.candidate(now, new, step)
+        return self.projection.receive_basis(on_modes, step), on_modes
+
+
+class _BasisIntegrals(NamedTuple):
+    of_v: ModeIntegrals
+    mass: Quadratic
+    kinetic_energy: Quadratic
+
+
+class _TrialIntegrals(NamedTuple):
+    of_u: PointIntegrals
+    local_energy_by_beta1: float  # the derivative
+    local_energy_by_beta2: float
+
+
+class InvariantProjection:
+    """`r1` holds R̂₁ from `send_basis` until `solve` returns, and is otherwise the scheme's."""
+
+    def __init__(self, discretization: Discretization) -> None:
+        self._discretization = discretization
+        self._space, self._equation = discretization.space, discretization.equation
+        self.r1 = self._space.new_spectrum()
+
+    def send_basis(
+        self, mode: Mode, spectrum: Output, v: Complex, r1: Complex, r2: Complex | None = None
+    ) -> _BasisIntegrals:
+        """The end of a scheme's last formula. `spectrum` is the new û. By default R₂ = v."""
+        spectrum.set(v)
+        mode.write(self.r1, r1)
+        mode.send(v=v, r1=r1)
+        if r2 is not None:
+            mode.send(r2=r2)
+
+        def quadratic(weight: Real) -> Quadratic:
+            def product(a: Complex, b: Complex) -> float:
+                return mode.integral(weight * dot(a, b))
+
+            v_v, v_r1, r1_r1 = product(v, v), product(v, r1), product(r1, r1)
+            if r2 is None:
+                return Quadratic(v_v, v_r1, v_r2=v_v, r1_r1=r1_r1, r1_r2=v_r1, r2_r2=v_v)
+            return Quadratic(v_v, v_r1, product(v, r2), r1_r1, product(r1, r2), product(r2, r2))
+
+        return _BasisIntegrals(
+            of_v=measure_mode(mode, self._equation, v),
+            mass=quadratic(real(1)),
+            kinetic_energy=quadratic(self._equation.dispersion.frequency(mode)),
+        )
+
+    def receive_basis(self, sender: Launch[Any], step: Step) -> Launch[_TrialIntegrals]:
+        """Bring v, R₁ and R₂ to the points, and measure v there."""
+        return self._space.over_points(self._keep_basis, sender, time=step.end)
+
+    def solve(
+        self,
+        on_points: Launch[_TrialIntegrals],
+        on_modes: Launch[_BasisIntegrals],
+        new: Fields,
+        step: Step,
+        r2: ComplexArray | None,
+    ) -> StepResult:
+        """Set u and û in `new` to the field that conserves best. Collective."""
+        first, miss = self._search(on_points, on_modes, new, step, r2)
+        if not TOLERANCE < miss < NEAR_MISS:
+            return first
+        # v = R₂ = u and R₁ = (α − Δ)⁻¹(−Δu + f(u) − μu): the way down for smooth errors too.
+        on_modes = self._space.over_modes(
+            self._gradient_basis,
+            self._discretization.send_nonlinear_term(new.u, step.end),
+            spectrum=new.spectrum,
+            mu=step.targets.mean_frequency,
+            alpha=2 * step.targets.energy_scale / step.targets.mass or 1.0,
+        )
+        second, _ = self._search(self.receive_basis(on_modes, step), on_modes, new, step, None)
+        return second._replace(
+            iterations=first.iterations + second.iterations,
+            correction=first.correction + second.correction,
+        )
+
+    def _search(
+        self,
+        kept: Launch[_TrialIntegrals],
+        on_modes: Launch[_BasisIntegrals],
+        new: Fields,
+        step: Step,
+        r2: ComplexArray | None,
+    ) -> tuple[StepResult, float]:
+        """Returns the energy's residual too, relative to its scale."""
+        space, targets, time = self._space, step.targets, step.end
+        latest, basis = space.reduce_both(kept, on_modes)
+
+        def measure(beta1: float, beta2: float) -> Trial:
+            nonlocal latest
+            latest = space.reduce(
+                space.over_points(self._combine, kept, beta1=beta1, beta2=beta2, time=time, u=new.u)
+            )
+            return _trial(beta1, beta2, latest, basis.kinetic_energy)
+
+        origin = _trial(0.0, 0.0, latest, basis.kinetic_energy)
+        search = BetaSearch(origin, basis.mass, measure, targets.mass, targets.energy)
+        best = search.run()
+        beta1, beta2 = best.beta1, best.beta2
+        if best is origin:
+            space.over_points(_take_v, kept, u=new.u)
+        elif r2 is None:
+            space.over_modes(_correct, u=new.spectrum, beta1=beta1, beta2=beta2, r1=self.r1)
+        else:
+            space.over_modes(_correct, u=new.spectrum, beta1=beta1, beta2=beta2, r1=self.r1, r2=r2)
+
+        invariants = Invariants(best.mass, best.energy, best.energy_scale)
+        measured = Measurement(invariants, latest.of_u, basis.of_v)
+        correction = math.sqrt(abs(basis.mass.norm2_of_correction(beta1, beta2)) / targets.mass)
+        miss = search.miss(best) / (best.energy_scale or targets.mass)
+        iterations, solved = search.trials, miss <= 4 * TOLERANCE
+        return StepResult(new, measured, step.tau, iterations, correction, solved), miss
+
+    def _keep_basis(self, point: Point, time: Real, **basis: Complex) -> _TrialIntegrals:
+        point.keep(**basis)
+        v = basis["v"]
+        return self._measure(point, v, basis["r1"], basis.get("r2", v), time)
+
+    def _combine(
+        self,
+        point: Point,
+        beta1: Real,
+        beta2: Real,
+        time: Real,
+        u: Output,
+        v: Complex,
+        r1: Complex,
+        r2: Complex | None = None,
+    ) -> _TrialIntegrals:
+        r2 = v if r2 is None else r2
+        u.set(value := v + (beta1 * r1 + beta2 * r2))
+        return self._measure(point, value, r1, r2, time)
+
+    def _measure(
+        self, point: Point, u: Complex, r1: Complex, r2: Complex, time: Real
+    ) -> _TrialIntegrals:
+        energy = self._equation.local_energy(point, u, time)
+        slope = 2 * energy.d_by_density
+        return _TrialIntegrals(
+            point_integrals(point, self._equation, u, energy),
+            point.integral(slope * dot(u, r1)),
+            point.integral(slope * dot(u, r2)),
+        )
+
+    def _gradient_basis(
+        self, mode: Mode, f: Complex, spectrum: Output, mu: Real, alpha: Real
+    ) -> _BasisIntegrals:
+        u, frequency = spectrum.old, self._equation.dispersion.frequency(mode)
+        gradient = ((frequency - mu) * u + f) / (alpha + frequency)
+        return self.send_basis(mode, spectrum, v=u, r1=gradient)
+
+
+def _trial(beta1: float, beta2: float, integrals: _TrialIntegrals, kinetic: Quadratic) -> Trial:
+    mass, energy, energy_scale = integrals.of_u.invariants(kinetic.u_u(beta1, beta2))
+    d_by_beta1 = integrals.local_energy_by_beta1 + 2 * kinetic.u_r1(beta1, beta2)
+    d_by_beta2 = integrals.local_energy_by_beta2 + 2 * kinetic.u_r2(beta1, beta2)
+    return Trial(beta1, beta2, mass, energy, energy_scale, d_by_beta1, d_by_beta2)
+
+
+def _take_v(_point: Point, u: Output, v: Complex, **_basis: Complex) -> None:
+    u.set(v)
+
+
+def _correct(
+    _mode: Mode, u: Output, beta1: Real, beta2: Real, r1: Complex, r2: Complex | None = None
+) -> None:
+    v = u.old
+    u.set(v + (beta1 * r1 + beta2 * (v if r2 is None else r2)))

@@ -1,0 +1,72 @@
+"""Whether a step may be kept. One that may not ends the run with StepFailed."""
+
+import math
+import sys
+
+from pdrlogse.case.schema import is_driven
+from pdrlogse.equation.term import Conserved
+from pdrlogse.errors import StepFailed
+from pdrlogse.schemes.base import StepResult
+from pdrlogse.solver.problem import Problem
+from pdrlogse.solver.state import LEAST_MASS, MOST_MASS, StepState
+from pdrlogse.solver.stiffness import StepLimit
+
+LARGEST_DRIFT = 1e-6
+
+
+class StepChecks:
+    """For a scheme that `keeps` some invariants."""
+
+    def __init__(self, problem: Problem, keeps: Conserved, limit: StepLimit) -> None:
+        self._problem, self._collapse, self._limit = problem, problem.collapse, limit
+        self._mass_limit, self._energy_limit = (
+            LARGEST_DRIFT if invariant in keeps else sys.float_info.max
+            for invariant in (Conserved.MASS, Conserved.ENERGY)
+        )
+
+    def check(self, before: StepState, after: StepResult, tau: float) -> None:
+        """Collective."""
+        targets, found = before.targets, after.measured.invariants
+        mass_drift, energy_drift = (
+            targets.mass_drift(found.mass),
+            targets.energy_drift(found.energy),
+        )
+        if not (abs(mass_drift) <= self._mass_limit and abs(energy_drift) <= self._energy_limit):
+            raise self._lost_invariant(before, mass_drift, energy_drift, tau)
+        if self._collapse or before.balance:
+            self._check_size(before, after, tau)
+
+    def _check_size(self, before: StepState, after: StepResult, tau: float) -> None:
+        """Refuse a field that has faded, grown or collapsed beyond following."""
+        mass, time, collapse = after.measured.invariants.mass, before.clock.time, self._collapse
+        if not LEAST_MASS**2 < mass < MOST_MASS**2:
+            raise StepFailed(
+                f"After t = {time:g} the mass is {mass:.0e}, which is beyond computing with. "
+                "Weaken the loss or gain, or end the run earlier."
+            )
+        if not (collapse and collapse.is_possible(mass)):
+            return
+        if finding := collapse.finding(self._problem.comm, before.measured, after.measured, tau):
+            raise StepFailed(
+                f"The field collapses after t = {time:g}: {finding} would follow it further. "
+                f"{collapse.cause()}."
+            )
+
+    def _lost_invariant(
+        self, before: StepState, mass_drift: float, energy_drift: float, tau: float
+    ) -> StepFailed:
+        is_finite = math.isfinite(mass_drift + energy_drift)
+        outcome = "gave NaN"
+        if is_finite:
+            outcome = (
+                f"left the mass off by {mass_drift:.1e} and the energy by {energy_drift:.1e}, "
+                f"beyond the limit of {LARGEST_DRIFT:g}"
+            )
+        advice = f"Try time.step = {tau / 4:.3g}, or set time.tolerance."
+        if tau > self._limit.stable_step:
+            advice = self._limit.advice()
+        if not is_finite and is_driven(self._problem.case):
+            advice = f"See that equation.potential is finite at that time. If it is: {advice}"
+        if self._collapse and self._collapse.is_possible(before.measured.invariants.mass):
+            advice += f" {self._collapse.cause()}, so this may be a collapse."
+        return StepFailed(f"The step from t = {before.clock.time:g} {outcome}. {advice}")

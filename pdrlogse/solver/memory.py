@@ -1,0 +1,68 @@
+"""Whether a case fits in memory, decided before anything is allocated."""
+
+import math
+from typing import NamedTuple
+
+from mpi4py import MPI
+
+from pdrlogse.case.schema import Case
+from pdrlogse.errors import InputError
+from pdrlogse.runtime.machine import available_memory
+from pdrlogse.runtime.parallel import together
+from pdrlogse.schemes import scheme_for
+from pdrlogse.spectral.grid import Grid
+from pdrlogse.spectral.space import Space
+
+LARGEST_MESSAGE = 2**31 - 1  # MPI counts in C ints
+# What a rank's interpreter takes on later, for compiling and for files.
+LATER_BYTES = 32 * 2**20
+
+
+class Footprint(NamedTuple):
+    """What the user of a space needs of it."""
+
+    transform_buffers: int
+    array_bytes: int  # for each point, in the fields and spectra that it asks for
+
+
+def stepping_footprint(case: Case) -> Footprint:
+    scheme = scheme_for(case.scheme)
+    state = 16 + 16 * len(scheme.carried_spectra) + 8 * len(scheme.carried_real_fields)
+    work = scheme.work_fields + len(case.output.differentiated_axes(len(case.grid.points)))
+    return Footprint(
+        scheme.transform_buffers, (3 if case.time.tolerance else 2) * state + 16 * work
+    )
+
+
+def bytes_per_point(
+    case: Case, footprint: Footprint, backend: type[Space], process_grid: tuple[int, ...]
+) -> float:
+    formulas = case.equation.formulas(len(case.grid.points)).values()
+    static = (16 if one.is_complex else 8 for one in formulas if "t" not in one.uses)
+    sampled = sum(static) + 8 * len(case.equation.file_keys)
+    of_backend = backend.bytes_per_point(footprint.transform_buffers, process_grid)
+    return footprint.array_bytes + sampled + of_backend
+
+
+def check_memory(
+    case: Case, footprint: Footprint, backend: type[Space], comm: MPI.Intracomm
+) -> None:
+    """Collective."""
+    grid = Grid.of(case)
+    process_grid = grid.process_grid(comm.size)
+    holders = math.prod(process_grid)
+    each = bytes_per_point(case, footprint, backend, process_grid)
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    needed = node.allreduce(LATER_BYTES + each * grid.size / holders * (comm.rank < holders))
+    node.Free()
+    with together(comm):
+        if needed > (available := available_memory()):
+            raise InputError(
+                f"{' × '.join(map(str, grid.points))} points need about "
+                f"{each * grid.size / 2**30:.3g} GiB ({each:.0f} bytes each). With the ranks' "
+                f"own needs, that is {needed / 2**30:.3g} GiB on a node with "
+                f"{available / 2**30:.3g} GiB available. Use fewer points or more nodes, or ask "
+                "for more memory."
+            )
+        if holders > 1 and footprint.transform_buffers * grid.size / holders > LARGEST_MESSAGE:
+            raise InputError("Each rank's part is too large for MPI's messages. Use more ranks.")

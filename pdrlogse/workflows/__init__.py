@@ -1,0 +1,1 @@
+"""What users call: simulations, runs in folders, ground states and studies of accuracy."""

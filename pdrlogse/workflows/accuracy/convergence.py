@@ -1,0 +1,184 @@
+"""Errors and orders as the step, the grid or ε is refined. No rank holds a whole field."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+
+from pdrlogse.case.loading import load_case
+from pdrlogse.case.schema import EPSILON_RANGE, Case, has_noise
+from pdrlogse.case.values import choice_argument, whole_argument
+from pdrlogse.errors import InputError, RunError
+from pdrlogse.inputs.user_fields import NO_USER_FIELDS, UserFields
+from pdrlogse.spectral.grid import Grid, fast_count
+from pdrlogse.spelling import option
+from pdrlogse.workflows.accuracy import references
+from pdrlogse.workflows.accuracy.exact import exact_solution
+from pdrlogse.workflows.accuracy.references import Reference, RefinementLevel, Refinements
+from pdrlogse.workflows.accuracy.solutions import Norm, Solution
+
+_QUANTITIES = {
+    "step": "step",
+    "tau": "step",
+    "points": "points",
+    "h": "points",
+    "epsilon": "epsilon",
+}
+MOST_LEVELS = 12
+REFERENCE_SCHEMES = ("split4", "svm8")  # the best on rough fields, and on smooth ones
+STEP_HALVINGS = range(1, 8)  # of the study's shortest
+LIMITING = 0.1  # of a row's error: a reference with more limits the row
+SMALL_EPSILON = 1e-10  # up to which the exact solution is a fair reference for τ and h
+
+
+class Row(NamedTuple):
+    scheme: str
+    value: float  # of the step, the points along x, or ε
+    size: float  # τ, h or ε
+    error: float  # NaN if the run failed
+    order: float
+    reference_error: float  # a bound
+
+    @property
+    def is_limited(self) -> bool:
+        return self.reference_error > LIMITING * self.error
+
+
+class Study:
+    """The runs to make, all checked before the first."""
+
+    def __init__(
+        self,
+        case: Case,
+        vary: str = "step",
+        schemes: list[str] | None = None,
+        values: list[float] | None = None,
+        levels: int = 5,
+        norm: str = "l2",
+        reference: str = "auto",
+        given: UserFields = NO_USER_FIELDS,
+    ) -> None:
+        self.vary = _QUANTITIES[choice_argument("vary", vary, _QUANTITIES)]
+        self.norm = choice_argument("norm", norm, ("l2", "h1", "unweighted"))
+        reference = choice_argument("reference", reference, ("auto", "exact", "fine"))
+        if not 2 <= (levels := whole_argument("levels", levels)) <= MOST_LEVELS:
+            raise InputError(f"{option('levels')} must be 2 to {MOST_LEVELS}, not {levels}.")
+        if self.vary == "points" and given.has_an_array:
+            raise InputError("An array fits only one grid. To vary the points, give a function.")
+        self.last_failure, self._given, case = "", given, given.named_in(case)
+        self.case = load_case(case, {"time.tolerance": None}) if self.vary == "step" else case
+        self.values = sorted(
+            set(values or self._default_values(levels)), reverse=self.vary != "points"
+        )
+        if self.vary == "points" and has_noise(case):
+            raise InputError(
+                "The initial noise is another on each grid, so the runs cannot converge. Remove "
+                "it, or give a snapshot as initial.file."
+            )
+        if self.vary == "epsilon" and 0 in self.values:
+            raise InputError(f"{option('values')}: ε = 0 has no order. Give positive values.")
+        names = dict.fromkeys(name.lower() for name in schemes or [case.scheme.name])
+        self._cases = {name: [self._case(name, value) for value in self.values] for name in names}
+        fair = self.vary == "epsilon" or case.equation.epsilon <= SMALL_EPSILON
+        wanted = reference == "exact" or (reference == "auto" and fair)
+        self._exact = exact_solution(self.case) if wanted else None
+        self._may_drop_exact = reference == "auto" and self.vary == "step"
+        self.references: dict[str, Reference] = {}  # by scheme, once its rows have begun
+        if reference == "exact" and not self._exact:
+            raise InputError(
+                "The case has no exact solution: that takes one Gaussian, clear of the box's "
+                "edges, in no potential or a harmonic one, and no other term. Use "
+                f"{option('reference', 'fine')}."
+            )
+
+    def describe_reference(self, scheme: str) -> str:
+        if not (fine := self.references[scheme].case):
+            return "the exact solution for ε = 0"
+        return {
+            "step": f"a run of {fine.scheme.name} with the step {fine.time.step:g}",
+            "points": f"a run on {' × '.join(map(str, fine.grid.points))} points",
+            "epsilon": f"a run with ε = {fine.equation.epsilon:g}",
+        }[self.vary]
+
+    def rows(self, comm: MPI.Intracomm) -> Iterator[Row]:
+        """The finest runs are made first, as they tell how good a reference must be. Collective."""
+        for case in next(iter(self._cases.values())):
+            Grid.of(case).process_grid(comm.size)
+        norm = Norm(comm, with_gradient=self.norm == "h1")
+        # In h and ε a reference shares the scheme and the step, whose errors then cancel.
+        groups = [list(self._cases)] if self.vary == "step" else [[name] for name in self._cases]
+        for schemes in groups:
+            finest = {name: self._solved(self._cases[name][-1], comm) for name in schemes}
+            reference = self._reference(norm, schemes[0], [*filter(None, finest.values())])
+            for name in schemes:
+                self.references[name] = reference
+                yield from self._rows_of(name, finest.pop(name), norm)
+
+    def _rows_of(self, scheme: str, finest: Solution | None, norm: Norm) -> Iterator[Row]:
+        reference, cases, before = self.references[scheme], self._cases[scheme], None
+        for value, case in zip(self.values, cases, strict=True):
+            solution = finest if case is cases[-1] else self._solved(case, norm.comm)
+            weight = Grid.of(case).cell_volume ** -0.5 if self.norm == "unweighted" else 1.0
+            error = weight * reference.distance_from(norm, solution) if solution else math.nan
+            size, order = self._size(case), math.nan
+            if before and before.error > 0 and error > 0:
+                order = math.log(before.error / error) / math.log(before.size / size)
+            yield (before := Row(scheme, value, size, error, order, weight * reference.error))
+
+    def _solved(self, case: Case, comm: MPI.Intracomm) -> Solution | None:
+        try:
+            return references.solved(RefinementLevel(case, self._given), comm)
+        except RunError as error:
+            self.last_failure = str(error)
+            return None
+
+    def _reference(self, norm: Norm, scheme: str, finest: list[Solution]) -> Reference:
+        schemes = REFERENCE_SCHEMES if self.vary == "step" else (scheme,)
+        if self._exact:
+            exact = references.exact(norm, self._exact, self._refinements(schemes[0]), finest)
+            if not self._may_drop_exact or all(
+                exact.error <= LIMITING * exact.distance_from(norm, row) for row in finest
+            ):
+                return exact
+        return references.fine_run(norm, [self._refinements(name) for name in schemes], finest)
+
+    def _refinements(self, scheme: str) -> Refinements:
+        return (RefinementLevel(case, self._given) for case in self._finer_cases(scheme))
+
+    def _finer_cases(self, scheme: str) -> Iterator[Case]:
+        last = self.values[-1]
+        if self.vary == "step":
+            # None of the case's settings of the scheme, which may lower its order.
+            own = load_case(self.case, {"scheme": {"name": scheme}})
+            last = min(last, self.case.time.end)
+            return (self._case(scheme, last / 2**times, own) for times in STEP_HALVINGS)
+        if self.vary == "points":
+            return (self._case(scheme, fast_count(times * last)) for times in (1.5, 2, 3, 4, 6))
+        least = EPSILON_RANGE[self.case.equation.regularization][0]
+        return (self._case(scheme, max(last / 1e3**times, least)) for times in (1, 2, 3))
+
+    def _default_values(self, levels: int) -> list[float]:
+        if self.vary == "step":
+            return [self.case.time.step / 2**level for level in range(levels)]
+        if self.vary == "epsilon":
+            return [10.0 ** -(2 + level) for level in range(levels)]
+        # Spectral errors fall so fast that doubling would leave one useful row.
+        most = self.case.grid.points[0]
+        return [max(4, 2 * round(most / 2 * 1.5**-level)) for level in range(levels)]
+
+    def _case(self, scheme: str, value: float, base: Case | None = None) -> Case:
+        points = self.case.grid.points
+        changes: dict[str, dict[str, Any]] = {
+            "step": {"time.step": value},
+            "points": {"grid.points": [value, *(round(n * value / points[0]) for n in points[1:])]},
+            "epsilon": {"equation.epsilon": value},
+        }
+        common = {"scheme.name": scheme, "output.snapshot_every": None}
+        return load_case(base or self.case, common | changes[self.vary])
+
+    def _size(self, case: Case) -> float:
+        spacing = np.ptp(case.grid.bounds[0]) / case.grid.points[0]
+        sizes = {"step": case.time.step, "points": float(spacing), "epsilon": case.equation.epsilon}
+        return sizes[self.vary]

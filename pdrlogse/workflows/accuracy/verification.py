@@ -1,0 +1,272 @@
+"""The errors of one run, measured by reruns: at half the step, on finer points, in a wider box.
+
+Each rerun changes one thing, so the other two errors cancel in its distance from the run. Nothing
+is written, and only one run is in memory at a time. Collective.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+
+from pdrlogse.case.expressions import AXES
+from pdrlogse.case.loading import load_case
+from pdrlogse.case.schema import Case, has_noise, is_driven
+from pdrlogse.diagnostics import advice
+from pdrlogse.diagnostics.edges import absorbing_axes
+from pdrlogse.diagnostics.recorder import Diagnostics
+from pdrlogse.equation.term import Confinement
+from pdrlogse.errors import InputError, PdrlogseError
+from pdrlogse.inputs.fields import sample_key
+from pdrlogse.inputs.files import read_stored
+from pdrlogse.inputs.fingerprint import are_alike, points_of
+from pdrlogse.inputs.user_fields import NO_USER_FIELDS, UserFields
+from pdrlogse.runtime.arrays import Array
+from pdrlogse.runtime.parallel import on_root
+from pdrlogse.solver.loop import EveryInterval, Task, advance
+from pdrlogse.solver.problem import Problem
+from pdrlogse.solver.starting import Inputs, Start, start_of
+from pdrlogse.solver.stepper import Stepper
+from pdrlogse.spectral.basis import Basis, Walls
+from pdrlogse.spectral.decomposition import Decomposition
+from pdrlogse.spectral.grid import Grid, fast_count
+from pdrlogse.spectral.resample import Padding, margin
+from pdrlogse.storage.folder import RunFolder
+from pdrlogse.storage.header import read_header
+from pdrlogse.workflows.accuracy.solutions import Norm, Solution, distance_within
+
+ENLARGEMENT = 1.5  # of the points and of the box. With 2, many aliased waves would look the same.
+IMPROVEMENT = 0.1  # of the error, that the advice on the step aims at
+
+
+class Finding(NamedTuple):
+    source: str  # step, points or box; or history, if a run was not made with one case throughout
+    error: float  # relative, in L²; NaN if the rerun failed
+    rerun: str  # what was changed, or why it failed
+    advice: str = ""
+
+
+class _Rerun(NamedTuple):
+    field: Solution
+    estimate: float  # of its time error
+
+
+class _Wider(NamedTuple):
+    """One axis of the wider box."""
+
+    points: int
+    compared: int  # the points in its middle over which the error counts
+
+
+class Verification:
+    """Makes the run itself. With a `folder`, it ends at the last snapshot there."""
+
+    def __init__(
+        self,
+        case: Case,
+        comm: MPI.Intracomm,
+        folder: RunFolder | None = None,
+        given: UserFields = NO_USER_FIELDS,
+    ) -> None:
+        case = given.named_in(case)
+        self.case, self._comm, self._folder, self._given = case, comm, folder, given
+        self.time, self._stored = case.time.end, None
+        last = on_root(comm, folder.snapshots)[-1:] if folder else []
+        header = on_root(comm, lambda: read_header(last[0])) if last else None
+        if folder:
+            self.time = header.time if header else 0
+        if folder and not self.time:
+            raise InputError(
+                f"{folder.path} has no snapshot after t = 0. To verify its case, give "
+                f"{folder.case_file}."
+            )
+        self._step_size = min(case.time.step, self.time)
+        with Problem.build(case, comm, given, sampler=self._first_sample) as problem:
+            stepper, inputs = self._begin(problem)
+            stepper.limit.check()
+            if header:
+                _check_same_start(header.initial_fingerprint, inputs.fingerprint)
+            self._advance(stepper, inputs)
+            if last:
+                self._stored = Solution.of(problem, self._read(last[0], "u", problem.decomposition))
+        self._norm = Norm(comm).of(self._field)
+
+    def findings(self) -> Iterator[Finding]:
+        for source, measure in (("step", self._step), ("points", self._points), ("box", self._box)):
+            try:
+                yield measure()
+            except PdrlogseError as error:
+                yield Finding(source, math.nan, str(error))
+        # Round-off, which differs between processors, stays far below this unless it matters.
+        if self._stored and (apart := self._distance_to(self._stored)) > 1e-10:
+            fix = "Run it again from the start with its present settings."
+            yield Finding("history", apart, "the folder's case.toml, unbroken", fix)
+
+    def _step(self) -> Finding:
+        """The rerun has an error too. The two runs' own estimates tell how much of one."""
+        halved = self._rerun({}, splits=2)
+        share = np.clip(halved.estimate / (self._estimate or 1), 2.0**-self._order, 0.5)
+        error = self._distance_to(halved.field) / (1 - share)
+        step = f"time.step = {self._step_size / 2:g}"
+        return Finding(
+            "step", error, "each step halved" if self._times else step, self._step_advice
+        )
+
+    def _points(self) -> Finding:
+        points = [fast_count(ENLARGEMENT * count) for count in self.case.grid.points]
+        setting = f"grid.points = {points}"
+        error = self._distance_to(self._rerun({"grid.points": points}).field)
+        return Finding("points", error, setting, self._advice_to_try(setting))
+
+    def _box(self) -> Finding:
+        grid, widths = self._field.grid, self.case.equation.layer_widths(len(self._fades))
+        wider = [_wider(*axis) for axis in zip(grid.bases, self._fades, widths, strict=True)]
+        counts = [axis.points for axis in wider]
+        if tuple(counts) == grid.points:
+            return Finding("box", 0.0, "nothing, as the walls are part of the problem")
+        wide, compared = _widened(grid, counts), _widened(grid, [axis.compared for axis in wider])
+        field = self._rerun({"grid.points": wide.points, "grid.bounds": wide.bounds}).field
+        error = distance_within(self._comm, compared, self._field, field) / self._norm
+        bounds = ", ".join(f"[{low:.6g}, {high:.6g}]" for low, high in wide.bounds)
+        setting = f"grid.bounds = [{bounds}] and grid.points = {counts}"
+        fix = self._advice_to_try(setting)
+        if any(widths):
+            fix += " A wider absorber reflects less."
+        return Finding("box", error, setting, fix)
+
+    def _advice_to_try(self, setting: str) -> str:
+        if any(warning["kind"] == "jump" for warning in self.warnings):
+            return "Remove the jump at the edge first, as no grid fixes that."
+        return f"Set {setting}, and verify again: it may take more."
+
+    def _distance_to(self, other: Solution) -> float:
+        return Norm(self._comm).distance(self._field, other) / self._norm
+
+    def _begin(self, problem: Problem) -> Start:
+        """Start it, and keep what the reruns cannot get from a formula."""
+        case, folder = self.case, self._folder
+        is_sampled = bool(case.initial and case.initial.file) or has_noise(case)
+        is_sampled &= not callable(self._given.initial)
+        if is_sampled and folder and folder.snapshot(0) in on_root(self._comm, folder.snapshots):
+            u = self._read(folder.snapshot(0), "u", problem.decomposition)
+            start = Start(_stepper_from(problem, u), Inputs(case))
+        else:
+            start = start_of(problem)
+        self._start = Solution.of(problem, start.stepper.now.u) if is_sampled else None
+        sampled = problem.equation.sampled
+        self._sampled = {key: Solution.of(problem, sampled[key]) for key in case.equation.file_keys}
+        self._stiffness = problem.stiffness
+        return start
+
+    def _advance(self, stepper: Stepper, inputs: Inputs) -> None:
+        diagnostics = Diagnostics.starting(stepper, inputs)
+        fading = diagnostics.localised + absorbing_axes(self.case)
+        self._fades = [axis in fading for axis in AXES[: len(self.case.grid.points)]]
+        self._times: list[float] = []  # at which adaptive steps ended
+        landing = EveryInterval(self.case.output.snapshot_every or self.time, exactly=True)
+        tasks = [
+            Task(lambda: self._times.append(stepper.now.clock.time)),
+            Task(lambda: None, landing),
+        ]
+        advance(stepper, self.time, [diagnostics.task(), *(tasks if stepper.is_adaptive else [])])
+        self._field = Solution.of(stepper.problem, stepper.now.u)
+        self.warnings = diagnostics.warnings()
+        estimate = stepper.now.time_error.at(self.time)
+        self._estimate, self._order = estimate.total, stepper.scheme.order
+        self._step_advice = advice.to_reduce(stepper, estimate, IMPROVEMENT)
+
+    def _rerun(self, changes: dict[str, Any], splits: int = 1) -> _Rerun:
+        """With each of the run's steps split into so many. An adaptive one was two halves."""
+        stops, step = [self.time], self._step_size / splits
+        if self._times:
+            spans = itertools.pairwise([0.0, *self._times])
+            stops = [time for span in spans for time in np.linspace(*span, 2 * splits + 1)[1:]]
+            step = self.time
+        fixed = {"time.step": step, "time.tolerance": None, "output.snapshot_every": None}
+        case = load_case(self.case, changes | fixed)
+        # Farther out a trap is steeper, and would make the same step unstable.
+        confinement = None if case.grid.bounds == self.case.grid.bounds else self._confinement()
+        with Problem.build(
+            case, self._comm, self._given, sampler=self._sample, confinement=confinement
+        ) as problem:
+            if self._start:
+                u = self._moved(self._start, problem.decomposition, is_potential=False)
+                stepper = _stepper_from(problem, u)
+            else:
+                stepper = start_of(problem).stepper
+            for time in stops:
+                advance(stepper, float(time))
+            estimate = stepper.now.time_error.size_at(self.time)
+            return _Rerun(Solution.of(problem, stepper.now.u), estimate)
+
+    def _confinement(self) -> Confinement:
+        """A drive's range is known only roughly, so it is left alone where the field is large."""
+        axes = enumerate(zip(self.case.grid.bounds, self._fades, strict=True))
+        bounds = {axis: pair for axis, (pair, fades) in axes if fades or not is_driven(self.case)}
+        return Confinement(bounds, self._stiffness)
+
+    def _first_sample(self, case: Case, key: str, decomposition: Decomposition) -> Array:
+        """A run's own checkpoint has its arrays, whatever became of their files."""
+        checkpoints = on_root(self._comm, self._folder.checkpoints) if self._folder else []
+        if key in case.equation.file_keys and checkpoints:
+            return self._read(checkpoints[-1], f"restart/{key}", decomposition)
+        return sample_key(case, key, decomposition, given=getattr(self._given, key, None))
+
+    def _sample(self, case: Case, key: str, decomposition: Decomposition) -> Array:
+        given = getattr(self._given, key, None)
+        if key in case.equation.file_keys and not callable(given):
+            return self._moved(self._sampled[key], decomposition, is_potential=True)
+        return sample_key(case, key, decomposition, given=given)
+
+    def _moved(self, array: Solution, decomposition: Decomposition, is_potential: bool) -> Array:
+        if decomposition.grid.bounds == array.grid.bounds:
+            return array.on(decomposition, is_potential=is_potential)
+        beyond: Padding = "edge" if is_potential else "constant"
+        return array.on(decomposition, [beyond if fades else "wrap" for fades in self._fades])
+
+    def _read(self, path: Path, name: str, decomposition: Decomposition) -> Array:
+        header = on_root(self._comm, lambda: read_header(path))
+        values = np.empty(decomposition.subdomain.shape, np.complex128)
+        read_stored(path, header, name, decomposition, values)
+        return values
+
+
+def _check_same_start(record: str, read: str) -> None:
+    """A branch has no snapshot of t = 0, and the file that it began from may have changed."""
+    if record and read and points_of(record) == points_of(read) and not are_alike(record, read):
+        raise InputError(
+            "initial.file no longer holds the data that the run began with, and the folder has no "
+            "snapshot of t = 0. Put the old file back."
+        )
+
+
+def _stepper_from(problem: Problem, values: Array) -> Stepper:
+    u = problem.space.new_field()
+    u[...] = values
+    return Stepper(problem, u)
+
+
+def _wider(basis: Basis, fades: bool, layer_width: float) -> _Wider:
+    wide = fast_count(ENLARGEMENT * basis.points)
+    if layer_width:  # in the layers the field is not meant to be right
+        return _Wider(wide, basis.points - 2 * int(layer_width / basis.spacing))
+    if isinstance(basis, Walls):
+        return _Wider(basis.points, basis.points)
+    # Where the field fades, what left the box counts too. Elsewhere a period is added.
+    return _Wider(wide, wide) if fades else _Wider(2 * basis.points, basis.points)
+
+
+def _widened(grid: Grid, counts: list[int]) -> Grid:
+    """With the same spacing, as `reframe` pads it."""
+    bounds = []
+    for basis, count in zip(grid.bases, counts, strict=True):
+        first = -margin(basis.points, count)
+        low, high = (
+            basis.low + edge * basis.length / basis.points for edge in (first, first + count)
+        )
+        bounds.append((low, high))
+    return Grid(tuple(counts), tuple(bounds), grid.boundaries)

@@ -1,0 +1,110 @@
+"""`verify`: the findings as a printed table and a Dataset."""
+
+import math
+import os
+
+import xarray as xr
+from mpi4py import MPI
+
+from pdrlogse.case.loading import Source, builtin_cases, load_case
+from pdrlogse.case.notes import notes_of
+from pdrlogse.errors import InputError, RunError
+from pdrlogse.inputs.user_fields import ArrayOrFunction, UserFields
+from pdrlogse.runtime.parallel import check_agreement, on_root, world
+from pdrlogse.storage import faults
+from pdrlogse.storage.folder import RunFolder, path_argument
+from pdrlogse.workflows.accuracy.verification import Finding, Verification
+from pdrlogse.workflows.progress import speaker
+from pdrlogse.workflows.simulation import warn_of
+
+ACCUMULATED_ROUND_OFF = 1e-11  # as it adds up over a run
+
+_CAUSES = {
+    "step": "The step limits",
+    "points": "The points limit",
+    "box": "The box limits",
+    "history": "The settings that the run had before a restart limit",
+}
+
+
+def verify(
+    run: Source,
+    *,
+    initial: ArrayOrFunction | None = None,
+    potential: ArrayOrFunction | None = None,
+    comm: MPI.Intracomm | None = None,
+    quiet: bool = False,
+) -> xr.Dataset:
+    """The errors of a run or a case, from reruns: at half the step, finer, and in a wider box.
+
+    The table has the relative L² `error`, the `rerun` and the `advice` for each `source`, and the
+    attributes `total`, `verdict`, `time` and `warnings`. Nothing is written.
+    """
+    comm, given = world(comm), UserFields(initial, potential)
+    check_agreement(comm, run=run, **given.forms)
+    folder = on_root(comm, lambda: folder_of(run))
+    if folder and given:
+        raise InputError(
+            "A run that is made keeps its initial data and its potential. To verify others, give "
+            "them with a case."
+        )
+    case = on_root(comm, lambda: load_case(folder.case_file if folder else run))
+    warn_of(notes_of(case), comm)
+    return publish(Verification(case, comm, folder, given), comm, quiet)
+
+
+def folder_of(source: Source) -> RunFolder | None:
+    """None if it is a case."""
+    if not isinstance(source, str | os.PathLike):
+        return None
+    folder = RunFolder(path_argument(source, "run"))
+    if not faults.is_folder(folder.path) or (
+        os.fspath(source) in builtin_cases() and not folder.holds_run()
+    ):
+        return None
+    return RunFolder.existing(folder.path)
+
+
+def publish(verification: Verification, comm: MPI.Intracomm, quiet: bool = False) -> xr.Dataset:
+    """Print the findings as they come. Collective."""
+    case, findings, say = verification.case, [], speaker(comm, quiet)
+    points = " × ".join(map(str, case.grid.points))
+    say(f"Relative L² errors of {case.scheme.name} on {points} points at t = {verification.time:g}")
+    say(f"{'from':<9}{'error':<10}measured against")
+    for finding in verification.findings():
+        error = "unknown" if math.isnan(finding.error) else f"{finding.error:.1e}"
+        say(f"{finding.source:<9}{error:<10}{finding.rerun}")
+        findings.append(finding)
+    warnings = [f"Warning ({one['kind']}): {one['message']}" for one in verification.warnings]
+    for warning in warnings:
+        say(warning)
+    if failed := [finding for finding in findings if math.isnan(finding.error)]:
+        sources = " and the ".join(finding.source for finding in failed)
+        cause = f". {failed[0].rerun}" if quiet else ", as said above."
+        raise RunError(f"The error from the {sources} is unknown{cause}")
+    say(verdict(findings))
+    return xr.Dataset(
+        {
+            name: ("source", [getattr(finding, name) for finding in findings])
+            for name in ("error", "rerun", "advice")
+        },
+        {"source": [finding.source for finding in findings]},
+        {
+            "total": total_error(findings),
+            "verdict": verdict(findings),
+            "time": verification.time,
+            "warnings": "\n".join(warnings),
+        },
+    )
+
+
+def total_error(findings: list[Finding]) -> float:
+    return math.hypot(*(finding.error for finding in findings))
+
+
+def verdict(findings: list[Finding]) -> str:
+    worst, total = max(findings, key=lambda finding: finding.error), total_error(findings)
+    if total < ACCUMULATED_ROUND_OFF:
+        return f"The error is about {total:.1e}, which is round-off."
+    size = f"about {total:.1e}" if total < 0.3 else "as large as the field"
+    return f"The error is {size}. {_CAUSES[worst.source]} the accuracy. {worst.advice}"

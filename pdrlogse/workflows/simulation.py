@@ -1,0 +1,325 @@
+"""`Simulation` and its `Observer`: the solver as users drive it from Python."""
+
+import contextlib
+import dataclasses
+import functools
+import math
+import os
+import warnings
+from collections.abc import Callable, Iterable
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from pdrlogse.case.loading import Overrides, Source, load_case
+from pdrlogse.case.notes import notes_of
+from pdrlogse.case.schema import Case
+from pdrlogse.case.values import number_argument
+from pdrlogse.diagnostics.recorder import Diagnostics
+from pdrlogse.diagnostics.warnings import RunWarning
+from pdrlogse.errors import InputError
+from pdrlogse.inputs.user_fields import ArrayOrFunction, UserFields, check_form
+from pdrlogse.runtime.arrays import ComplexArray, RealArray
+from pdrlogse.runtime.parallel import check_agreement, on_root, together, world
+from pdrlogse.runtime.redistribution import gathered
+from pdrlogse.solver import loop
+from pdrlogse.solver.loop import EveryInterval, Schedule, Task
+from pdrlogse.solver.reopening import reopen
+from pdrlogse.solver.starting import started
+from pdrlogse.solver.stepper import Stepper
+from pdrlogse.spectral.sums import grid_sum
+from pdrlogse.storage.folder import RunFolder, path_argument
+from pdrlogse.workflows.progress import Progress
+
+
+@dataclasses.dataclass(frozen=True)
+class Observer:
+    """Calls `action(simulation)` at t = 0, and then after every step.
+
+    With `every`, it is called at the first step at or after each multiple of that time instead.
+    It never changes the steps. All ranks call it together, so it may use `gather` and `integrate`.
+    """
+
+    action: Callable[["Simulation"], object]
+    every: float | None = None
+
+    def __post_init__(self) -> None:
+        if not callable(self.action):
+            raise InputError(
+                f"An observer needs a function of the simulation, not {repr(self.action)[:40]}."
+            )
+        if self.every is not None:
+            if not (every := number_argument("every", self.every)) > 0:
+                raise InputError(f"`every=` must be a positive time, not {every:g}.")
+            object.__setattr__(self, "every", every)
+
+
+_OneObserver = Observer | Callable[["Simulation"], object]
+Observers = _OneObserver | Iterable[_OneObserver] | None
+
+
+def observers_argument(given: Observers) -> list[Observer]:
+    """A bare function is called after every step."""
+    listed = given if isinstance(given, Iterable) else [] if given is None else [given]
+    return [one if isinstance(one, Observer) else Observer(one) for one in listed]
+
+
+def schedule_of(observer: Observer) -> Schedule:
+    return EveryInterval(observer.every) if observer.every else Schedule()
+
+
+class Simulation:
+    """A case in memory, stepped on request. It writes no files.
+
+    `case` is anything that `load_case` takes, and `comm` is all ranks by default. `initial` and
+    `potential` replace the case's own. Each is the whole array, this rank's part of it, or a
+    function of the coordinates such as `lambda x, y: np.exp(-x**2 - y**2)`.
+
+    All ranks must construct it and call its methods together. Reading an attribute is local.
+    """
+
+    def __init__(
+        self,
+        case: Source,
+        *,
+        comm: MPI.Intracomm | None = None,
+        initial: ArrayOrFunction | None = None,
+        potential: ArrayOrFunction | None = None,
+    ) -> None:
+        comm, given = world(comm), UserFields(initial, potential)
+        check_agreement(comm, case=case, **given.forms)
+        case = UserFields(potential=potential).named_in(load_case(case))
+        check_form("initial", initial, case)
+        stepper, inputs = started(case, comm, given)
+        self._attach(stepper, Diagnostics.starting(stepper, inputs), case)
+        self._measure_observables()
+        warn_of(notes_of(case), comm)
+
+    @classmethod
+    def open(
+        cls,
+        run: str | os.PathLike[str],
+        overrides: Overrides | None = None,
+        *,
+        comm: MPI.Intracomm | None = None,
+    ) -> Self:
+        """A run at its newest sound checkpoint, or a checkpoint or snapshot at its own time.
+
+        `overrides` may change what a restart may. The run's folder stays as it is.
+        """
+        comm, path = world(comm), path_argument(run, "run")
+        check_agreement(comm, run=path, overrides=overrides)
+        home = on_root(comm, lambda: RunFolder.home_of(path))
+        found = reopen(comm, path, home, overrides or {}, may_regrid=True)
+        with found.stepper.problem.closed_on_refusal():
+            found.stepper.limit.check()
+        simulation = cls._around(found.stepper, Diagnostics.resuming(found), found.inputs.case)
+        simulation._measure_observables()
+        warn_of([*found.remarks, *notes_of(simulation.case)], comm)
+        return simulation
+
+    @classmethod
+    def _around(cls, stepper: Stepper, diagnostics: Diagnostics, case: Case) -> Self:
+        simulation = cls.__new__(cls)
+        simulation._attach(stepper, diagnostics, case)
+        return simulation
+
+    def _attach(self, stepper: Stepper, diagnostics: Diagnostics, case: Case) -> None:
+        self._stepper, self._problem = stepper, stepper.problem
+        self._diagnostics, self._case = diagnostics, case
+        self._closed = self._is_observed = False
+        self._seen_at_the_start: list[Observer] = []
+        diagnostics.note(needs_row=True)
+
+    @property
+    def case(self) -> Case:
+        return self._case
+
+    @property
+    def time(self) -> float:
+        return self._stepper.now.clock.time
+
+    @property
+    def steps(self) -> int:
+        """How many steps have been taken."""
+        return self._stepper.now.clock.step
+
+    @property
+    def mass(self) -> float:
+        return self._stepper.now.measured.invariants.mass
+
+    @property
+    def energy(self) -> float:
+        return self._stepper.now.measured.invariants.energy
+
+    @property
+    def time_error(self) -> float:
+        """An estimate of the relative L² error that the time steps have made so far."""
+        return self._stepper.now.time_error.size_at(self.time)
+
+    @property
+    def u(self) -> ComplexArray:
+        """This rank's part of the field: a read-only view that later steps write over."""
+        view = self._stepper.now.u.view()
+        view.flags.writeable = False
+        return view
+
+    @property
+    def slices(self) -> tuple[slice, ...]:
+        """Where `u` lies in the whole field."""
+        return self._problem.decomposition.subdomain.box
+
+    @property
+    def coordinates(self) -> tuple[RealArray, ...]:
+        """(x, y, z) at the points of `u`, shaped to broadcast against it."""
+        return self._problem.grid.mesh(self.slices)
+
+    @property
+    def cell_sizes(self) -> tuple[float, ...]:
+        """The distance between the points along each axis."""
+        return tuple(basis.spacing for basis in self._problem.grid.bases)
+
+    @property
+    def wavenumbers(self) -> tuple[RealArray, ...]:
+        """(k_x, k_y, k_z) of the whole field, shaped to broadcast against its transform.
+
+        They are in the order of `numpy.fft.fft`, and between walls of `scipy.fft.dct` or `dst`.
+        """
+        axes = (basis.standard_wavenumbers() for basis in self._problem.grid.bases)
+        return tuple(np.meshgrid(*axes, indexing="ij", sparse=True))
+
+    @property
+    def observables(self) -> dict[str, float]:
+        """The present values of the case's `output.observables`."""
+        return self._measure_observables()
+
+    @property
+    def warnings(self) -> list[RunWarning]:
+        """Why the run so far may be wrong although it conserves, as in the result of `run`."""
+        return self._diagnostics.warnings()
+
+    def step(self) -> None:
+        """Take one step. Raises RunError, and keeps the state, if the step fails."""
+        self._check_unobserved()
+        self._check_open()
+        loop.advance(self._stepper, math.inf, [self._diagnostics.task()], self.steps + 1)
+        self._measure_observables()
+
+    def advance(
+        self, time: float | None = None, *, observers: Observers = (), progress: bool = False
+    ) -> None:
+        """Step to `time`, by default the case's end. The last step is shortened to land there.
+
+        After any exception, such as Ctrl-C, the simulation is at a whole step, and calling this
+        again gives the field of an unbroken run.
+        """
+        self._check_unobserved()
+        self._check_open()
+        stepper, comm, observers = self._stepper, self._problem.comm, observers_argument(observers)
+        clock = stepper.now.clock
+        try:
+            until = self.case.time.end if time is None else float(time)
+        except (TypeError, ValueError):
+            raise InputError(f"advance needs one time, not {repr(time)[:40]}.") from None
+        check_agreement(comm, time=until, observers=[one.every for one in observers])
+        if not clock.time - clock.slack(clock.time) <= until < math.inf:
+            raise InputError(
+                f"advance needs a finite time from t = {self.time:g} on, not {until:g}."
+            )
+        with contextlib.ExitStack() as stack:
+            tasks = [
+                Task(functools.partial(self._show_to, one), schedule_of(one)) for one in observers
+            ]
+            if progress and comm.rank == 0:
+                shown = stack.enter_context(contextlib.closing(Progress(stepper, until)))
+                tasks.append(Task(shown.update))
+            for observer in observers if not clock.step else ():
+                if observer not in self._seen_at_the_start:
+                    self._show_to(observer)
+                    self._seen_at_the_start.append(observer)
+            loop.advance(stepper, until, [self._diagnostics.task(), *tasks])
+        self._measure_observables()
+
+    def _show_to(self, observer: Observer) -> None:
+        self._measure_observables()
+        try:
+            self._is_observed = True
+            observer.action(self)
+        finally:
+            self._is_observed = False
+
+    def _measure_observables(self) -> dict[str, float]:
+        """Done before a user's code runs, so that one rank alone may read them."""
+        if not (names := self.case.output.observables):
+            return {}
+        now, observables = self._stepper.now, self._diagnostics.observables
+        if not observables.has_measured(now):  # only after an interrupt can it be closed
+            self._check_open()
+        columns = observables.measure(now)
+        return {name: columns[name] for name in names}
+
+    def integrate(self, values: ArrayLike) -> Any:
+        """The integral over the box, of values at the points of `u`. The same on all ranks."""
+        self._check_open()
+        comm, shape = self._problem.comm, self.u.shape
+        with together(comm):
+            try:
+                numbers = np.broadcast_to(values, shape) + 0.0
+                is_complex = numbers.dtype.kind == "c"
+                numbers = np.asarray(numbers, complex if is_complex else float)
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"integrate needs values at the points of `u`, whose shape is {shape} on this "
+                    f"rank, not {np.shape(values)}."
+                ) from None
+        total, volume = grid_sum(comm, numbers), self._problem.grid.cell_volume
+        return volume * (total if comm.allreduce(is_complex, MPI.LOR) else total.real)
+
+    def gather(self, root: int = 0) -> ComplexArray | None:
+        """A copy of the whole field on rank `root`; None on the others."""
+        self._check_open()
+        comm = self._problem.comm
+        if root not in range(comm.size):
+            raise InputError(f"`root=` must be a rank below {comm.size}, not {root!r}.")
+        return gathered(comm, self._problem.decomposition.subdomain, self.u, root)
+
+    def close(self) -> None:
+        """Free the MPI resources. The attributes stay readable."""
+        self._check_unobserved()
+        self._closed = True
+        self._problem.close()
+
+    def __repr__(self) -> str:
+        points = " × ".join(map(str, self.case.grid.points))
+        return f"<Simulation: {self.case.scheme.name} on {points} points at t = {self.time:g}>"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
+    ) -> None:
+        self._closed = True
+        self._problem.__exit__(kind, error, trace)
+
+    def _check_open(self) -> None:
+        if self._closed or self._problem.is_closed:
+            raise InputError("The simulation is closed. Use it inside its `with` block.")
+
+    def _check_unobserved(self) -> None:
+        if self._is_observed:
+            raise InputError("An observer may look at the simulation, but not step or close it.")
+
+
+def warn_of(notes: Iterable[str], comm: MPI.Intracomm) -> None:
+    """Once, and at the line that called the caller."""
+    for note in notes if comm.rank == 0 else ():
+        warnings.warn(note, stacklevel=3)
+
+
+def viewer(stepper: Stepper, diagnostics: Diagnostics, case: Case) -> Callable[[Observer], None]:
+    """For a run that does its own stepping: a function that shows it to an observer."""
+    return Simulation._around(stepper, diagnostics, case)._show_to

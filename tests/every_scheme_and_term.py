@@ -1,0 +1,66 @@
+"""Runs schemes on terms and grids, and saves what it gets: every_scheme_and_term.py OUT [all].
+
+With `all`, each scheme meets each set of terms in each dimension. Otherwise each runs once.
+"""
+
+import itertools
+import sys
+
+import numpy as np
+from mpi4py import MPI
+
+import pdrlogse
+from pdrlogse.case.registry import SCHEMES
+
+GRIDS = [
+    {"points": [45], "bounds": [[-7, 7]]},
+    {"points": [37, 24], "bounds": [[-7, 7], [-6, 6]]},
+    {"points": [13, 14, 11], "bounds": [[-5, 5]] * 3},
+]
+POWERS = [{"coefficient": 0.3}, {"coefficient": 0.2, "exponent": 0.7, "logarithmic": True}]
+TERMS = [
+    {"equation.potential": "0.05 * r^2 + sin(x) / 5", "equation.powers": POWERS},
+    {
+        "equation.potential": "0.3 * x * cos(2 * t) - 0.1j * tanh(x - t)^2",
+        "equation.regularization": "square",
+        "equation.absorber.width": 1.5,
+        "grid.boundaries": ["dirichlet", "periodic", "neumann"],
+    },
+    {
+        "equation.epsilon": 0,
+        "equation.dispersion": 0.5,
+        "grid.boundaries": ["neumann", "dirichlet", "dirichlet"],
+    },
+]
+
+
+def case_of(scheme, grid, terms):
+    dimensions = len(grid["points"])
+    changes = {key: terms[key] for key in terms if scheme != "ieq4" or key != "equation.powers"}
+    changes["grid.boundaries"] = terms.get("grid.boundaries", ["periodic"] * 3)[:dimensions]
+    tables = {
+        "equation": {"lambda": -1, "epsilon": 1e-3},
+        "grid": grid,
+        "time": {"step": 0.01, "end": 0.1},
+        "scheme": {"name": scheme},
+        "initial": {"expression": "exp(-r^2/3 + 1j*x) * (1 + 0.3 * tanh(x))"},
+        "output": {"observables": {"current": "imag(conj(u) * u_x) * (x > 0.1)"}},
+    }
+    return pdrlogse.load_case(tables, changes)
+
+
+def main(out, extent=""):
+    runs = zip(SCHEMES, itertools.cycle(GRIDS), (TERMS[n // 3] for n in itertools.count()))
+    found = {}
+    for run in itertools.product(SCHEMES, GRIDS, TERMS) if extent == "all" else runs:
+        with pdrlogse.Simulation(case_of(*run)) as simulation:
+            simulation.advance()
+            numbers = [simulation.mass, simulation.energy, simulation.observables["current"]]
+            if (u := simulation.gather()) is not None:
+                found[str(run)] = np.append(u, numbers)
+    if MPI.COMM_WORLD.rank == 0:
+        np.savez(out, **found)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
