@@ -2,7 +2,7 @@
 
 .venv/bin/python scripts/benchmark.py [SECTION]... [--out DIR]
 
-Whatever is compared takes turns within one run, and the figures are medians and their ratios.
+The programs being compared run alternately, and the figures are medians and their ratios.
 """
 
 import argparse
@@ -15,6 +15,7 @@ from support.processes import ENVIRONMENT, ROOT, command
 SECTIONS = {
     "step": [None],
     "release": [None],
+    "backends": [None],
     "profile": [None],
     "ranks": [2],
     "line": [None],

@@ -1,5 +1,6 @@
 """Moving a problem's state forward, one whole step at a time."""
 
+import functools
 import math
 
 from pdrlogse.case.schema import is_driven
@@ -40,7 +41,8 @@ class Stepper:
         self._rate_meter = RateMeter(problem.discretization)
 
         first = scheme.new_fields(u)
-        self._fields = [first, *(scheme.new_fields() for _ in range(2 if tolerance else 1))]
+        sets = [first, *(scheme.new_fields() for _ in range(2 if tolerance else 1))]
+        self._others = {id(one): [other for other in sets if other is not one] for one in sets}
         scheme.begin(first)
         clock = clock or Clock.starting(case.time.step)
         self.now = first_state(problem, first, scheme.spectrum_of(first), clock)
@@ -61,22 +63,16 @@ class Stepper:
         """One step, shortened if it would pass `until`."""
         now, free = self.now, self._free_fields()
         clock, targets, balance = now.clock, now.targets, now.balance
-        remaining = until - clock.time
-
         if self._control:
-
-            def attempt(tau: float) -> Doubled:
-                new, spare = free
-                step = Step(clock.time, tau, targets)
-                return doubled_step(self.scheme, now.result, new, spare, step)
-
+            attempt = functools.partial(self._attempt, now, *free)
+            remaining = until - clock.time
             result, tau, next_tau = self._control.step(attempt, now.result, now.next_tau, remaining)
         else:
             tau, next_tau = clock.step_towards(until), clock.tau
             result = self.scheme.step(now.result, free[0], Step(clock.time, tau, targets))
         self._checks.check(now, result, tau)
         if self._control or tau != clock.tau:
-            later = clock.jumped_to(until if tau == remaining else clock.time + tau)
+            later = clock.jumped_to(until if tau == until - clock.time else clock.time + tau)
         else:
             later = clock.ticked()
         if balance:
@@ -97,6 +93,9 @@ class Stepper:
         """An array like u, free for any use until the next step."""
         return self._free_fields()[0].u
 
+    def _attempt(self, now: StepState, new: Fields, spare: Fields, tau: float) -> Doubled:
+        step = Step(now.clock.time, tau, now.targets)
+        return doubled_step(self.scheme, now.result, new, spare, step)
+
     def _free_fields(self) -> list[Fields]:
-        in_use = self.now.result.fields
-        return [fields for fields in self._fields if fields is not in_use]
+        return self._others[id(self.now.result.fields)]

@@ -4,11 +4,9 @@ While a formula is traced, each number in its record is a placeholder. After a l
 the same form is made with the values in their place.
 """
 
-import functools
 import math
-import operator
 from collections.abc import Callable, Sequence
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 Record = TypeVar("Record")
 
@@ -20,46 +18,39 @@ class Placeholder(float):
         return super().__new__(cls, math.nan)
 
 
-class RecordMaker(Generic[Record]):
-    """Makes records like `template` from values that are in the order of `placeholders`."""
+def record_maker(
+    template: Record, placeholders: Sequence[Placeholder]
+) -> Callable[[Sequence[float]], Record]:
+    """A function that makes a record like `template` from values in the placeholders' order.
 
-    def __init__(self, template: Record, placeholders: Sequence[Placeholder]) -> None:
-        self._places = {id(placeholder): place for place, placeholder in enumerate(placeholders)}
-        # Each step makes one container, and appends it to the values. Inner ones come first.
-        self._steps: list[tuple[Callable[[Any], Any], Callable[[list[Any]], Any]]] = []
-        self._root = self._place_of(template)
+    It is compiled from one Python expression, as `namedtuple` does. Walking through the template
+    each time would take a tenth of a step on a small 1-D grid.
+    """
+    places = {id(placeholder): place for place, placeholder in enumerate(placeholders)}
+    constants: list[Any] = []  # the types and the keys, so that none has to be spelled out
 
-    def __call__(self, values: list[Any]) -> Record:
-        for make, pick in self._steps:
-            values.append(make(pick(values)))
-        record: Record = values[self._root]
-        return record
+    def constant(value: Any) -> str:
+        constants.append(value)
+        return f"constants[{len(constants) - 1}]"
 
-    def _place_of(self, item: Any) -> int:
-        if id(item) in self._places:
-            return self._places[id(item)]
-        make: Callable[[Any], Any]
-        if isinstance(item, tuple):
-            make, members = functools.partial(tuple.__new__, type(item)), list(item)
-        elif isinstance(item, dict):
-            make, members = functools.partial(_dict_of, list(item)), list(item.values())
-        elif item is None:
-            make, members = _nothing, []
-        else:
-            raise TypeError("A formula can return only integrals and maxima, as it got them.")
-        places = [self._place_of(member) for member in members]
-        pick: Callable[[list[Any]], Any]
-        if len(places) > 1:
-            pick = operator.itemgetter(*places)
-        else:  # itemgetter would not give a sequence
-            pick = operator.itemgetter(slice(places[0], places[0] + 1) if places else slice(0))
-        self._steps.append((make, pick))
-        return len(self._places) + len(self._steps) - 1
+    maker: Callable[[Sequence[float]], Record] = eval(
+        f"lambda values: {_expression(template, places, constant)}",
+        {"constants": constants, "new": tuple.__new__},
+    )
+    return maker
 
 
-def _dict_of(keys: list[Any], values: Sequence[Any]) -> dict[Any, Any]:
-    return dict(zip(keys, values, strict=True))
-
-
-def _nothing(_members: Sequence[Any]) -> None:
-    return None
+def _expression(item: Any, places: dict[int, int], constant: Callable[[Any], str]) -> str:
+    if id(item) in places:
+        return f"values[{places[id(item)]}]"
+    if isinstance(item, tuple):
+        members = "".join(f"{_expression(member, places, constant)}, " for member in item)
+        return (
+            f"({members})" if type(item) is tuple else f"new({constant(type(item))}, ({members}))"
+        )
+    if isinstance(item, dict):
+        entries = (f"{constant(key)}: {_expression(item[key], places, constant)}" for key in item)
+        return f"{{{', '.join(entries)}}}"
+    if item is None:
+        return "None"
+    raise TypeError("A formula can return only integrals and maxima, as it got them.")

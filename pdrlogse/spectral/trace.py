@@ -8,7 +8,7 @@ from typing import Any, Generic, NamedTuple
 import numpy as np
 
 from pdrlogse.formulas.values import Complex, Parameter, Real
-from pdrlogse.spectral.records import Record, RecordMaker
+from pdrlogse.spectral.records import Record, record_maker
 from pdrlogse.spectral.sites import (
     KernelArray,
     Mode,
@@ -76,7 +76,7 @@ class Trace(Generic[Record]):
         self.maximised = [maximum.value for maximum in site.maxima]
         self.weight = site.grid.volume if isinstance(site, Mode) else site.grid.cell_volume
         placeholders = [reduction.placeholder for reduction in (*site.integrals, *site.maxima)]
-        self.make_record = RecordMaker(record, placeholders)
+        self.make_record = record_maker(record, placeholders)
 
     def _traced(self, value: Any, is_output: bool) -> Any:
         """What the formula gets for an argument. Its numbers and arrays are added to `inputs`."""

@@ -203,8 +203,7 @@ class Simulation:
 
     def step(self) -> None:
         """Take one step. Raises RunError, and keeps the state, if the step fails."""
-        self._check_unobserved()
-        self._check_open()
+        self._check_free()
         loop.advance(self._stepper, math.inf, [self._diagnostics.task()], self.steps + 1)
         self._measure_observables()
 
@@ -216,8 +215,7 @@ class Simulation:
         After any exception, such as Ctrl-C, the simulation is at a whole step, and calling this
         again gives the field of an unbroken run.
         """
-        self._check_unobserved()
-        self._check_open()
+        self._check_free()
         stepper, comm, observers = self._stepper, self._problem.comm, observers_argument(observers)
         clock = stepper.now.clock
         try:
@@ -308,6 +306,11 @@ class Simulation:
     def _check_open(self) -> None:
         if self._closed or self._problem.is_closed:
             raise InputError("The simulation is closed. Use it inside its `with` block.")
+
+    def _check_free(self) -> None:
+        if self._closed or self._is_observed or self._problem.is_closed:
+            self._check_unobserved()
+            self._check_open()
 
     def _check_unobserved(self) -> None:
         if self._is_observed:

@@ -1,7 +1,7 @@
-"""A step of this checkout against one of an earlier commit: $BASELINE, by default the release 1.0.
+"""A step of this checkout against one of an earlier commit: $BASELINE, by default the release 1.1.
 
-Each runs in a process of its own, and they take turns. That release needs Numba, which is installed
-beside it.
+Each runs in a process of its own, and they take their steps alternately. The release 1.0 needs
+Numba, which is then installed beside it.
 """
 
 import contextlib
@@ -17,10 +17,10 @@ from pathlib import Path
 
 from support.processes import ROOT, command, finish, started
 
-BASELINE = os.environ.get("BASELINE", "dbf0d43")
+BASELINE = os.environ.get("BASELINE", "d25d82f")
 LARGE = [(512, 512), (720, 720), (2048, 2048), (128, 128, 128)]
 OTHERS = [(100,), (1001,), (1024,), (65536,), (64, 64), (250, 301), (509, 509), (45, 50, 63)]
-SCHEMES = ["svm2", "svm4", "svm6", "svm8", "svm4 extrapolated", "split4", "strang", "ieq4"]
+SCHEMES = ["svm2", "svm4", "svm6", "svm8", "svm4 extrapolated", "split4", "etd4", "strang", "ieq4"]
 TURN_SECONDS = 0.03
 CACHE_VARIABLES = ("PDRLOGSE_CACHE_DIR", "NUMBA_CACHE_DIR")
 
@@ -37,6 +37,12 @@ for line in sys.stdin:
         simulation.step()
     print((time.perf_counter() - start) / order, flush=True)
 """
+_PEAK = """
+import json, resource, sys, tempfile, pdrlogse
+with tempfile.TemporaryDirectory(dir=".") as folder:
+    pdrlogse.run(pdrlogse.load_case(*json.loads(sys.argv[1])), folder, quiet=True)
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
 
 
 def unpacked_baseline() -> dict[str, str]:
@@ -46,16 +52,18 @@ def unpacked_baseline() -> dict[str, str]:
         partial = tempfile.mkdtemp(dir=".")
         archive = subprocess.check_output(["git", "-C", ROOT, "archive", BASELINE, "pdrlogse"])
         subprocess.run(["tar", "-x", "-C", partial], input=archive, check=True)
-        pip = [sys.executable, "-m", "pip", "install", "--quiet", "--target", partial]
-        subprocess.run([*pip, "numba"], check=True)
+        if any("import numba" in file.read_text() for file in Path(partial).rglob("*.py")):
+            pip = [sys.executable, "-m", "pip", "install", "--quiet", "--target", partial]
+            subprocess.run([*pip, "numba"], check=True)
         os.rename(partial, folder)
     return {"PYTHONPATH": str(folder)}
 
 
 @contextlib.contextmanager
-def workers() -> Iterator[list[subprocess.Popen]]:
+def workers(first: dict[str, str], second: dict[str, str]) -> Iterator[list[subprocess.Popen]]:
+    """Each with its own environment."""
     words, options = command(program=("-c", _WORKER)), {"stdin": subprocess.PIPE}
-    with started(words, unpacked_baseline(), **options) as old, started(words, **options) as new:
+    with started(words, first, **options) as old, started(words, second, **options) as new:
         yield [old, new]
 
 
@@ -87,13 +95,27 @@ def first_start(environment: dict[str, str]) -> float:
         return time.perf_counter() - start
 
 
+def peak_memory(environment: dict[str, str], points: tuple[int, ...]) -> float:
+    """In MiB, of the whole process in a run of two steps."""
+    case = ("pendulum-1d", "pendulum-2d", "collision-3d")[len(points) - 1]
+    changes = {"grid.points": points, "time": {"step": 1e-3, "end": 2e-3}}
+    with started(command(json.dumps([case, changes]), program=("-c", _PEAK)), environment) as job:
+        return float(finish(job, timeout=600).split()[0]) / 1024
+
+
 def main() -> None:
-    print(f"A step's time over that of {BASELINE}")
-    with workers() as pair:
-        for grids, schemes, rounds in ((LARGE, ["svm4", "split4"], 21), (OTHERS, SCHEMES, 15)):
+    print(f"The ratio of a step's time to that of {BASELINE}")
+    with workers(unpacked_baseline(), {}) as pair:
+        for grids, schemes, rounds in (
+            (LARGE, ["svm4", "split4", "etd4"], 21),
+            (OTHERS, SCHEMES, 31),
+        ):
             for points in grids:
                 ratios = (f"{scheme} {compare(pair, scheme, points, rounds)}" for scheme in schemes)
                 print(f"{' × '.join(map(str, points))}: {', '.join(ratios)}", flush=True)
+    for points in ((2048, 2048), (128, 128, 128)):
+        before, now = (peak_memory(one, points) for one in (unpacked_baseline(), {}))
+        print(f"Peak memory on {' × '.join(map(str, points))}: {now:.0f} MiB against {before:.0f}")
     before, now = first_start(unpacked_baseline()), first_start({})
     print(f"The first start, which compiles: {now:.1f} s against {before:.1f} s")
 
