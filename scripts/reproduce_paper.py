@@ -14,6 +14,7 @@ from pathlib import Path
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 from mpi4py import MPI
+from support.paper import PAPERS_POINTS, PRINTED, STEPS, inferred_table_2
 from support.plain import Plain
 
 import pdrlogse
@@ -23,16 +24,6 @@ from pdrlogse.storage import atomic, diagnostics
 from pdrlogse.workflows.accuracy.convergence import Study
 
 SCHEMES = ("svm4", "ieq4")
-PRINTED = {
-    "accuracy-1d": {
-        "svm4": [6.70e-6, 4.19e-7, 2.62e-8, 1.64e-9, 1.02e-10],
-        "ieq4": [6.79e-6, 4.25e-7, 2.66e-8, 1.66e-9, 1.04e-10],
-    },
-    "accuracy-2d": {
-        "svm4": [2.29e-4, 1.44e-5, 8.99e-7, 5.62e-8, 3.51e-9],
-        "ieq4": [2.33e-4, 1.46e-5, 9.12e-7, 5.70e-8, 3.56e-9],
-    },
-}
 # The windows of the paper's captions, and the times shown in them.
 DYNAMICS = {
     "resting-pair-1d": ("full", [0, 250, 500]),
@@ -58,12 +49,19 @@ def table(name: str, out: Path, quick: bool, comm: MPI.Intracomm) -> list[str]:
     study = Study(case, schemes=list(SCHEMES), levels=2 if quick else 5, reference="fine")
     rows = remembered(out / f"{name}.json", comm, lambda: list(study.rows(comm)))
     unweighted = Plain(pdrlogse.load_case(name)).cell ** -0.5
+    inferred = {}
+    if name == "accuracy-2d":
+        points, steps = (96, STEPS[:2]) if quick else (PAPERS_POINTS, STEPS)
+        inferred = remembered(out / "inferred.json", comm, lambda: inferred_table_2(points, steps))
     lines = [["τ", *(f"1/{1 / step:.0f}" for step in study.values)]]
     for scheme in SCHEMES:
         errors, orders = zip(*(row[3:5] for row in rows if row[0] == scheme), strict=True)
         label = scheme.upper()
+        printed = PRINTED[name][scheme][: len(errors)]
+        lines.append([f"{label}, as printed", *(f"{e:.2e}" for e in printed)])
+        if inferred:
+            lines.append([f"{label}, by our inference", *(f"{e:.3e}" for e in inferred[scheme])])
         lines += [
-            [f"{label}, as printed", *(f"{e:.2e}" for e in PRINTED[name][scheme][: len(errors)])],
             [f"{label}, unweighted", *(f"{unweighted * e:.3e}" for e in errors)],
             [f"{label}, L² norm", *(f"{e:.4e}" for e in errors)],
             [f"{label}, order", "", *(f"{order:.3f}" for order in orders[1:])],

@@ -79,6 +79,7 @@ def test_mass_beyond_floats_ends_the_run(sign):
         ("sech(x^2/2)", -1, 30, 2.8e-2, 6.2e-3),
     ],
 )
+@pytest.mark.full
 def test_default_absorber_stands_for_a_wide_box(start, strength, end, without, published):
     """`published` is what a plain NumPy run of the same layer gave."""
 

@@ -181,5 +181,6 @@ def test_unstable_gausson_leaves_the_top_as_cosh_2t():
 
 
 @pytest.mark.parametrize("name", ["dark-soliton-1d", "absorbed-collision-1d"])
+@pytest.mark.full
 def test_built_in_case_needs_no_warning(name):
     assert warnings_of(name) == {}

@@ -128,7 +128,7 @@ def test_ranks_that_are_told_different_things_are_refused(comm, shared):
     assert run(small(time__end=0.01), shared / str(comm.rank)).folder == shared / "0"
 
 
-def test_ground_state_is_distributed(comm, shared):
+def test_ground_state_is_distributed(comm, shared, backend):
     case = pdrlogse.load_case("breather-2d", {"grid.points": [49, 64]})
     pdrlogse.ground_state(case, shared / "many", max_iterations=500)
     if comm.rank == 0:
@@ -250,7 +250,7 @@ def test_symmetric_states_are_distributed(symmetry):
     assert state.chemical_potential == pytest.approx(4, abs=1e-9)
 
 
-def test_own_fields_and_observers_on_all_ranks(comm, shared):
+def test_own_fields_and_observers_on_all_ranks(comm, shared, backend):
     formulas = {"initial__expression": "exp(-x^2 - y^2 + 1j*x)", "equation__potential": "x^2 / 9"}
     case = small(output__observables={"right": "density * (x > 0)"})
     x, y = coordinates_of(case)

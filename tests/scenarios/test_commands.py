@@ -27,6 +27,7 @@ TINY_3D = {"grid.points": [24, 20, 18], "time.end": 0.02}
     ],
     ids=["1-D", "2-D", "3-D"],
 )
+@pytest.mark.full
 def test_plot_and_export(case, names):
     run(case)
     written = cli("plot", "run", "--phase", "--window", "-6,6", "--movie", "gif").split()
@@ -50,6 +51,7 @@ def test_mp4():
     assert Path("run/plots/movie.mp4").read_bytes()[4:8] == b"ftyp"
 
 
+@pytest.mark.full
 def test_several_runs_on_one_drift_plot_and_bad_requests():
     run(small(), "a")
     run(small(scheme__name="strang"), "b")
@@ -74,6 +76,7 @@ def test_converge_gives_table_1_as_table_csv_and_plot():
     assert Image.open("c/convergence.png").width > 400
 
 
+@pytest.mark.full
 def test_converge_against_a_fine_run_in_space_on_two_ranks():
     arguments = ["--vary=h", "--values=24,36,48", "--out=c", *sets({"time.end": 0.05})]
     assert "a run on 144 × 144 points" in cli("converge", "pendulum-2d", *arguments, ranks=2)

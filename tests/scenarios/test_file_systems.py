@@ -12,8 +12,11 @@ from helpers import LARGE, LONG, SMALL, evolved, run, small
 from support.folders import contents, files_of, final_field, status_of
 from support.processes import ROOT, cli, command, finish, sets, started
 
+pytestmark = pytest.mark.alone
+
 
 @pytest.mark.parametrize(("ranks", "serial"), [(None, False), (2, False), (2, True)])
+@pytest.mark.full
 def test_full_disk(small_disk, ranks, serial, serial_h5py):
     settings = SMALL | {"time.end": 1, "output.checkpoint_every": 0.1}
     env = serial_h5py if serial else {}
@@ -25,6 +28,7 @@ def test_full_disk(small_disk, ranks, serial, serial_h5py):
     assert abs(final_field("disk/run") - evolved(small(time__end=1))[1]).max() < 1e-11
 
 
+@pytest.mark.full
 def test_unwritable_folder(small_disk):
     cli("run", "--out", "disk/run", *sets(SMALL))
     subprocess.run(["mount", "-o", "remount,ro", small_disk], check=True)
@@ -36,12 +40,14 @@ def test_unwritable_folder(small_disk):
 
 
 @pytest.mark.parametrize("call", ["fallocate", "fsync"])
+@pytest.mark.full
 def test_quota_is_named_as_the_cause(call):
     over_quota = injecting(call, "error=EDQUOT:when=5+")
     output = on_one_of_two_ranks(over_quota, "run", *sets(SMALL), rank=0, status=1)
     assert "Disk quota exceeded. Free some space or raise the quota" in output
 
 
+@pytest.mark.full
 def test_quota_that_one_node_reports_late():
     """As NFS does, when it flushes."""
     over_quota = injecting("fsync", "error=EDQUOT:when=4+")
@@ -60,6 +66,7 @@ def test_quota_that_one_node_reports_late():
         ("%%stat", "error=ESTALE:when=4+", 1, "Stale file handle"),
     ],
 )
+@pytest.mark.full
 def test_read_error_is_no_damage(call, fault, rank, cause):
     run(small(output__checkpoint_every=0.1))
     before, newest = contents("run"), files_of("run", "checkpoints")[-1]
@@ -110,6 +117,7 @@ def test_checkpoints_on_a_missing_mount_are_not_taken_for_none():
     assert "file system mounted" in cli("restart", "run", status=2)
 
 
+@pytest.mark.full
 def test_one_slow_checkpoint_is_forgotten():
     def job(walltime, through=()):
         arguments = ["run", "--out=run", "--resume", f"--walltime={walltime}", *sets(LONG)]
@@ -129,6 +137,7 @@ def test_one_slow_checkpoint_is_forgotten():
 
 
 @pytest.mark.skipif(not h5py.get_config().mpi, reason="h5py is serial")
+@pytest.mark.full
 def test_a_save_costs_a_rank_few_metadata_calls():
     arguments = ["run", "--out=run", *sets(LARGE | {"output.snapshot_every": 0.01})]
     on_one_of_two_ranks(traced("%file"), *arguments, status=0)

@@ -27,6 +27,7 @@ def test_compiling_is_announced_once_and_a_damaged_cache_is_repaired(tmp_path):
     assert np.array_equal(final_field("fixed"), final_field("cold"))
 
 
+@pytest.mark.full
 def test_cache_that_is_cut_short_for_one_rank():
     own_cache = ["env", "PDRLOGSE_CACHE_DIR=cache"]
     on_one_of_two_ranks(own_cache, "run", "--out", "sound", *sets(SMALL), status=0)
@@ -39,6 +40,7 @@ def test_cache_that_is_cut_short_for_one_rank():
 
 
 @pytest.mark.parametrize("ranks", [2, 16])
+@pytest.mark.full
 def test_ranks_fill_a_cold_cache_without_a_lock(ranks, tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     arguments = ["run", *sets(SMALL | {"scheme.name": "strang", "time.end": 0.02})]
@@ -53,6 +55,7 @@ def test_ranks_fill_a_cold_cache_without_a_lock(ranks, tmp_path):
     assert abs(final_field("cold") - final_field("warm")).max() < 1e-14
 
 
+@pytest.mark.full
 def test_full_cache_gives_way_to_the_temporary_folder(small_disk, tmp_path):
     with contextlib.suppress(OSError):
         (small_disk / "ballast").write_bytes(bytes(2**20))

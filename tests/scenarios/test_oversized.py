@@ -19,6 +19,8 @@ from support.processes import cli, command, finish, sets, started
 
 from pdrlogse.runtime.machine import control_groups
 
+pytestmark = pytest.mark.alone
+
 HUGE = (16384, 16384)  # 2 GB of doubles
 U = np.exp(-(np.linspace(-4, 4, 64, endpoint=False) ** 2))
 CASE = """
@@ -115,6 +117,7 @@ def _case(_in_a_scratch_folder):
 
 
 @pytest.mark.parametrize("key", ["initial.file", "equation.potential"])
+@pytest.mark.full
 def test_arrays(key):
     name, wanted = "u" if key == "initial.file" else "V", {}
     savers = {"npz": save_npz, "mat": save_matlab, "h5": save_hdf5, "73.mat": save_matlab_73}
@@ -147,6 +150,7 @@ def test_arrays(key):
     assert_outcomes(key, wanted)
 
 
+@pytest.mark.full
 def test_text():
     save_long_text("large.txt")
     Path("rows.txt").write_text("1\n" * 10**6)
@@ -215,6 +219,7 @@ def within_400_megabytes():
     pytest.skip("making a control group that limits memory is not allowed here")
 
 
+@pytest.mark.full
 def test_interpreters_count_against_a_control_groups_limit(within_400_megabytes):
     def run_on(points, status):
         case = sets({"grid.points": [points] * 2, "time.end": 0.01})

@@ -23,6 +23,8 @@ import pdrlogse
 from pdrlogse.errors import STOPPED
 from pdrlogse.storage import lock
 
+pytestmark = pytest.mark.alone
+
 
 def long_run(*arguments, ranks=2, **options):
     return started(command("run", "--out", "run", *sets(LONG), *arguments, ranks=ranks), **options)
@@ -43,6 +45,7 @@ def test_signal_to_one_rank_stops_all(name, rank):
         assert_stopped(process, name)
 
 
+@pytest.mark.full
 def test_signal_during_start_up_does_not_kill():
     with long_run(ranks=None) as process:
         wait_for(lambda: "numpy" in Path(f"/proc/{process.pid}/maps").read_text(), pause=0.001)
@@ -52,6 +55,7 @@ def test_signal_during_start_up_does_not_kill():
     assert status_of("run")["step"] == 1
 
 
+@pytest.mark.full
 def test_ctrl_c_during_start_up_saves_a_run_from_being_overwritten():
     pdrlogse.run(small(), "run", quiet=True)
     before = contents("run")
@@ -78,6 +82,7 @@ def test_walltime_and_slurms_end_time():
         assert_stopped(process, "walltime")
 
 
+@pytest.mark.full
 def test_checkpoints_by_wall_time_and_readers_that_do_not_disturb():
     busy = {"output.checkpoint_every": "0.1s", "output.snapshot_every": 0.5}
     with long_run(*sets(busy)) as process:
@@ -93,6 +98,7 @@ def test_checkpoints_by_wall_time_and_readers_that_do_not_disturb():
         assert_stopped(process, "SIGUSR1")
 
 
+@pytest.mark.full
 def test_second_job_is_refused_and_a_killed_one_leaves_no_lock():
     with long_run() as process:
         wait_until_stepping("run")
@@ -167,6 +173,7 @@ def test_exception_on_one_rank_ends_the_job_with_its_traceback():
     assert "ZeroDivisionError" in output
 
 
+@pytest.mark.full
 def test_exception_on_one_rank_of_a_users_script_ends_the_job():
     script = """
 import pdrlogse
@@ -179,6 +186,7 @@ with pdrlogse.Simulation("accuracy-2d") as simulation:
         assert "KeyError: 'mine'" in finish(process, 1, timeout=30)
 
 
+@pytest.mark.full
 def test_exception_in_one_ranks_observer_ends_the_job():
     script = f"""
 import pdrlogse
@@ -193,6 +201,7 @@ pdrlogse.run(pdrlogse.load_case("pendulum-2d", {LONG}), "run", observers=watch)
     cli("restart", "run", "--set=time.end=0.1")
 
 
+@pytest.mark.full
 def test_signal_to_one_rank_is_passed_on_to_a_sweep_on_all():
     script = f"""
 import pdrlogse
@@ -210,6 +219,7 @@ except KeyboardInterrupt:
     assert not Path("next").exists()
 
 
+@pytest.mark.full
 def test_program_that_has_started_mpi_can_start_mpirun():
     child = command("run", "--out=child", *sets(SMALL), ranks=2)
     script = f"""
@@ -225,6 +235,7 @@ pdrlogse.restart("child", {{"time.end": 0.3}})
 
 
 @pytest.mark.skipif(not h5py.get_config().mpi, reason="h5py is serial")
+@pytest.mark.full
 def test_silently_wrong_parallel_write_is_caught():
     fault = (
         "fill = fields._fill_in_parallel; fields._fill_in_parallel = lambda comm, path, arrays: "
@@ -246,6 +257,7 @@ def test_silently_wrong_parallel_write_is_caught():
         (["--resum"], "No such option"),
     ],
 )
+@pytest.mark.full
 def test_bad_input_on_many_ranks_gets_one_message_and_leaves_nothing(arguments, message):
     assert cli("run", *arguments, ranks=3, status=2).count(message) == 1
     assert not list(Path().iterdir())
@@ -262,6 +274,7 @@ def test_launcher_of_another_mpi():
     assert not list(Path().iterdir())
 
 
+@pytest.mark.full
 def test_one_thread_unless_the_user_says_otherwise():
     script = (
         "import os, sys; [os.environ.pop(k) for k in list(os.environ) if k.endswith('_THREADS')]\n"
@@ -282,6 +295,7 @@ def test_one_thread_unless_the_user_says_otherwise():
         ("mpi4py.rc.thread_level = 'multiple'; pdrlogse.Simulation", 2, "MULTIPLE"),
     ],
 )
+@pytest.mark.full
 def test_mpi_is_asked_for_no_more_threads_than_needed(start, ranks, level):
     script = f"""
 import contextlib, sys, mpi4py, pdrlogse.__main__
@@ -295,6 +309,7 @@ assert MPI.Query_thread() == MPI.THREAD_{level}, MPI.Query_thread()
 
 
 @pytest.mark.parametrize("ranks", [None, 2])
+@pytest.mark.full
 def test_bar_on_a_terminal_and_plain_lines_elsewhere(ranks):
     arguments = ["run", *sets(SMALL | {"time.end": 20, "output.snapshot_every": 10})]
     plain = cli(*arguments, ranks=ranks, env={"TERM": "xterm"})
@@ -323,12 +338,14 @@ def test_bar_on_a_terminal_and_plain_lines_elsewhere(ranks):
     ("library", "advice"), [("libfftw3.so.3", "libfftw3-dev"), ("libmpi.so.40", "libopenmpi-dev")]
 )
 @pytest.mark.parametrize("name", ["run", "doctor"])
+@pytest.mark.full
 def test_missing_library_says_what_to_install(library, advice, name, tmp_path):
     (tmp_path / library).touch()  # found first, and cannot be loaded
     broken = {"LD_LIBRARY_PATH": str(tmp_path), "MPI4PY_LIBMPI": "libmpi.so.40"}
     assert advice in cli(name, env=broken, status=2)
 
 
+@pytest.mark.full
 def test_open_mpis_tcp_transport_on_loopback():
     tcp = {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self,tcp", "OMPI_MCA_btl_tcp_if_include": "lo"}
     cli("run", "--out", "run", *sets(SMALL), ranks=3, env=tcp)
@@ -336,6 +353,7 @@ def test_open_mpis_tcp_transport_on_loopback():
 
 
 @pytest.mark.timeout(900)
+@pytest.mark.full
 def test_64_ranks_give_the_field_of_1_2_and_3():
     fields = []
     for ranks in (64, 1, 2, 3):
@@ -346,6 +364,7 @@ def test_64_ranks_give_the_field_of_1_2_and_3():
     assert max(abs(field - fields[0]).max() for field in fields) < 1e-12
 
 
+@pytest.mark.full
 def test_more_ranks_than_points_on_an_axis():
     changes = {"grid.points": [12] * 3, "grid.bounds": [[-8, 8]] * 3, "time.end": 0.05}
     assert "4 × 4 ranks" in cli("run", "collision-3d", "--out", "run", *sets(changes), ranks=16)
@@ -353,6 +372,7 @@ def test_more_ranks_than_points_on_an_axis():
     assert abs(field_in(files_of("run")[-1]) - expected).max() < 1e-12
 
 
+@pytest.mark.full
 def test_python_alone_in_a_batch_allocation_is_no_mismatch():
     batch = {"SLURM_NTASKS": "8", "SLURM_PROCID": "0", "SLURM_NPROCS": "8"}
     script = "import pdrlogse.runtime.launcher as l; l.check_world(1, 'Open MPI'); print(l.name())"

@@ -9,6 +9,7 @@ import pdrlogse
 
 pytestmark = pytest.mark.usefixtures("compiled_backend")
 
+LONG = [pytest.mark.full, pytest.mark.alone]
 ADAPTIVE = SMALL | {"time.tolerance": 1e-7, "time.end": 0.1}
 CASES = {
     "pendulum-2d": ADAPTIVE | {"grid.points": [67, 75]},
@@ -29,8 +30,8 @@ CASES = {
     ("name", "counts"),
     [
         ("pendulum-2d", [2, 5]),
-        pytest.param("pendulum-2d", [3, 64], marks=pytest.mark.full),
-        pytest.param("collision-3d", [6, 64], marks=pytest.mark.full),
+        pytest.param("pendulum-2d", [3, 64], marks=LONG),
+        pytest.param("collision-3d", [6, 64], marks=LONG),
     ],
     ids=str,
 )

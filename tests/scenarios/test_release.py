@@ -1,4 +1,4 @@
-"""What was written against release 1.0 runs unchanged."""
+"""What was written against a release runs unchanged."""
 
 import json
 import sys
@@ -8,29 +8,35 @@ import pytest
 from support.folders import status_of
 from support.processes import ON_PATH, ROOT, command, finish, started
 
-RELEASE = ROOT / "tests/data/release-1.0"
+
+@pytest.fixture(params=["1.0", "1.1"])
+def release(request):
+    return ROOT / "tests/data" / f"release-{request.param}"
 
 
 def to_round_off(value):
     return pytest.approx(value, rel=1e-11, abs=1e-12) if isinstance(value, float) else value
 
 
-def test_program_prints_what_it_did():
-    with started(command(program=(RELEASE / "program.py",)), stderr=None) as process:
+def test_program_prints_what_it_did(release, backend):
+    with started(command(program=(release / "program.py",)), stderr=None) as process:
         found = json.loads(finish(process))
-    expected = json.loads((RELEASE / "printed.json").read_text())
+    expected = json.loads((release / "printed.json").read_text())
     del found["columns"][len(expected["columns"]) :]  # new ones come last
     assert found == {name: [*map(to_round_off, values)] for name, values in expected.items()}
 
 
-def test_command_lines():
-    with started(["bash", "-x", RELEASE / "commands.sh"], ON_PATH) as process:
+@pytest.mark.full
+def test_command_lines(release):
+    with started(["bash", "-x", release / "commands.sh"], ON_PATH) as process:
         assert "Traceback" not in finish(process, timeout=240)
 
 
-def test_queued_job_script(slurm):
+@pytest.mark.full
+@pytest.mark.alone
+def test_queued_job_script(release, slurm):
     (folder := Path("run").absolute()).mkdir()
-    script = (RELEASE / "job.sh").read_text().replace("@FOLDER@", str(folder))
+    script = (release / "job.sh").read_text().replace("@FOLDER@", str(folder))
     (folder / "job.sh").write_text(script.replace("@PYTHON@", sys.executable))
     slurm("sbatch", folder / "job.sh")
     slurm.drain()

@@ -40,7 +40,7 @@ def checkpoints(folder="run"):
     ],
     ids=str,
 )
-def test_resumed_run_is_bit_identical(changes):
+def test_resumed_run_is_bit_identical(changes, backend):
     case = small(output__checkpoint_every=0.07, output__keep_checkpoints=9, **changes)
     run(case, "unbroken")
     shutil.copytree("unbroken", "run")
@@ -66,6 +66,7 @@ def test_another_process_and_rank_count_go_on_alike():
             assert first.attrs[attribute] == last.attrs[attribute]
 
 
+@pytest.mark.full
 def test_serial_and_parallel_h5py_write_the_same_and_read_each_other(serial_h5py):
     settings = SMALL | {"scheme.start": "extrapolated"}
     assert "serial" in cli("doctor", ranks=2, env=serial_h5py)
@@ -76,7 +77,7 @@ def test_serial_and_parallel_h5py_write_the_same_and_read_each_other(serial_h5py
     assert_same_run("run", "unbroken")
 
 
-def test_fftw_wisdom_from_elsewhere_does_not_change_the_bits():
+def test_fftw_wisdom_from_elsewhere_does_not_change_the_bits(backend):
     from mpi4py_fft import fftw
 
     case = pdrlogse.load_case("pendulum-1d", {"time.end": 0.05})
@@ -158,6 +159,7 @@ def test_finished_run_is_left_alone():
         ({"initial.expression": "exp(-x**2)"}, "initial data differ"),
     ],
 )
+@pytest.mark.full
 def test_another_problem_is_refused(changes, message):
     run(small())
     before = contents("run")
@@ -336,6 +338,7 @@ def test_restart_from_an_early_file_keeps_the_latest_settings():
     assert status_of("branch")["time"] == 3
 
 
+@pytest.mark.full
 def test_random_kills():
     with started([sys.executable, ROOT / "scripts/kill_and_resume.py", "--kills=8"]) as script:
         assert "the unbroken run's" in finish(script, timeout=240)

@@ -27,6 +27,7 @@ import pdrlogse
         ("accuracy-1d", {"initial.expression": "1 + cos(pi*x/16) / 4"}, []),
     ],
 )
+@pytest.mark.full
 def test_warnings_come_once_everywhere(name, changes, kinds):
     run(pdrlogse.load_case(name, changes))
     warnings, info = status_of("run")["warnings"], cli("info", "run") if kinds else ""
@@ -84,7 +85,7 @@ def test_overwrite_removes_only_what_pdrlogse_wrote():
         "2/split4-from-python",
     ],
 )
-def test_released_format_opens_and_goes_on(name):
+def test_released_format_opens_and_goes_on(name, backend):
     """See tests/data/README.md."""
     shutil.copytree(ROOT / f"tests/data/format-{name}", "old")
     assert json.loads(cli("info", "old", "--json"))["state"] == "finished"

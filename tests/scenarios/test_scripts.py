@@ -23,6 +23,7 @@ def test_quick_reproduction_resumes_after_a_kill():
     results = (out / "results.md").read_text()
     assert "| SVM4, unweighted | 6.700e-06 | 4.19" in results
     assert "| IEQ4, unweighted | 6.793e-06 | 4.25" in results
+    assert "| SVM4, by our inference | 2.29" in results
     assert len(list(out.glob("figures/*/drifts.png"))) == 7
 
 
@@ -55,6 +56,7 @@ def test_step_calls_allreduce_and_gathers_nothing(changes):
 
 @pytest.mark.full
 @pytest.mark.timeout(900)
+@pytest.mark.alone
 def test_traffic_of_a_step_is_that_of_the_model():
     counted = traffic.count()
     assert counted[traffic.Placement(2, 2)]["bytes between"] == 16 * 16 * 512**2 // 4

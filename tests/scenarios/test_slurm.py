@@ -16,7 +16,10 @@ from support.processes import ROOT, cli, sets, wait_for
 import pdrlogse
 from pdrlogse.case.loading import parse_case
 
+pytestmark = pytest.mark.alone
 
+
+@pytest.mark.full
 def test_signal_before_the_ranks_are_up_still_requeues(slurm):
     job = submit(slurm, LONG, "mpirun")
     wait_for(Path("run/job-case.toml").exists)
@@ -26,6 +29,7 @@ def test_signal_before_the_ranks_are_up_still_requeues(slurm):
 
 
 @pytest.mark.parametrize("cause", ["scancel", "STOP", "failure", "crash", "no progress"])
+@pytest.mark.full
 def test_job_does_not_requeue(slurm, cause):
     if cause == "no progress":
         sbatch(slurm, "multi-node.sh", "pendulum-2d", "--out=run", "--walltime=1s", *sets(LONG))
@@ -42,6 +46,7 @@ def test_job_does_not_requeue(slurm, cause):
     assert status_of("run")["state"] == expected
 
 
+@pytest.mark.full
 def test_job_with_time_only_for_writing_does_not_requeue(slurm):
     """It would take one step in each allocation, for ever."""
     cli("run", "--out=run", *sets(LONG | {"time.end": 0.1}))
@@ -58,6 +63,7 @@ def test_job_with_time_only_for_writing_does_not_requeue(slurm):
 
 
 @pytest.mark.parametrize("launcher", ["srun", "mpirun"])
+@pytest.mark.full
 def test_single_node_script(slurm, launcher):
     arguments = ["pendulum-2d", "--out=run", *sets(SMALL)]
     sbatch(slurm, "single-node.sh", *arguments, options=["--ntasks=2"], LAUNCHER=launcher)
@@ -65,6 +71,7 @@ def test_single_node_script(slurm, launcher):
     assert (status_of("run")["state"], status_of("run")["ranks"]) == ("finished", 2)
 
 
+@pytest.mark.full
 def test_launcher_that_starts_nothing_is_no_success(slurm):
     def state_after(launcher, end):
         arguments = ["pendulum-2d", "--out=run", *sets(SMALL | {"time.end": end})]
@@ -84,6 +91,7 @@ def test_multi_node_script_requeues_at_its_deadline(slurm):
     assert status_of("run")["reason"] == "walltime"
 
 
+@pytest.mark.full
 def test_sweep_script(slurm):
     options = ["--ntasks=1", "--array=0-1"]
     sbatch(slurm, "sweep.sh", "pendulum-2d", "sweep", *sets(SMALL), options=options)
@@ -93,6 +101,7 @@ def test_sweep_script(slurm):
     assert {pdrlogse.load_case(run / "case.toml").equation.lambda_ for run in runs} == {-0.5, -1}
 
 
+@pytest.mark.full
 def test_scaling_script(slurm):
     sbatch(slurm, "scaling.sh", "64", SLURM_MPI_TYPE="pmix")
     slurm.drain()
@@ -122,6 +131,7 @@ def test_sbatchs_refusal_is_passed_on(slurm):
     ("points", "arguments", "asked"),
     [(1024, [], "617M"), (1024, ["--mem=1G"], "1G"), (8000, [], "100M")],
 )
+@pytest.mark.full
 def test_submit_asks_for_memory(slurm, points, arguments, asked):
     """Unless the user does. If the nodes lack it, or the site refuses, the default stands."""
     request = ["--out=run", "--ntasks=2", "--time=1h", *sets({"grid.points": [points] * 2})]
@@ -130,6 +140,7 @@ def test_submit_asks_for_memory(slurm, points, arguments, asked):
     assert ("sbatch refused" in output) == (asked == "100M")
 
 
+@pytest.mark.full
 def test_failed_requeue_is_tried_again(slurm):
     """The first two calls find no controller."""
     Path("bin").mkdir()

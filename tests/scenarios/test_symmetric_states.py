@@ -44,6 +44,7 @@ def test_vortices_have_the_known_values(charge, mu):
     assert ("L_z / mass" in said) == bool(charge)
 
 
+@pytest.mark.full
 def test_vortex_stays_put():
     case = pdrlogse.load_case("pendulum-2d", PLANE | {"scheme.name": "split4"})
     _, mu = found(case, winding=1)
@@ -61,6 +62,7 @@ def test_vortex_stays_put():
     ],
     ids=str,
 )
+@pytest.mark.full
 def test_vortex_on_a_background_in_an_oval_trap_and_in_3d(changes):
     changes = dict(changes)
     mass = changes.pop("mass")

@@ -4,10 +4,13 @@ import re
 from pathlib import Path
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 from support.folders import final_field, status_of
 from support.notebook import as_script
 from support.processes import ENVIRONMENT, ROOT, command, finish, started
+
+pytestmark = pytest.mark.full
 
 TUTORIAL = ROOT / "docs/tutorial.ipynb"
 

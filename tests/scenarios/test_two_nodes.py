@@ -9,6 +9,8 @@ from jobs import log_of, on_nodes, submit, write_script
 from support.folders import assert_same_run, files_of, final_field, status_of
 from support.processes import cli, sets, wait_for
 
+pytestmark = [pytest.mark.alone, pytest.mark.full]
+
 # Some seconds between two nodes, which leaves time to break in.
 MEDIUM = SMALL | {"time.end": 20, "output.snapshot_every": 5, "output.checkpoint_every": 1}
 under_both_launchers = pytest.mark.parametrize("launcher", ["srun", "mpirun"])

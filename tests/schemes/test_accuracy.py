@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from helpers import evolved, small
 from reference import Plain, PlainSvm, breather, gausson
+from support.paper import inferred_table_2
 
 import pdrlogse
 from pdrlogse.schemes import scheme_for
@@ -33,6 +34,16 @@ def test_table_1(scheme, printed):
     assert [float(f"{error:.2e}") for error in unweighted] == printed
 
 
+@pytest.mark.slow
+def test_table_2_has_every_printed_digit_by_our_inference():
+    found = inferred_table_2(128, STEPS)
+    assert {name: [float(f"{error:.2e}") for error in found[name]] for name in found} == {
+        "svm4": [2.29e-4, 1.44e-5, 8.99e-7, 5.62e-8, 3.51e-9],
+        "ieq4": [2.33e-4, 1.46e-5, 9.12e-7, 5.70e-8, 3.56e-9],
+    }
+
+
+@pytest.mark.full
 def test_table_2():
     """Against a fine run, as in the paper: the last error is not far above that of ε."""
 
@@ -121,6 +132,7 @@ def test_the_breather_of_the_tests_is_right():
     ("a", "omega2", "half_width", "points"),
     [([2], [0], 40, 512), ([2], [0.5], 24, 320), ([2, 0.8], [1.5, 1], 15, 192)],
 )
+@pytest.mark.full
 def test_gaussian_follows_its_ode(strength, a, omega2, half_width, points):
     potential = " + ".join(f"{w} * {x}**2" for w, x in zip(omega2, "xy", strict=False))
     case = pdrlogse.load_case(

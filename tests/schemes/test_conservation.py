@@ -38,6 +38,7 @@ def resting(step, **changes):
         *((f"{name}-2d", {"time.end": 0.25}) for name in ("accuracy", "pendulum", "drag", "orbit")),
     ],
 )
+@pytest.mark.full
 def test_saved_fields_of_the_papers_cases(name, changes):
     case = pdrlogse.load_case(name, changes)
     pdrlogse.run(case, "run", quiet=True)
@@ -58,6 +59,7 @@ def test_saved_fields_of_the_papers_cases(name, changes):
         *((f"{name}-2d", {"time.end": 0.25}) for name in ("accuracy", "pendulum", "drag", "orbit")),
     ],
 )
+@pytest.mark.full
 def test_etd4_on_the_papers_cases(name, changes):
     case = pdrlogse.load_case(name, changes | {"scheme.name": "etd4"})
     with pdrlogse.Simulation(case) as simulation:

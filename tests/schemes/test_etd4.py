@@ -38,6 +38,7 @@ def test_resting_gausson():
     assert drift < 2e-15
 
 
+@pytest.mark.full
 def test_48_steps_on_the_default_case():
     def last(changes):
         return evolved(pdrlogse.load_case("pendulum-2d", changes | {"time.end": 1}))[1]

@@ -48,6 +48,7 @@ def test_order_in_epsilon(regularization, order):
     assert (rows[-2].order + rows[-1].order) / 2 == pytest.approx(order, abs=0.03)
 
 
+@pytest.mark.full
 def test_reference_is_improved_until_it_does_not_matter():
     case = line(initial__expression="x*abs(x)**0.51*exp(-x**2/2)", grid__points=1024)
     last = list(Study(case, schemes=["split4"]).rows(MPI.COMM_WORLD))[-1]

@@ -52,6 +52,7 @@ def test_failed_step_keeps_the_state():
         assert np.array_equal(simulation.u, before)
 
 
+@pytest.mark.full
 def test_adaptive_steps_get_the_fast_collision_right():
     def field(changes):
         return evolved(pdrlogse.load_case("fast-collision-1d", changes))[1]
