@@ -64,7 +64,7 @@ class Stepper:
         now, free = self.now, self._free_fields()
         clock, targets, balance = now.clock, now.targets, now.balance
         if self._control:
-            attempt = functools.partial(self._attempt, now, *free)
+            attempt = functools.partial(self._attempt, now, free[0], free[1])
             remaining = until - clock.time
             result, tau, next_tau = self._control.step(attempt, now.result, now.next_tau, remaining)
         else:
