@@ -29,11 +29,11 @@ class Tableau:
     determinant: list[float]
     interpolation: RealArray  # takes values at the nodes c to their polynomial's coefficients
 
-    def stages(self, z: Real, tau: Real, u: Complex, fs: list[Complex]) -> list[Complex]:
+    def stages(self, z: Real, tau: Real, u: Complex, f_stages: list[Complex]) -> list[Complex]:
         """Û = (I + izA)⁻¹ (û·1 − iτ A f̂). A single f̂ stands for all stages."""
         iz = Complex(0, z)
-        matrix = self.a if len(fs) > 1 else self.c[:, None]
-        sides = [u - 1j * combined((tau * entry for entry in row), fs) for row in matrix]
+        matrix = self.a if len(f_stages) > 1 else self.c[:, None]
+        sides = [u - 1j * combined((tau * entry for entry in row), f_stages) for row in matrix]
         return [self._over_determinant(row, iz, sides) for row in self.adjugate]
 
     def weighted(self, z: Real, stages: list[Complex]) -> Complex:

@@ -89,7 +89,9 @@ class Ieq(Scheme):
     def _start_sweeps(self, now: StepResult, _new: Fields, step: Step) -> Launch[None]:
         u, q = now.fields.u, now.fields.real_fields[Q]
         self.spectrum_of(now.fields)
-        return self.space.over_points(self._first_terms, u=u, q=q, time=step.time, tau=step.tau)
+        return self.space.over_points(
+            self._send_first_f_stages, u=u, q=q, time=step.time, tau=step.tau
+        )
 
     def _sweep_once(
         self, now: StepResult, _new: Fields, step: Step, sender: Launch[Any]
@@ -106,19 +108,23 @@ class Ieq(Scheme):
     def _initial_q(self, _point: Point, u: Complex, q: Output) -> None:
         q.set(self._root(abs2(u)))
 
-    def _first_terms(self, point: Point, u: Complex, q: Real, time: Real, tau: Real) -> None:
-        self._send_terms(point, [u, u], [q, q], time, tau)
+    def _send_first_f_stages(
+        self, point: Point, u: Complex, q: Real, time: Real, tau: Real
+    ) -> None:
+        self._send_f_stages(point, [u, u], [q, q], time, tau)
 
-    def _stages(self, mode: Mode, fs: list[Complex], tau: Real) -> None:
+    def _stages(self, mode: Mode, f_stages: list[Complex], tau: Real) -> None:
         z = tau * self.equation.dispersion.frequency(mode)
-        mode.send(stages=_TABLEAU.stages(z, tau, mode.read(self._spectrum), fs))
+        mode.send(stages=_TABLEAU.stages(z, tau, mode.read(self._spectrum), f_stages))
 
     def _sweep(
         self, point: Point, stages: list[Complex], u: Complex, q: Real, time: Real, tau: Real
     ) -> float:
         """Returns the square of the stages' change."""
         _, q_rates = self._rates(stages, u)
-        self._send_terms(point, stages, [q + combined(a, q_rates) for a in _TABLEAU.a], time, tau)
+        self._send_f_stages(
+            point, stages, [q + combined(a, q_rates) for a in _TABLEAU.a], time, tau
+        )
         earlier = zip(stages, self._earlier_stages, strict=True)
         return point.integral(total(abs2(stage - point.read(array)) for stage, array in earlier))
 
@@ -136,18 +142,18 @@ class Ieq(Scheme):
         ]
         return u_rates, q_rates
 
-    def _send_terms(
+    def _send_f_stages(
         self, point: Point, stages: list[Complex], qs: list[Real], time: Real, tau: Real
     ) -> None:
-        fs = []
+        f_stages = []
         for stage, q, c, array in zip(stages, qs, _TABLEAU.c, self._earlier_stages, strict=True):
             here = self.equation.local(point, stage, time + tau * c)
             logarithm = self._logarithm.strength * q * self._weight(here.density)
             others = (term.effective_potential(here) for term in self._other_terms)
             gain = self.equation.gain(point, stage, time + tau * c)
-            fs.append(Complex(total([logarithm, *others]), gain) * stage)
+            f_stages.append(Complex(total([logarithm, *others]), gain) * stage)
             point.write(array, stage)
-        point.send(fs=fs)
+        point.send(f_stages=f_stages)
 
     def _root(self, density: Real) -> Real:
         """√(F + C₀)."""

@@ -60,7 +60,7 @@ class Svm(ConservingScheme):
             tau=step.tau,
             mu=step.targets.mean_frequency,
             new_u=new.spectrum,
-            kept_fs=[new.spectra[name] for name in self._slope_names],
+            slopes=[new.spectra[name] for name in self._slope_names],
         )
 
     def _predict(self, now: StepResult, step: Step) -> Launch[None]:
@@ -71,7 +71,7 @@ class Svm(ConservingScheme):
             sweep = functools.partial(
                 space.over_modes,
                 self._extrapolated_sweep,
-                last_fs=[now.fields.spectra[name] for name in self._slope_names],
+                last_f_stages=[now.fields.spectra[name] for name in self._slope_names],
                 extrapolation=self._tableau.extrapolation(tau / now.last_tau).tolist(),
             )
         else:
@@ -79,16 +79,18 @@ class Svm(ConservingScheme):
             f = self.discretization.send_nonlinear_term(now.fields.u, step.time)
             sweep = functools.partial(space.over_modes, self._first_sweep, f)
         for _ in range(sweeps - 1):
-            fs = space.over_points(self._send_fs, sweep(u=u, tau=tau), time=step.time, tau=tau)
-            sweep = functools.partial(space.over_modes, self._sweep, fs)
+            f_stages = space.over_points(
+                self._send_f_stages, sweep(u=u, tau=tau), time=step.time, tau=tau
+            )
+            sweep = functools.partial(space.over_modes, self._sweep, f_stages)
         stages = sweep(u=u, tau=tau, r2=self.r2)
-        return space.over_points(self._send_fs, stages, time=step.time, tau=tau)
+        return space.over_points(self._send_f_stages, stages, time=step.time, tau=tau)
 
     def _sweep(
-        self, mode: Mode, fs: list[Complex], u: Complex, tau: Real, r2: Output | None = None
+        self, mode: Mode, f_stages: list[Complex], u: Complex, tau: Real, r2: Output | None = None
     ) -> None:
         z = tau * self.equation.dispersion.frequency(mode)
-        stages = self._tableau.stages(z, tau, u, fs)
+        stages = self._tableau.stages(z, tau, u, f_stages)
         mode.send(stages=stages)
         if r2:
             r2.set(self._tableau.weighted(z, stages))
@@ -101,34 +103,36 @@ class Svm(ConservingScheme):
     def _extrapolated_sweep(
         self,
         mode: Mode,
-        last_fs: list[Complex],
+        last_f_stages: list[Complex],
         extrapolation: list[list[Real]],
         u: Complex,
         tau: Real,
         r2: Output | None = None,
     ) -> None:
-        fs = [gauss.combined(row, last_fs) / mode.grid_size for row in extrapolation]
-        self._sweep(mode, fs, u, tau, r2)
+        f_stages = [gauss.combined(row, last_f_stages) / mode.grid_size for row in extrapolation]
+        self._sweep(mode, f_stages, u, tau, r2)
 
-    def _send_fs(self, point: Point, stages: list[Complex], time: Real, tau: Real) -> None:
+    def _send_f_stages(self, point: Point, stages: list[Complex], time: Real, tau: Real) -> None:
         at_nodes = zip(stages, self._tableau.c, strict=True)
-        point.send(fs=[self.equation.nonlinear_term(point, u, time + tau * c) for u, c in at_nodes])
+        point.send(
+            f_stages=[self.equation.nonlinear_term(point, u, time + tau * c) for u, c in at_nodes]
+        )
 
     def _correction(
         self,
         mode: Mode,
-        fs: list[Complex],
+        f_stages: list[Complex],
         u: Complex,
         tau: Real,
         mu: Real,
         new_u: Output,
-        kept_fs: list[Output],
+        slopes: list[Output],
     ) -> object:
         frequency = self.equation.dispersion.frequency(mode)
-        f, r2 = self._tableau.weighted(tau * frequency, fs), mode.read(self.r2)
+        f, r2 = self._tableau.weighted(tau * frequency, f_stages), mode.read(self.r2)
         v = self._tableau.free_step(tau * frequency) * u - 1j * (tau * f)
-        for kept, stage_f in zip(kept_fs, fs, strict=False):
-            kept.set(stage_f * mode.grid_size)
+        for slope, f_stage in zip(slopes, f_stages, strict=False):
+            slope.set(f_stage * mode.grid_size)
         return self.projection.send_basis(mode, new_u, v, r1=(frequency - mu) * r2 + f, r2=r2)
 
     def longest_stable_step(

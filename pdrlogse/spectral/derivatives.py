@@ -42,7 +42,7 @@ def _current_moments(
     space: Space, u: ComplexArray, spectrum: ComplexArray, axis: int
 ) -> _CurrentMoments:
     sent = _send_derivative(space, spectrum, axis)
-    return space.reduce(space.over_points(_integrate_current, sent, field=u))
+    return space.reduce(space.over_points(_integrate_current, sent, original=u))
 
 
 def gradient_squared(space: Space, u: ComplexArray) -> float:
@@ -62,9 +62,9 @@ def _sender_for(axis: int) -> Formula[None]:
     return send
 
 
-def _integrate_current(point: Point, u: Complex, field: Complex) -> _CurrentMoments:
-    """`u` is the derivative of `field`."""
-    current = dot(1j * field, u)
+def _integrate_current(point: Point, u: Complex, original: Complex) -> _CurrentMoments:
+    """`u` is the derivative of `original`."""
+    current = dot(1j * original, u)
     return _CurrentMoments(*(point.integral(point.coordinate(axis) * current) for axis in (0, 1)))
 
 

@@ -51,10 +51,10 @@ def name_for(source: Source) -> str:
 
 
 def fresh_path(name: str) -> Path:
-    """A name under runs/ that is not taken."""
+    """A name under runs/ that seems free. Only creating it settles that."""
     stem = f"{re.sub(r'[^A-Za-z0-9_.-]+', '-', name)}-{time.strftime('%Y%m%d-%H%M%S')}"
     names = itertools.chain([stem], (f"{stem}-{n}" for n in itertools.count(2)))
-    return next(path for name in names if not faults.is_present(path := RUNS / name))
+    return next(path for name in names if not paths.seems_present(path := RUNS / name))
 
 
 def check_folder(path: Path | None) -> None:
@@ -171,7 +171,7 @@ class RunFolder:
     def copy_start(self, other: "RunFolder", case: Case) -> Case:
         """From the run that this one branches off, which may go. The case then names the copy."""
         moved = other._with_start_named(case, os.path.abspath(self.start_file))
-        if moved is case or not faults.is_present(other.start_file):
+        if moved is case or not paths.is_present(other.start_file):
             return case
         self.start_file.parent.mkdir(exist_ok=True)
         with atomic.replacing(self.start_file) as temporary:

@@ -14,8 +14,11 @@ from helpers import evolved, line, small
 import pdrlogse
 from pdrlogse.backends.compiled import compiler
 from pdrlogse.backends.compiled.assembly import Function
+from pdrlogse.backends.compiled.line_fft import BACKWARD, FORWARD, LineFft
+from pdrlogse.backends.compiled.pencil_loop import BLOCK_LINES, SHORT_LINE
 from pdrlogse.case.registry import SCHEMES
 from pdrlogse.runtime import cache
+from pdrlogse.runtime.arrays import aligned_zeros
 
 pytestmark = pytest.mark.usefixtures("compiled_backend")
 
@@ -30,6 +33,20 @@ def test_function_with_a_loop_and_a_branch():
     loaded = compiler.load(code.source())
     signature(loaded.address)(values.ctypes.data, 10)
     assert values.tolist() == [0, 1, 0, 9, 0, 20, 0, 0, 0, 0]
+
+
+@pytest.mark.parametrize("length", range(2, SHORT_LINE + 1))
+def test_fft_of_a_short_line_does_not_depend_on_its_place_in_the_group(length):
+    """That place depends on the number of ranks."""
+    pitch, signature = length + 3, ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3)
+    values = np.random.default_rng(0).normal(size=(pitch, 2)) @ [1, 1j]
+    for sign in (FORWARD, BACKWARD):
+        source, target = (aligned_zeros(BLOCK_LINES * pitch).reshape(-1, pitch) for _ in range(2))
+        source[...], fft = values, LineFft(length, sign, BLOCK_LINES, pitch)
+        signature(fft.function)(fft.plan, source.ctypes.data, target.ctypes.data)
+        expected = (np.fft.fft if sign == FORWARD else np.fft.ifft)(values[:length], norm="ortho")
+        assert target[0, :length] == pytest.approx(expected * length**0.5)
+        assert (target[:, :length] == target[0, :length]).all()
 
 
 def test_interrupt_waits_until_the_compiler_is_done(monkeypatch):

@@ -55,7 +55,7 @@ def _pitch(points: int) -> int:
 class LineLayout:
     """A batch of a pencil's lines as compiled code finds them, with one segment for each chunk.
 
-    Pencil are grouped into slabs: in 3-D by the first axis across them, and otherwise all in one.
+    Lines are grouped into slabs: in 3-D by the first axis across them, and otherwise all in one.
     Slabs and their lines have their numbers in the pencil, whichever of them are in the `batch`.
     """
 
@@ -79,9 +79,8 @@ class LineLayout:
         pencil, subdomain = self.pencil, chunk.subdomain
         field_stride, *strides = chunk.values.strides
         slab_stride, line_stride = [0, 0, *(strides[axis] for axis in pencil.across)][-2:]
-        before = sum(
-            (subdomain.start[a] - pencil.subdomain.start[a]) * strides[a] for a in pencil.across
-        )
+        origin = pencil.subdomain.start
+        before = sum((subdomain.start[a] - origin[a]) * strides[a] for a in pencil.across)
         return Segment(
             address=chunk.values.ctypes.data - before,
             start=subdomain.start[pencil.axis],

@@ -1,7 +1,7 @@
 """The FFT of contiguous lines, by the FFTW that mpi4py-fft loaded, for compiled code to call.
 
 Plans are made with FFTW_ESTIMATE. It tries nothing out, so it takes next to no time, and it picks
-the same algorithm in every run, which bit-identical restarts rely on. For powers of two it is about
+the same algorithm in every run, which bit-identical results rely on. For powers of two it is about
 as fast as FFTW_MEASURE. For a length such as 720 it nests many small codelets and takes twice as
 long. There we choose the outermost Cooley–Tukey step ourselves: with N = m r, FFTW transforms r
 interleaved sequences of length m, a twiddle factor is applied, and FFTW does m of length r.

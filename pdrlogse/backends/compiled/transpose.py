@@ -85,10 +85,7 @@ class Side:
                 tile for tile in self.tiles if tile.subdomain.start[axis] == batch.start[axis]
             ]
             for tile in inside:
-                taken, free = (
-                    free[: fields * tile.subdomain.size],
-                    free[fields * tile.subdomain.size :],
-                )
+                taken, free = np.split(free, [fields * tile.subdomain.size])
                 self._values[tile] = taken.reshape(fields, *tile.subdomain.shape)
             chunks = [*buffers, *(Chunk(tile.subdomain, self._values[tile]) for tile in inside)]
             self.tiles_by_batch.append(inside)
@@ -216,9 +213,8 @@ def _unit(dimensions: int) -> int:
 
 def _cut(subdomain: Subdomain, axis: int, batches: int) -> list[Subdomain]:
     unit, count, box = _unit(len(subdomain.shape)), subdomain.shape[axis], subdomain.box
-    ends = subdomain.start[axis] + np.minimum(
-        unit * shares(math.ceil(count / unit), batches), count
-    )
+    offsets = np.minimum(unit * shares(math.ceil(count / unit), batches), count)
+    ends = subdomain.start[axis] + offsets
     cuts = itertools.starmap(slice, itertools.pairwise(ends.tolist()))
     return [Subdomain.of_box(subdomain.whole, (*box[:axis], cut, *box[axis + 1 :])) for cut in cuts]
 
