@@ -75,7 +75,7 @@ def _may_execute_memory() -> bool:
 def _failure_of_llvmlite() -> str:
     try:
         import llvmlite.binding  # noqa: F401
-    except (ImportError, OSError) as error:
+    except (ImportError, OSError, RuntimeError) as error:
         cause = str(error).partition("\n")[0]
         return f"llvmlite cannot be loaded ({cause})"
     return ""

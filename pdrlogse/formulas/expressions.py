@@ -36,9 +36,17 @@ class TracedExpression:
 
 
 def _as_parameter(constant: Any) -> Value:
-    if not np.iscomplexobj(constant):
-        return Parameter(constant)
-    return Complex(Parameter(constant.real) if constant.real else 0.0, Parameter(constant.imag))
+    """A zero stays a constant, so that its terms are dropped.
+
+    Multiplied out it could give −0, which would put sqrt(x * (1 + 0i)) across its branch cut.
+    """
+    if np.iscomplexobj(constant):
+        return Complex(_real_parameter(constant.real), _real_parameter(constant.imag))
+    return _real_parameter(constant)
+
+
+def _real_parameter(number: float) -> Real:
+    return Parameter(number) if number else Constant(number)
 
 
 def divide(a: Value, b: Value) -> Value:

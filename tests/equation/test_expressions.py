@@ -25,6 +25,8 @@ TEXTS = [
     *(f"{base}**{exponent}" for base in ("t", "(u + 3)") for exponent in (0, 1, 7, -2, 0.5, 1.3)),
     *("-u", "sign(u)", "not t", "t >= 0.5", "t == 1", "-1 < t <= 1", "(t > 0) & (x < 0.5)", "r"),
     *("where(t > 0, sqrt(t), 2)", "where(t, u, x)", "min(log(t), 0)", "2.5", "1j"),
+    # On the branch cuts, where the sign of a zero decides.
+    *("sqrt(t * (1 + 0*i))", "log(-(1 + x) * exp(0*i))", "sqrt(t + 0*t*i)", "angle(t + 0j * x)"),
     "exp(" * 40 + "-1 - t*t" + " - 2)" * 40,
     "tanh(" * 90 + "t" + ")" * 90,
 ]

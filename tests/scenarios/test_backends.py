@@ -100,8 +100,9 @@ def test_all_ranks_fall_back_if_one_must(forbidding):
         assert "note   back end   mpi4py-fft" in finish(job)
 
 
-def test_run_falls_back_if_llvmlite_is_broken():
-    broken = with_llvmlite("raise OSError('libLLVM is missing')")
+@pytest.mark.parametrize("error", ["OSError", "RuntimeError"])
+def test_run_falls_back_if_llvmlite_is_broken(error):
+    broken = with_llvmlite(f"raise {error}('libLLVM is missing')")
     said = cli("run", *sets(SMALL), env=COMPILED | broken)
     assert "llvmlite cannot be loaded (libLLVM is missing)" in said
 

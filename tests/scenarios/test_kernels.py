@@ -45,7 +45,7 @@ def after(numbers):
     kernels = len(list(pathlib.Path("cache").rglob("*.kernel")))
     return {"kernels": kernels, "kB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss}
 
-print(json.dumps([after([0]), after(range(1, 50)), after(range(50, int(sys.argv[1])))]))
+print(json.dumps([after([1]), after(range(2, 50)), after(range(50, int(sys.argv[1]) + 1))]))
 """
     environment = {"PDRLOGSE_CACHE_DIR": str(tmp_path / "cache"), "PDRLOGSE_BACKEND": "compiled"}
     with started([sys.executable, "-c", script, str(count)], environment, stderr=None) as process:
