@@ -90,6 +90,7 @@ def test_one_kernel_serves_other_grids_and_numbers(sources):
     ],
     ids=["driven potential", "observable", "power"],
 )
+@pytest.mark.slow
 def test_numbers_of_a_case_are_not_compiled_in(changes, sources):
     compiled = []
     for number in (0.1, 1, 0.37):
@@ -135,7 +136,7 @@ def test_cache_drops_the_files_that_were_used_least_recently(tmp_path, monkeypat
     assert in_use.exists() and (folder / "notes.txt").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_kernels_compile_for_arm(sources):
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()

@@ -95,6 +95,7 @@ def test_closed_form_is_met_with_order_four(name, scheme):
 
 @pytest.mark.parametrize("name", ["driven", "driven loss"])
 @pytest.mark.parametrize("scheme", [name for name in SCHEMES if name != "svm8"])
+@pytest.mark.full
 def test_every_scheme_keeps_its_order(name, scheme):
     order = 2 if scheme == "strang" else int(scheme[-1])
     steps = {"svm2": 1280, "svm6": 32, "split4": 10}.get(scheme, 80)

@@ -90,6 +90,7 @@ def test_line_pictures():
 
 
 @pytest.mark.parametrize("window", [(-8, 8), (-10, 10, -3, 3), (-2, 2, -8, 8), (-10, 10, 0, 1)])
+@pytest.mark.full
 def test_labels_are_inside_the_figure(window):
     result = run(small())
     for count in (1, 3, 4, 5):

@@ -18,6 +18,7 @@ import pdrlogse
 @pytest.mark.parametrize(
     ("strength", "omega2"), [(-1, [0.25, 1]), (1, [2, 3]), (0, [1, 2]), (-1, [0, 0])]
 )
+@pytest.mark.full
 def test_ground_state_from_a_lopsided_start(strength, omega2):
     changes = {
         "equation.lambda": strength,

@@ -192,6 +192,7 @@ def test_going_back_sets_later_output_aside():
     assert np.array_equal(final_field("run/superseded/001"), last)
 
 
+@pytest.mark.full
 def test_lone_checkpoint_needs_no_other_file():
     x, y = Plain(small()).x
     np.save("v.npy", 0.1 * x**2 + y)
@@ -232,6 +233,7 @@ def test_restart_on_a_finer_and_a_coarser_grid():
     assert contents("run") == before
 
 
+@pytest.mark.full
 def test_finer_grid_takes_a_new_potential_file_or_resamples_the_old():
     def saved(name, points):
         x, y = Plain(small(grid__points=points)).x
@@ -329,6 +331,7 @@ def test_run_resumes_if_its_initial_data_cannot_be_compared(lost):
     assert "could not be compared" in Path("run/run.log").read_text()
 
 
+@pytest.mark.full
 def test_restart_from_an_early_file_keeps_the_latest_settings():
     run(line())
     assert "snapshot_every stays 0.1" in cli("restart", "run", "--set", "time.end=3")

@@ -88,6 +88,7 @@ def test_odd_state_between_walls_is_the_black_soliton():
 @pytest.mark.parametrize(
     ("parity", "mu"), [("odd", 5), ("none,odd", 7), ("odd, ODD", 9), ("even", 3)]
 )
+@pytest.mark.full
 def test_parities_give_the_levels_of_a_trap(parity, mu):
     trap = {"equation.lambda": 0, "equation.potential": "x^2 + 4*y^2", "grid.points": [64, 96]}
     said = cli("ground-state", "drag-2d", "--parity", parity, *sets(PLANE | trap))
@@ -128,6 +129,7 @@ def test_what_is_dropped_gets_a_note(changes, note):
         (["accuracy-2d", "--winding=99"], "needs more grid.points"),
     ],
 )
+@pytest.mark.full
 def test_refusals(arguments, message):
     assert message in cli("ground-state", *arguments, status=2)
     assert not Path("runs").exists()

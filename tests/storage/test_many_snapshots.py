@@ -61,6 +61,7 @@ def test_copy_of_a_blank_is_what_hdf5_would_write(case, monkeypatch):
         subprocess.run(["h5diff", *paths], check=True)
 
 
+@pytest.mark.full
 def test_opening_reads_few_files():
     run(line(**MANY, time__tolerance=1e-6))
     assert snapshots_opened_for("run") == 3

@@ -184,6 +184,7 @@ def test_box_error_of_an_absorber_is_that_between_its_layers(boundaries):
     ],
     ids=str,
 )
+@pytest.mark.full
 def test_accurate_run_of_the_wider_equation_is_found_so(changes):
     case = line(grid__points=256, time__step=0.004, **changes)
     np.save("v.npy", 2 + (1 - 0.2j) * np.exp(-(coordinates_of(case)[0] ** 2)))
