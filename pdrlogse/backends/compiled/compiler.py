@@ -56,7 +56,7 @@ class MachineCode:
 
 
 def load(source: str) -> MachineCode:
-    """From the functions in use or used last, from the cache, or else from the compiler."""
+    """From the functions in use or loaded last, from the cache, or else from the compiler."""
     with _lock:
         code = _in_use.get(source)
         if code is None:
