@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import SMALL, evolved, run, small
+from helpers import SMALL, evolved, line, run, small
 from support.folders import final_field
 from support.processes import ROOT, cli, command, finish, sets, started
 
@@ -72,6 +72,18 @@ def test_checkpoint_of_one_back_end_resumes_on_the_other(first, changes, monkeyp
     assert abs(final_field("run") - unbroken).max() < 1e-11
     log = Path("run/run.log").read_text()
     assert log.index(f"{first} back end") < log.index(f"{second} back end")
+
+
+def test_studies_find_the_same_errors_on_both_back_ends(monkeypatch):
+    case = line(grid__points=48, time={"step": 0.05, "end": 0.2}, equation__potential="x^2 / 50")
+    errors = []
+    for name in ("compiled", "mpi4py-fft"):
+        monkeypatch.setenv("PDRLOGSE_BACKEND", name)
+        verified = pdrlogse.verify(case, quiet=True)
+        study = pdrlogse.converge(case, vary="points", levels=2, norm="h1", quiet=True)
+        errors.append([*verified.error.values, *study.error.values.ravel()])
+    assert min(errors[0]) > 0
+    assert errors[1] == pytest.approx(errors[0], rel=1e-6, abs=1e-13)
 
 
 def test_doctor_names_the_back_end(backend):

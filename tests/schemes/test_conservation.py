@@ -172,7 +172,7 @@ def test_sums_keep_their_digits_on_a_long_line():
 
 
 @pytest.mark.parametrize("scheme", ["svm4", "svm6", "split4", "strang", "ieq4", "etd4"])
-def test_a_step_allocates_nothing_of_the_grids_size(scheme):
+def test_a_step_allocates_nothing_of_the_grids_size(scheme, compiled_backend):
     with pdrlogse.Simulation(pdrlogse.load_case("pendulum-2d", {"scheme.name": scheme})) as sim:
         sim.step()
         tracemalloc.start()
