@@ -1,9 +1,8 @@
 """Runs schemes on terms and grids, and saves what it gets: every_scheme_and_term.py OUT [all].
 
-With `all`, each scheme meets each set of terms in each dimension. Otherwise each runs once.
+With `all`, each scheme runs in each dimension and with each set of terms. Otherwise it runs once.
 """
 
-import itertools
 import sys
 
 import numpy as np
@@ -50,9 +49,14 @@ def case_of(scheme, grid, terms):
 
 
 def main(out, extent=""):
-    runs = zip(SCHEMES, itertools.cycle(GRIDS), (TERMS[n // 3] for n in itertools.count()))
+    # A Latin square, so that over the schemes each set of terms also meets each dimension.
+    runs = [
+        (scheme, GRIDS[(index + turn) % 3], TERMS[(index // 3 + turn) % 3])
+        for index, scheme in enumerate(SCHEMES)
+        for turn in range(3 if extent == "all" else 1)
+    ]
     found = {}
-    for run in itertools.product(SCHEMES, GRIDS, TERMS) if extent == "all" else runs:
+    for run in runs:
         with pdrlogse.Simulation(case_of(*run)) as simulation:
             simulation.advance()
             numbers = [simulation.mass, simulation.energy, simulation.observables["current"]]
