@@ -100,7 +100,7 @@ def test_run_falls_back_where_memory_may_not_be_executed(forbidding):
     said = cli("run", "--out", "run", *sets(SMALL), ranks=2, through=forbidding, env=COMPILED)
     for text in (said, Path("run/run.log").read_text()):
         assert text.count("forbids executable memory") == 1
-        assert "2 ranks, mpi4py-fft back end" in text
+        assert "It uses the mpi4py-fft back end" in text
     assert abs(final_field("run") - evolved(small())[1]).max() < 1e-11
 
 

@@ -24,7 +24,7 @@ def introduction(stepper: Stepper, inputs: Inputs, job: Job) -> str:
         f"{case.scheme.name} on {' × '.join(map(str, case.grid.points))} points, "
         f"t = {clock.time:g} to {case.time.end:g}, {step}, "
         f"{workers} rank{'s' * (ranks > 1)}{f' on {nodes} nodes' * (nodes > 1)}, "
-        f"{stepper.problem.space.backend} back end, into {job.folder.path}"
+        f"into {job.folder.path}\nIt uses the {stepper.problem.space.backend} back end."
     )
     if ranks > 1 and not process_grid:
         text += "\nA 1-D grid runs on one rank: the others wait."
