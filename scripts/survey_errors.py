@@ -1,6 +1,6 @@
 """How well warnings, the estimate of the time error and `verify` tell a run's true error.
 
-.venv/bin/python scripts/survey_errors.py [--seed N] [--rounds N] [--out DIR]
+.venv/bin/python scripts/survey_errors.py [--seed N] [--rounds N] [--family NAME]... [--out DIR]
 
 It makes random runs on one rank, and measures each against a reference in plain NumPy. The
 references take most of the time, and are kept in DIR. The exit status is 1 if a goal is missed.
@@ -11,12 +11,13 @@ import math
 import re
 import sys
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
 from support.folders import final_field
-from survey.draws import draw
+from survey.draws import Run, draw
+from survey.problems import FAMILIES
 from survey.truth import Truth
 
 import pdrlogse
@@ -38,10 +39,10 @@ class Outcome(NamedTuple):
     advice_works: bool | None  # None if the step was not warned of
 
 
-def outcome_of(settings: dict[str, Any], truth: Truth, folder: Path) -> Outcome:
-    case = pdrlogse.load_case(settings)
+def outcome_of(run: Run, truth: Truth, folder: Path) -> Outcome:
+    case = pdrlogse.load_case(run.settings)
     result = pdrlogse.run(case, folder, overwrite=True, quiet=True)
-    error = truth.error_of(final_field(folder), round(case.grid.bounds[0][1]))
+    error = truth.error_of(final_field(folder), round(case.grid.bounds[0][1]), run.layer_width)
     findings = list(Verification(case, MPI.COMM_WORLD, RunFolder(folder)).findings())
     verified = {one.source: one.error for one in findings} | {"all": total_error(findings)}
     messages = {warning["kind"]: warning["message"] for warning in result.warnings}
@@ -80,7 +81,7 @@ def report(outcomes: list[Outcome], stopped: int) -> bool:
         end="",
     )
     print(*(f" {ratio:.2g}" for ratio in ratios))
-    print(f"Warned of the step: {len(advised)}, of which the advice mends: {sum(advised)}")
+    print(f"Warned of the step: {len(advised)}, of which the advice fixes: {sum(advised)}")
     few_alarms = alarms <= MOST_FALSE_ALARMS * len(right)
     return not silent and few_alarms and verified >= FEWEST_VERIFIED * len(middle)
 
@@ -88,24 +89,27 @@ def report(outcomes: list[Outcome], stopped: int) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--rounds", type=int, default=7, help="of 30 runs each")
+    parser.add_argument("--rounds", type=int, default=6, help="of 70 runs each")
+    parser.add_argument("--family", action="append", choices=FAMILIES, help="only these")
     parser.add_argument("--out", type=Path, default=Path("runs/survey"))
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
     outcomes, stopped = [], 0
-    print(f"{'problem':<15}{'scheme':<8}{'error':>9}{'verify':>9}{'estimate':>9}  warnings")
+    print(f"{'problem':<15}{'scheme':<8}{'error':>9}{'±':>9}{'verify':>9}{'estimate':>9}  warnings")
     for problem, runs in draw(options.seed, options.rounds):
+        if options.family and problem.family not in options.family:
+            continue
         truth = Truth(problem, options.out)
-        for settings in runs:
+        for run in runs:
             name = f"{problem.family} {problem.dimensions}-D"
-            print(f"{name:<15}{settings['scheme']['name']:<8}", end="")
+            print(f"{name:<15}{run.settings['scheme']['name']:<8}", end="")
             try:
-                outcomes.append(one := outcome_of(settings, truth, options.out / "run"))
+                outcomes.append(one := outcome_of(run, truth, options.out / "run"))
             except (pdrlogse.InputError, pdrlogse.RunError) as error:
                 stopped += 1
                 print(f"  {error}", flush=True)
             else:
-                figures = (one.error, one.verified["all"], one.estimated)
+                figures = (one.error, one.uncertainty, one.verified["all"], one.estimated)
                 print("".join(f"{x:9.1e}" for x in figures), "", *one.warned, flush=True)
     sys.exit(0 if report(outcomes, stopped) else 1)
 

@@ -64,7 +64,7 @@ def warnings_of(case, **options):
 def following(case, message):
     """The case with the settings that a message advises."""
     advised = re.findall(
-        r"\w+\.\w+ = (?:\[.*?\](?=[., ]+(?:and|$))|[\w.-]*\w)", message.split("Set ")[1]
+        r"\w+\.[\w.]+ = (?:\[[-+\de., \[\]]*\]|[\w.-]*\w)", message.split("Set ")[1]
     )
     assert advised, message
     return pdrlogse.load_case(case, parse_settings(advised))

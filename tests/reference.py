@@ -1,5 +1,6 @@
 """The schemes in plain NumPy, written from the formulas and sharing no code with pdrlogse."""
 
+import itertools
 import math
 
 import numpy as np
@@ -19,6 +20,11 @@ GAUSS = {
         [5 / 18, 4 / 9, 5 / 18],
     ),
 }
+# Blanes and Moan's splitting.
+_A = [0.0792036964311957, 0.353172906049774, -0.0420650803577195]
+_B = [0.209515106613362, -0.143851773179818]
+LINEAR = [*_A, 1 - 2 * sum(_A), *_A[::-1]]
+NONLINEAR = [*_B, 1 / 2 - sum(_B), 1 / 2 - sum(_B), *_B[::-1]]
 
 
 class Plain:
@@ -128,10 +134,26 @@ class Plain:
 
     def split4(self, u, tau, steps):
         """Blanes and Moan's method, with no conservation solve."""
-        a = [0.0792036964311957, 0.353172906049774, -0.0420650803577195]
-        b = [0.209515106613362, -0.143851773179818]
-        b.append(1 / 2 - sum(b))
-        return self._split(u, tau, steps, [*a, 1 - 2 * sum(a), *a[::-1]], b + b[::-1])
+        return self._split(u, tau, steps, LINEAR, NONLINEAR)
+
+    def split4_driven(self, u, potential, times, powers=()):
+        """The same through these times, for a complex `potential(t)` and terms (c, p).
+
+        A loss is exact for the logarithm with a tiny ε, and may not come with powers.
+        """
+        u_hat, last_tau = self.fft(u), math.inf
+        for time, end in itertools.pairwise(times):
+            tau = end - time
+            if abs(tau - last_tau) > 1e-13 * end:
+                flows = [np.exp(-1j * share * tau * self.k2) for share in LINEAR]
+                last_tau = tau
+            for linear, flow, share in zip(LINEAR, flows, NONLINEAR, strict=False):
+                u, time, duration = self.ifft(flow * u_hat), time + linear * tau, share * tau
+                v = potential(time) + sum(c * abs(u) ** (2 * p) for c, p in powers)
+                logarithm = self.log(u) + duration * np.imag(v)
+                u_hat = self.fft(np.exp(-1j * duration * (self.strength * logarithm + v)) * u)
+            u_hat = flows[-1] * u_hat
+        return self.ifft(u_hat)
 
     def _split(self, u, tau, steps, linear, nonlinear):
         first, *flows = (np.exp(-1j * share * tau * self.k2) for share in linear)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from pdrlogse.case.schema import Case
+from pdrlogse.equation.drive import SAMPLE_TIMES, Drive
 from pdrlogse.equation.equation import Equation
 from pdrlogse.equation.term import Setting
-from pdrlogse.equation.terms.potential import SAMPLE_TIMES
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.fields import (
     NO_INITIAL_DATA,
@@ -18,7 +18,8 @@ from pdrlogse.inputs.fields import (
     initial_values,
     key_values,
 )
-from pdrlogse.inputs.files import inspect_file
+from pdrlogse.inputs.files import inspect_files
+from pdrlogse.runtime import notices
 from pdrlogse.runtime.arrays import Array, Box, Subdomain
 from pdrlogse.schemes import scheme_for
 from pdrlogse.solver.reopening import check_same_problem
@@ -39,13 +40,14 @@ def check_before_queueing(case: Case, ranks: int, folder: RunFolder) -> None:
         return
     if case.initial is None:
         raise InputError(NO_INITIAL_DATA)
-    if case.initial.file:
-        inspect_file(case.initial.file, "initial.file", grid)
-    elif grid.size <= MOST_POINTS:
+    for note in inspect_files(case):
+        notices.give(note)
+    if not case.initial.file and grid.size <= MOST_POINTS:
         _check_initial(initial_values(case.initial, grid), grid)
     tried = grid.points if grid.size <= MOST_POINTS // SAMPLE_TIMES else (0,) * len(grid.points)
     part = Subdomain(grid.points, (0,) * len(tried), tried)
-    setting = Setting(grid, part, case.time.end, functools.partial(_extremes, case, grid))
+    extremes, drive = functools.partial(_extremes, case, grid), Drive.of(case, comm=None)
+    setting = Setting(grid, part, case.time.end, extremes, drive=drive)
     equation = Equation(case, setting)
     highest_mode = equation.dispersion.highest_frequency(grid)
     StepLimit(case, scheme_for(case.scheme), equation.stiffness(), highest_mode).check()
@@ -68,11 +70,9 @@ def _check_initial(initial: Callable[[Box], Any], grid: Grid) -> None:
 
 
 def _extremes(case: Case, grid: Grid, key: str) -> Array:
-    """Checks a key of [equation]. Returns its extremes for the stiffness, if they come cheap."""
-    source, name, extremes = getattr(case.equation, key), f"equation.{key}", [0.0]
-    if key in case.equation.file_keys:
-        inspect_file(source, name, grid)
-    elif grid.size <= MOST_POINTS:
+    """Checks a key's formula. Returns its extremes for the stiffness, if they come cheap."""
+    name, extremes = f"equation.{key}", [0.0]
+    if key not in case.equation.file_keys and grid.size <= MOST_POINTS:
         for piece, values in _sampled(key_values(case, key, grid), grid):
             check_finite(values, grid, piece, name)
             extremes += [values.real.min(), values.real.max(), 1j * np.abs(values.imag).max()]

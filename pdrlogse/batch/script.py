@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pdrlogse.case.durations import slurm_duration
-from pdrlogse.case.loading import to_toml
+from pdrlogse.case.loading import LARGEST_FILE, to_toml
 from pdrlogse.case.schema import Case
 from pdrlogse.errors import InputError
 from pdrlogse.runtime import paths
+from pdrlogse.runtime.peeking import first_bytes
 from pdrlogse.storage import atomic, faults
 
 LONGEST_NOTICE = 300  # seconds between SIGUSR1 and the time limit
@@ -91,7 +92,7 @@ def submit(case: Case, request: Request, arguments: list[str]) -> str:
 def _queue(script: str, path: Path, arguments: list[str]) -> subprocess.CompletedProcess[str]:
     with faults.writing(path.parent):
         path.parent.mkdir(parents=True, exist_ok=True)
-        if paths.is_present(path) and "END_OF_CASE" not in path.read_text(errors="replace"):
+        if paths.is_present(path) and b"END_OF_CASE" not in first_bytes(path, LARGEST_FILE):
             raise InputError(f"{path} is not from `submit`, which would replace it. Rename it.")
         atomic.write_text(path, script)
     return subprocess.run(["sbatch", *arguments, path], capture_output=True, text=True, check=False)

@@ -9,11 +9,10 @@ import subprocess
 import sys
 import time
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from pdrlogse.batch.slurm import SlurmJob, offers_pmix_unasked
-from pdrlogse.case.loading import load_case, parse_settings
-from pdrlogse.case.text import decode
+from pdrlogse.case.loading import LARGEST_FILE, case_text, load_case, parse_settings
 from pdrlogse.errors import STOPPED, InputError
 from pdrlogse.runtime import paths, signals
 from pdrlogse.storage import atomic, faults
@@ -54,11 +53,12 @@ class Decision(NamedTuple):
     why: str
 
 
-def save_case(data: bytes, out: Path) -> Path:
+def save_case(standard_input: BinaryIO, out: Path) -> Path:
     """Put a case from a batch script where all nodes can read it."""
+    text = case_text(standard_input.read(LARGEST_FILE + 1), "Standard input")
     with faults.writing(out):
         out.mkdir(parents=True, exist_ok=True)
-        atomic.write_text(path := out / "job-case.toml", decode(data))
+        atomic.write_text(path := out / "job-case.toml", text)
     return path
 
 

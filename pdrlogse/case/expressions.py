@@ -28,6 +28,7 @@ _SYMBOLS: dict[type, str] = {
     ast.Sub: "-",
     ast.Mult: "*",
     ast.Div: "/",
+    ast.Mod: "%",
     ast.Pow: "**",
     ast.Lt: "<",
     ast.LtE: "<=",
@@ -153,8 +154,8 @@ class Expression:
                     "write decimals with a point, and no thousands separator"
                 )
         raise ValueError(
-            f"{ast.unparse(node)[:40]!r} is not allowed; use numbers, + - * / **, comparisons, and "
-            "functions such as exp and sqrt"
+            f"{ast.unparse(node)[:40]!r} is not allowed; use numbers, + - * / % **, comparisons, "
+            "and functions such as exp and sqrt"
         )
 
     def _name(self, name: str) -> _Node:

@@ -34,6 +34,7 @@ OPERATORS: dict[str, Function] = {
     "-": np.subtract,
     "*": np.multiply,
     "/": np.divide,
+    "%": np.mod,
     "**": np.power,
     "negative": np.negative,
     "<": of_reals(np.less),
@@ -48,8 +49,8 @@ OPERATORS: dict[str, Function] = {
 _UNARY: dict[str, Function] = {
     **{
         name: getattr(np, name)
-        for name in "exp log log10 sqrt abs sign sin cos tan sinh cosh tanh arcsin arccos arctan "
-        "real imag conj angle".split()
+        for name in "exp log log10 sqrt abs sign floor sin cos tan sinh cosh tanh arcsin arccos "
+        "arctan real imag conj angle".split()
     },
     "sech": lambda value: 1 / np.cosh(value),
     "erf": of_reals(_erf),

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import io
 import itertools
 import os
 import re
@@ -20,6 +21,7 @@ from pdrlogse.case.text import decode, line_of, parse_toml, parse_value
 from pdrlogse.case.values import split_array_name, unwrapped
 from pdrlogse.errors import InputError, did_you_mean
 from pdrlogse.runtime import paths
+from pdrlogse.runtime.peeking import first_bytes, is_hdf5
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Case
 Overrides = Mapping[str, Any]
@@ -50,15 +52,25 @@ def load_case(source: Source = DEFAULT_CASE, overrides: Overrides | None = None)
         raise InputError(f"A case is a name, a path, a dict or a Case, not {repr(source)[:40]}.")
     path = _find(os.fspath(source))
     try:
-        with open(path, "rb") as file:
-            data = file.read(LARGEST_FILE + 1)
+        data = first_bytes(path, LARGEST_FILE + 1)
     except OSError as error:
         raise InputError(f"The case file {path} cannot be read: {error.strerror}.") from None
-    if data.startswith(b"\x89HDF"):
-        raise InputError(f"{path} is an HDF5 file, not a case. To go on from it, use `restart`.")
+    return parse_case(case_text(data, str(path)), os.fspath(source), overrides, path.parent)
+
+
+def case_text(data: bytes, name: str) -> str:
+    """From the first `LARGEST_FILE` + 1 bytes of what should be a case file."""
+    if is_hdf5(io.BytesIO(data)):
+        raise InputError(
+            f"{name} is an HDF5 file, not a case. To go on from it, use `restart`. To start from "
+            "its array, name it in initial.file."
+        )
     if len(data) > LARGEST_FILE:
-        raise InputError(f"{path} is too large for a case file. Arrays belong in initial.file.")
-    return parse_case(decode(data), os.fspath(source), overrides, path.parent)
+        raise InputError(
+            f"{name} is too large for a case file, which has at most {LARGEST_FILE >> 20} MiB. "
+            "Arrays belong in initial.file."
+        )
+    return decode(data)
 
 
 def parse_case(

@@ -23,6 +23,7 @@ from pdrlogse.case.values import (
     Positive,
     Seed,
     Switch,
+    Switches,
     Vector,
     Widths,
     Word,
@@ -36,6 +37,7 @@ MOST_SNAPSHOTS = 100_000
 MOST_STEPS = 10**12
 MOST_POWERS, MOST_OBSERVABLES = 16, 64
 EPSILON_RANGE = {"shift": (1e-300, 1e100), "square": (1e-150, 1e100)}
+_GRID_KEYS_BY_AXIS = ("boundaries", "unbounded")
 
 
 class KeyProblem(Exception):
@@ -105,6 +107,12 @@ class GridSection(Section):
     points: Annotated[tuple[Count, ...], Listed]
     bounds: Bounds
     boundaries: Boundaries = "periodic"
+    unbounded: Switches | None = None
+
+    @property
+    def unbounded_by_axis(self) -> tuple[bool | None, ...]:
+        """None where it is to be guessed."""
+        return by_axis(self.unbounded, len(self.points))
 
 
 class TimeSection(Section):
@@ -245,8 +253,10 @@ def _check_grid(grid: GridSection) -> None:
             "and write numbers without a thousands separator",
         )
     _check_length("grid.bounds", grid.bounds, len(grid.points))
-    if isinstance(grid.boundaries, tuple):
-        _check_length("grid.boundaries", grid.boundaries, len(grid.points))
+    for key in _GRID_KEYS_BY_AXIS:
+        _check_length(
+            f"grid.{key}", by_axis(getattr(grid, key), len(grid.points)), len(grid.points)
+        )
     for low, high in grid.bounds:
         if not low < high:
             raise KeyProblem("grid.bounds", f"[{low:g}, {high:g}] must have the lower bound first")
@@ -255,9 +265,11 @@ def _check_grid(grid: GridSection) -> None:
 
 
 def _completed_grid(grid: GridSection) -> GridSection:
-    """With one word for the boundaries where that will do, so that equal grids compare equal."""
-    first, *others = set(by_axis(grid.boundaries, len(grid.points)))
-    return grid if others else grid.model_copy(update={"boundaries": first})
+    """With one value for all axes where that will do, so that equal grids compare equal."""
+    for key in _GRID_KEYS_BY_AXIS:
+        first, *others = set(by_axis(getattr(grid, key), len(grid.points)))
+        grid = grid if others else grid.model_copy(update={key: first})
+    return grid
 
 
 def _check_length(key: str, entries: tuple[Any, ...], dimensions: int) -> None:

@@ -14,10 +14,10 @@ from pdrlogse.case.expressions import constant
 from pdrlogse.errors import InputError
 from pdrlogse.spelling import option
 
-Entry = TypeVar("Entry", str, float)
+Entry = TypeVar("Entry")
 
 BOUNDARIES = ("periodic", "dirichlet", "neumann")
-ARRAY_SUFFIXES = ("npy", "npz", "h5", "hdf5", "hdf", "nc", "mat", "txt", "csv", "tsv", "dat")
+ARRAY_SUFFIXES = "npy npz h5 hdf5 hdf nc mat jld jld2 txt csv tsv dat".split()
 _ARRAY_FILE = re.compile(rf"(.+\.(?:{'|'.join(ARRAY_SUFFIXES)}))(?::(.+))?", re.IGNORECASE)
 
 
@@ -190,6 +190,7 @@ Positive = Annotated[Number, AfterValidator(_positive)]
 NotNegative = Annotated[Number, AfterValidator(_not_negative)]
 Seed = Annotated[int, BeforeValidator(_seed)]
 Switch = Annotated[bool, BeforeValidator(_switch)]
+Switches = Annotated[bool | tuple[bool, ...], _for_each_axis(_switch)]
 Widths = Annotated[float | tuple[float, ...], _for_each_axis(lambda one: _not_negative(_real(one)))]
 Boundaries = Annotated[
     str | tuple[str, ...], _for_each_axis(lambda one: _chosen(_word(one), BOUNDARIES))

@@ -50,6 +50,15 @@ def print_notes(case: "Case") -> None:
         print(note, file=sys.stderr)
 
 
+def print_notes_on_files(comm: "MPI.Intracomm", case: "Case") -> None:
+    """For a command that does not say what it read."""
+    from pdrlogse.inputs.files import inspect_files
+    from pdrlogse.runtime.parallel import on_root
+
+    for note in on_root(comm, lambda: inspect_files(case)):
+        print(note, file=sys.stderr)
+
+
 def serial() -> None:
     """Begin a command that needs no MPI. Under a launcher, only rank 0 does the work."""
     if launcher.rank():

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pdrlogse.cli.common import CaseName, Settings, case_on_all_ranks
+from pdrlogse.cli.common import CaseName, Settings, case_on_all_ranks, print_notes_on_files
 
 
 def command(
@@ -42,5 +42,6 @@ def command(
 
     comm = world()
     base = case_on_all_ranks(comm, case, settings)
+    print_notes_on_files(comm, base)
     names, numbers = words_argument(schemes), numbers_argument("values", values)
     publish(Study(base, vary, names, numbers, levels, norm, reference), comm, out)

@@ -25,5 +25,5 @@ def command(
     from pdrlogse.batch.supervisor import Run, save_case, supervise
 
     if case == "-":
-        case = str(save_case(sys.stdin.buffer.read(), out))
+        case = str(save_case(sys.stdin.buffer, out))
     raise typer.Exit(supervise(Run(case, settings or [], walltime, out), launcher, requeue))

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from pdrlogse.cli.common import Settings, case_on_all_ranks
+from pdrlogse.cli.common import Settings, case_on_all_ranks, print_notes_on_files
 from pdrlogse.errors import InputError
 
 
@@ -30,4 +30,6 @@ def command(
             f"--set cannot change a run that is made. Give {folder.case_file} instead."
         )
     case = case_on_all_ranks(comm, str(folder.case_file) if folder else source, settings)
+    if not folder:
+        print_notes_on_files(comm, case)
     publish(Verification(case, comm, folder), comm)

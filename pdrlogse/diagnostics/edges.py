@@ -3,7 +3,8 @@
 A field that fades towards the edges of an axis stands for one on the whole line, and is wrong once
 it reaches them. So is one that does not fade, if it or a potential has a kink where the edges meet.
 Any other is truly periodic, unless it jumps there. At a wall, a field meets its mirror image, so
-there it can only jump. An absorber has a warning of its own.
+there it can only jump. `grid.unbounded` overrules the guess. Absorbing layers, and a background
+that stands for an endless one, are watched in `boundary.py`.
 """
 
 import math
@@ -13,8 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdrlogse.case.expressions import AXES
-from pdrlogse.case.schema import Case
-from pdrlogse.equation.terms.potential import sample_times
+from pdrlogse.equation.drive import sample_times
 from pdrlogse.inputs.fields import sample_key
 from pdrlogse.runtime.arrays import Array
 from pdrlogse.runtime.parallel import largest
@@ -48,26 +48,17 @@ class _Seam(NamedTuple):
     is_node: bool  # whether the values change their sign just there, as at a dark soliton
 
 
-def absorbing_axes(case: Case) -> str:
-    widths = case.equation.layer_widths(len(case.grid.points))
-    return "".join(axis for axis, width in zip(AXES, widths, strict=False) if width)
-
-
 def examine_edges(problem: Problem, state: StepState) -> Edges:
-    decomposition, integrals, localised, jumps = (
-        problem.decomposition,
-        state.measured.points,
-        "",
-        {},
-    )
-    for axis, name in enumerate(AXES[: len(problem.grid.points)]):
+    decomposition, integrals = problem.decomposition, state.measured.points
+    localised, jumps = "", {}
+    for axis, unbounded in enumerate(problem.case.grid.unbounded_by_axis):
+        name, is_periodic = AXES[axis], axis not in problem.grid.walled_axes
+        may_be_open = is_periodic if unbounded is None else unbounded
+        if integrals.axes[axis].edge_mass < FADED * integrals.mass:
+            localised += name * may_be_open
+            continue
         if isinstance(problem.grid.bases[axis], Cosine):
             continue  # its mirror image meets it, at worst in a kink
-        share = integrals.axes[axis].edge_mass / integrals.mass
-        is_periodic = axis not in problem.grid.walled_axes
-        if share < FADED:
-            localised += name * is_periodic
-            continue
         seams = [_seam(decomposition, state.u, axis)]
         if not is_periodic:
             seams.append(_seam(decomposition, state.u, axis, at_upper_wall=True))
@@ -75,12 +66,28 @@ def examine_edges(problem: Problem, state: StepState) -> Edges:
         is_fading = seam.least_size < FADING * math.sqrt(integrals.mass / problem.grid.volume)
         if not is_fading and seam.jump > SMALLEST_JUMP * seam.size:
             jumps[name] = seam.jump
-        elif is_periodic and (
-            (seam.kink > SMALLEST_KINK * seam.size and not seam.is_node)
+        elif may_be_open and (
+            (unbounded and is_fading)
+            or (seam.kink > SMALLEST_KINK * seam.size and not seam.is_node)
             or _potential_has_kink(problem, axis)
         ):
             localised += name
     return Edges(localised, jumps)
+
+
+def assumptions(problem: Problem, open_axes: str) -> list[str]:
+    """For the log, what was guessed of the periodic axes. `open_axes` stand for whole lines."""
+    grid = problem.grid
+    periodic = [AXES[axis] for axis in range(len(grid.points)) if axis not in grid.walled_axes]
+    if problem.case.grid.unbounded is not None or not periodic:
+        return []
+    if not (rings := " and ".join(name for name in periodic if name not in open_axes)):
+        return ["grid.unbounded is not set. The box is taken to stand for all of space."]
+    return [
+        f"grid.unbounded is not set. The box is taken for a ring in {rings}, as the field does not "
+        "fade there, so waves that come round it get no warning. If it stands for all of space, "
+        "set grid.unbounded to true."
+    ]
 
 
 def _potentials(problem: Problem) -> Iterator[Array]:

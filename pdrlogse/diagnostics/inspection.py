@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pdrlogse.case.expressions import AXES
 from pdrlogse.diagnostics.edges import Edges
 from pdrlogse.diagnostics.warnings import RunWarning, warning
-from pdrlogse.equation.terms.potential import sample_times
+from pdrlogse.equation.drive import Moment
 from pdrlogse.inputs.aliasing import Aliasing, CoordinateFunction, find_aliasing, resolving_points
 from pdrlogse.solver.problem import Problem
 from pdrlogse.solver.state import StepState
@@ -32,16 +32,18 @@ def of_the_initial_formula(
 
 def of_the_potentials(problem: Problem, state: StepState) -> Iterator[RunWarning]:
     case = problem.case
-    formulas: list[tuple[str, CoordinateFunction]] = [
-        (f"equation.{key}", functools.partial(expression, t=time))
+    always = [Moment(0.0, case.time.end)]
+    moments = problem.drive.moments(3) if problem.drive else always
+    formulas: list[tuple[str, CoordinateFunction, float]] = [
+        (f"equation.{key}", functools.partial(expression, t=moment.time), moment.duration)
         for key, expression in case.equation.formulas(len(case.grid.points)).items()
-        for time in (sample_times(case.time.end, 3) if "t" in expression.uses else [0.0])
+        for moment in (moments if "t" in expression.uses else always)
     ]
     if callable(function := problem.user_fields.potential):
-        formulas.append(("The potential", function))
-    for name, formula in formulas:
+        formulas.append(("The potential", function, case.time.end))
+    for name, formula, duration in formulas:
         found = find_aliasing(formula, problem.decomposition)
-        if (phase := found.largest * case.time.end) > LARGEST_ALIASED_PHASE:
+        if (phase := found.largest * duration) > LARGEST_ALIASED_PHASE:
             miss = f"up to {found.largest:.1e}"
             yield _aliasing(problem, state, name, formula, found, miss, phase)
 

@@ -2,16 +2,23 @@
 
 from typing import NamedTuple
 
-from pdrlogse.case.expressions import AXES
+import numpy as np
+
+from pdrlogse.case.expressions import AXES, Expression
 from pdrlogse.case.schema import Case
+from pdrlogse.case.switches import cell_integrand, switches_of
+from pdrlogse.diagnostics.regions import CutCells, Rule
 from pdrlogse.diagnostics.series import momentum_column
 from pdrlogse.formulas.expressions import TracedExpression, Value
-from pdrlogse.formulas.values import Complex, Real, abs2
+from pdrlogse.formulas.values import Complex, Real, abs2, real, where
+from pdrlogse.runtime.arrays import ComplexArray, RealArray
 from pdrlogse.schemes.base import Fields, Scheme
 from pdrlogse.solver.clock import Clock
 from pdrlogse.solver.state import StepState
 from pdrlogse.spectral.derivatives import differentiate, momenta_between_walls
 from pdrlogse.spectral.sites import Point
+from pdrlogse.spectral.space import Space
+from pdrlogse.spectral.sums import exact_sum
 
 
 class _Measured(NamedTuple):
@@ -23,10 +30,19 @@ class Observables:
     def __init__(self, case: Case, scheme: Scheme) -> None:
         self._scheme, self._space, dimensions = scheme, scheme.space, len(case.grid.points)
         integrands = case.output.integrands(dimensions)
-        self._integrands = {name: TracedExpression(one) for name, one in integrands.items()}
         axes = case.output.differentiated_axes(dimensions)
         self._derivatives = {axis: self._space.new_field() for axis in axes}
-        self.has_any = bool(self._integrands or self._space.grid.walled_axes)
+        self._names = list(integrands)
+        jumping = {name: one for name, one in integrands.items() if switches_of(one)}
+        self._integrands = {
+            name: TracedExpression(one) for name, one in integrands.items() if name not in jumping
+        }
+        self._regional: dict[str, _RegionalIntegral] = {}
+        if jumping:
+            mask = _Mask(self._space)
+            for name, one in jumping.items():
+                self._regional[name] = _RegionalIntegral(one, self._space, self._derivatives, mask)
+        self.has_any = bool(integrands or self._space.grid.walled_axes)
         self._last: _Measured | None = None
 
     def measure(self, state: StepState) -> dict[str, float]:
@@ -50,10 +66,71 @@ class Observables:
                 differentiate(space, spectrum, axis, derivative)
         if self._integrands:
             found |= space.reduce(space.over_points(self._integrate, u=fields.u, time=time))
+        if self._regional:
+            found |= {name: one.measure(fields.u, time) for name, one in self._regional.items()}
+            found |= {name: found.pop(name) for name in self._names}  # in the user's order
         return found
 
     def _integrate(self, point: Point, u: Complex, time: Real) -> dict[str, float]:
-        variables: dict[str, Value] = {**point.coordinates, "t": time, "u": u, "density": abs2(u)}
-        for axis, derivative in self._derivatives.items():
-            variables[f"u_{AXES[axis]}"] = point.read(derivative)
+        variables = _variables(point, u, time, self._derivatives)
         return {name: point.integral(one(variables).real) for name, one in self._integrands.items()}
+
+
+class _Mask:
+    """1 in the cells that a kernel leaves out. The observables take turns with it."""
+
+    def __init__(self, space: Space) -> None:
+        self.field: RealArray = space.new_field(np.float64)
+        self._marked: list[Rule] = []
+
+    def mark(self, rules: list[Rule]) -> None:
+        for rule in self._marked:
+            self.field.put(rule.cells, 0)
+        self._marked = rules
+        for rule in rules:
+            self.field.put(rule.cells, 1)
+
+
+class _RegionalIntegral:
+    """Of an integrand that jumps. A kernel sums the whole cells, and NumPy the cut ones.
+
+    Each has a launch of its own, so that its value does not depend on the other observables.
+    """
+
+    def __init__(
+        self, integrand: Expression, space: Space, derivatives: dict[int, ComplexArray], mask: _Mask
+    ) -> None:
+        self._space, self._derivatives, self._mask = space, derivatives, mask
+        self._at_points, self._in_cells = TracedExpression(integrand), cell_integrand(integrand)
+        self._cut = CutCells(switches_of(integrand), space.grid, space.decomposition.subdomain)
+
+    def measure(self, u: ComplexArray, time: float) -> float:
+        """Collective."""
+        space, rules = self._space, self._cut.rules_at(time)
+        self._mask.mark(rules)
+        whole = space.reduce(space.over_points(self._integrate_whole_cells, u=u, time=time))
+        with np.errstate(all="ignore"):
+            terms = [self._terms(rule, u, time) for rule in rules]
+        return whole + space.grid.cell_volume * exact_sum(space.decomposition.comm, terms)
+
+    def _integrate_whole_cells(self, point: Point, u: Complex, time: Real) -> float:
+        value = self._at_points(_variables(point, u, time, self._derivatives)).real
+        return point.integral(where(point.read_real(self._mask.field) > 0, real(0), value))
+
+    def _terms(self, rule: Rule, field: ComplexArray, time: float) -> RealArray:
+        """The field has its point's value all over a cell, which is an error of second order."""
+        u = field.take(rule.cells)
+        variables = {**rule.coordinates, "t": time, "u": u, "density": u.real**2 + u.imag**2}
+        for axis, derivative in self._derivatives.items():
+            variables[f"u_{AXES[axis]}"] = derivative.take(rule.cells)
+        terms: RealArray = rule.weights * self._in_cells(variables)
+        return terms
+
+
+def _variables(
+    point: Point, u: Complex, time: Real, derivatives: dict[int, ComplexArray]
+) -> dict[str, Value]:
+    variables: dict[str, Value] = {**point.coordinates, "t": time, "u": u, "density": abs2(u)}
+    for axis, derivative in derivatives.items():
+        variables[f"u_{AXES[axis]}"] = point.read(derivative)
+    return variables

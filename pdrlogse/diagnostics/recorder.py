@@ -12,7 +12,9 @@ from typing import Self
 
 import numpy as np
 
+from pdrlogse.case.expressions import AXES
 from pdrlogse.diagnostics import inspection, warnings
+from pdrlogse.diagnostics.boundary import BoundaryWatch
 from pdrlogse.diagnostics.edges import examine_edges
 from pdrlogse.diagnostics.observables import Observables
 from pdrlogse.diagnostics.series import Columns, Series
@@ -30,8 +32,12 @@ BATCH = 1024
 class Diagnostics:
     """The rows and warnings of one run. `localised` names the axes whose edges are watched."""
 
-    def __init__(self, stepper: Stepper, localised: str, given: Iterable[RunWarning]) -> None:
+    def __init__(
+        self, stepper: Stepper, localised: str, given: Iterable[RunWarning], boundary: str = ""
+    ) -> None:
         self._stepper, self._problem, self.localised = stepper, stepper.problem, localised
+        self.boundary = BoundaryWatch(stepper.problem, stepper.now, localised, boundary)
+        self._fading = "".join(axis for axis in localised if axis not in self.boundary.absorbing)
         self._every = self._problem.case.output.diagnostics_every
         self.observables = Observables(self._problem.case, stepper.scheme)
         self.given = list(given)
@@ -53,7 +59,9 @@ class Diagnostics:
             *inspection.of_the_edges(problem, state, edges),
             *inspection.of_the_powers(problem, state),
         ]
-        return cls(stepper, edges.localised, warnings.merged([], found))
+        diagnostics = cls(stepper, edges.localised, [])
+        diagnostics.given = warnings.merged([], [*found, *diagnostics.boundary.of_the_start(state)])
+        return diagnostics
 
     @classmethod
     def resuming(cls, found: Resumption) -> Self:
@@ -63,7 +71,17 @@ class Diagnostics:
             return cls.starting(stepper, found.inputs)
         regridded = found.restored.regridded
         new = inspection.of_the_potentials(stepper.problem, stepper.now) if regridded else []
-        return cls(stepper, header.localised, warnings.merged(json.loads(header.warnings), new))
+        given = warnings.merged(json.loads(header.warnings), new)
+        localised, grid = header.localised, stepper.problem.case.grid
+        if grid.unbounded != header.parsed_case.grid.unbounded:
+            faded = localised + examine_edges(stepper.problem, stepper.now).localised
+            axes = zip(AXES, grid.unbounded_by_axis, strict=False)
+            localised = "".join(name for name, told in axes if name in faded and told is not False)
+        return cls(stepper, localised, given, header.boundary)
+
+    def copy_for(self, stepper: Stepper) -> Self:
+        """For a copy of the stepper. Collective."""
+        return type(self)(stepper, self.localised, self.warnings(), self.boundary.to_json())
 
     def task(self) -> Task:
         """For a loop that is about to begin. It should come first. Collective."""
@@ -90,6 +108,8 @@ class Diagnostics:
         now, pending = self._stepper.now, self._pending
         pending.append(now)
         step = now.clock.step
+        if self.boundary.has_any:
+            self.boundary.note(now)
         if self.last_row < step and (needs_row or step % self._every == 0):
             if self._on_rows is not _ignore:
                 if self.observables.has_any:
@@ -119,7 +139,7 @@ class Diagnostics:
         return [dict(warning) for warning in found]
 
     def _series(self) -> Series:
-        return Series(self._problem, self._pending, self.localised)
+        return Series(self._problem, self._pending, self._fading)
 
     def _rows(self, series: Series) -> Columns:
         places, observed = np.array(self._pending_rows), self._observed
@@ -131,7 +151,7 @@ class Diagnostics:
     def _with_warnings_of(self, series: Series) -> list[RunWarning]:
         of_the_steps = warnings.of_the_steps(self._stepper, series)
         of_the_grid = warnings.of_the_grid(self._problem, series)
-        return warnings.merged(self.given, [*of_the_steps, *of_the_grid])
+        return warnings.merged(self.given, [*of_the_steps, *of_the_grid, *self.boundary.warnings()])
 
 
 def _ignore(_report: object) -> None:

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from pdrlogse.case.expressions import AXES
-from pdrlogse.diagnostics.edges import absorbing_axes
 from pdrlogse.runtime.arrays import Array, RealArray
 from pdrlogse.solver.problem import Problem
 from pdrlogse.solver.state import StepState
@@ -45,6 +44,8 @@ class Series:
         turning = np.minimum(
             abs(self.energy / mass), np.where(mass < targets.mass / 2, most, np.inf)
         )
+        # Nor is it in a pulse, whose substeps have their error measured.
+        turning[[state.substeps is not None for state in states]] = 0
         dispersive = np.sqrt(_array([one.frequency_squared for one in modes]) / power)
         self.phase_per_step = self.step_size * np.maximum(dispersive, turning)
 
@@ -55,10 +56,7 @@ class Series:
         # The share that lies beyond the grid, if the spectrum goes on falling as it does.
         self.beyond_grid = np.max(tails**2 / np.maximum(shoulder_shares, tails + 1e-300), axis=0)
 
-        layers = set(absorbing_axes(problem.case))
-        self.edge_mass = self._largest_edge_mass(set(localised) - layers) / mass
-        # Of the first mass too, as all that is left of it may well lie in the layers.
-        self.through_layers = self._largest_edge_mass(layers) / np.maximum(mass, targets.mass)
+        self.edge_mass = self._largest_edge_mass(localised) / mass
 
     def columns(self) -> Columns:
         """In the order of the file. `peak_density` is this rank's alone."""
@@ -94,7 +92,7 @@ class Series:
             **self._balances(),
         }
 
-    def _largest_edge_mass(self, axes: set[str]) -> RealArray:
+    def _largest_edge_mass(self, axes: str) -> RealArray:
         watched = (self._density_moments[AXES.index(axis)] for axis in axes)
         masses = [_array([one.edge_mass for one in moments]) for moments in watched]
         return np.asarray(np.max([np.zeros_like(self.mass), *masses], axis=0))

@@ -18,7 +18,6 @@ LARGEST_CORRECTION = 1e-3
 ALWAYS_SPILLING, NEVER_SPILLING = 3e-9, 1e-10  # shares of the mass beyond the grid
 LARGEST_ALIASED_CHANGE = 3e-2  # of u, over the run's length
 LARGEST_EDGE = 1e-6
-LARGEST_THROUGH_LAYERS = 1e-3  # at the edge, and the far layer takes as much of that again
 ROUND_OFF_DRIFT = 1e-12
 
 KINDS = (
@@ -33,8 +32,8 @@ KINDS = (
     "conservation",
     "observable",
 )
-# Of the signs that the step is too long, the later ones say more, and so replace the earlier.
-_PRECEDENCE = {"correction": 1, "phase_per_step": 2, "time_error": 3}
+# Within a kind, the signs with a higher number say more, and so replace the others.
+_PRECEDENCE = {"correction": 1, "phase_per_step": 2, "time_error": 3, "swallowed": 1}
 
 RunWarning = dict[str, Any]  # the keys are those of `warning`; format 1 has only the first three
 
@@ -101,21 +100,12 @@ def of_the_grid(problem: Problem, series: Series) -> Iterator[RunWarning]:
     def boundary(share: float, _row: int) -> str:
         return (
             f"The field has reached the edge of the box: up to {share:.1e} of the mass is there, "
-            "and meets the far side. Widen grid.bounds, and raise grid.points with them."
-        )
-
-    def layers(share: float, _row: int) -> str:
-        return (
-            f"The field passes through the absorber: up to {share:.1e} of the mass is at the edge "
-            "of the box. Raise equation.absorber.strength or its width, or widen grid.bounds."
+            "and comes back into it. Widen grid.bounds, and raise grid.points with them."
         )
 
     tail = np.where(_is_spilling(problem, series.beyond_grid), series.spectral_tail, 0)
     yield from _above(0, "resolution", "spectral_tail", tail, series, resolution)
     yield from _above(LARGEST_EDGE, "boundary", "edge_mass", series.edge_mass, series, boundary)
-    yield from _above(
-        LARGEST_THROUGH_LAYERS, "boundary", "through_layers", series.through_layers, series, layers
-    )
 
 
 def of_the_observables(case: Case, rows: Columns) -> Iterator[RunWarning]:

@@ -3,6 +3,7 @@
 A scheme calls these formulas in its last launches, so measuring takes no pass of its own.
 """
 
+import math
 from typing import NamedTuple
 
 from pdrlogse.equation.equation import Equation, LocalEnergy
@@ -51,6 +52,11 @@ class ModeIntegrals(NamedTuple):
     kinetic_energy: float
     frequency_squared: float  # Σ (α|k|²)² |û|²
     axes: tuple[SpectralMoments, ...]
+
+    @property
+    def frequency(self) -> float:
+        """The root mean square of α|k|²."""
+        return math.sqrt(self.frequency_squared / self.mass)
 
 
 class Measurement(NamedTuple):

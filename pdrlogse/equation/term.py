@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from pdrlogse.equation.drive import Drive
 from pdrlogse.formulas.values import Real, real
 from pdrlogse.runtime.arrays import Array, RealArray, Subdomain
 from pdrlogse.spectral.grid import Grid
@@ -69,10 +70,15 @@ class Stiffness(NamedTuple):
 
 
 class Confinement(NamedTuple):
-    """Beyond the `bounds` of some axes, a term is cut off at the `stiffness` that it has within."""
+    """Beyond the `bounds` of some axes, a term is cut off at the `stiffness` that it has within.
+
+    Beyond the `interior` of some, where it has absorbing layers, its loss is cut off at `loss`.
+    """
 
     bounds: dict[int, tuple[float, float]]
     stiffness: Stiffness
+    interior: dict[int, tuple[float, float]]
+    loss: float
 
 
 class GaussianForm(NamedTuple):
@@ -91,6 +97,7 @@ class Setting(NamedTuple):
     # The values there of a key of [equation] that holds a formula without t, or names a file.
     sample: Callable[[str], Array]
     confinement: Confinement | None = None
+    drive: Drive | None = None  # without it, a pulse counts as if it lasted
 
 
 class LocalTerm(ABC):

@@ -40,17 +40,18 @@ def fill_initial(
     on_read: Callable[[str], None] = _ignore,
 ) -> None:
     """From `given` if there is one, else from the case. `on_read` is told how a file was read."""
-    initial, name = case.initial, "The initial field"
+    initial, name, readings = case.initial, "The initial field", list[str]()
     if given is not None:
-        fill_from_user(given, decomposition, u, name if callable(given) else "The initial array")
+        called = name if callable(given) else "The initial array"
+        readings = fill_from_user(given, decomposition, u, called, is_potential=False)
     elif initial is None:
         raise InputError(NO_INITIAL_DATA)
     elif initial.file:
-        on_read(read_file(name := initial.file, "initial.file", decomposition, u))
+        readings = read_file(name := initial.file, "initial.file", decomposition, u)
         if is_driven(case):
             inspect = functools.partial(inspect_file, name, "initial.file", decomposition.grid)
-            if (header := on_root(decomposition.comm, inspect)) and header.time:
-                on_read(
+            if (header := on_root(decomposition.comm, inspect).header) and header.time:
+                readings.append(
                     f"Note: that snapshot is of t = {header.time:g}, but the t of "
                     "equation.potential starts at 0. To go on with the drive, write "
                     f"(t + {header.time!r}) for it."
@@ -59,6 +60,8 @@ def fill_initial(
         _fill(initial_values(initial, decomposition.grid), decomposition, u)
     with together(decomposition.comm):
         check_finite(u, decomposition.grid, decomposition.subdomain, name)
+    for reading in readings:
+        on_read(reading)
 
 
 def formula_of(initial: InitialSection, dimensions: int) -> Callable[..., Any]:
@@ -96,15 +99,18 @@ def sample_key(
 ) -> ComplexArray:
     """The values of a key of [equation] that holds a formula or names a file, or those `given`."""
     source, name = getattr(case.equation, key), f"equation.{key}"
-    values = np.empty(decomposition.subdomain.shape, np.complex128)
+    values, readings = np.empty(decomposition.subdomain.shape, np.complex128), list[str]()
     if given is not None:
-        fill_from_user(given, decomposition, values, name := f"The {key}")
+        name = f"The {key}"
+        readings = fill_from_user(given, decomposition, values, name, is_potential=True)
     elif key in case.equation.file_keys:
-        on_read(read_file(source, name, decomposition, values))
+        readings = read_file(source, name, decomposition, values)
     else:
         _fill(key_values(case, key, decomposition.grid, time), decomposition, values)
     with together(decomposition.comm):
         check_finite(values, decomposition.grid, decomposition.subdomain, name)
+    for reading in readings:
+        on_read(reading)
     return values
 
 

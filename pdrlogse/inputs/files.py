@@ -6,17 +6,20 @@ import json
 import math
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
 
+from pdrlogse.case.schema import Case
 from pdrlogse.case.values import split_array_name
 from pdrlogse.errors import InputError
-from pdrlogse.inputs.arrays.fitting import check_fit
-from pdrlogse.inputs.arrays.formats import Stored, is_sliceable, kind_of
+from pdrlogse.inputs.arrays.fitting import Fit, check_fit
+from pdrlogse.inputs.arrays.formats import Stored, Transposed, is_ours, is_sliceable, kind_of
 from pdrlogse.inputs.arrays.joining import open_array
 from pdrlogse.inputs.arrays.selection import Request
-from pdrlogse.inputs.user_fields import NO_FILE
+from pdrlogse.inputs.node_data import at_centres, interpolation_of, part_to_read
+from pdrlogse.inputs.user_fields import NO_FILE, NO_USER_FIELDS, UserFields
 from pdrlogse.runtime.arrays import Array, Subdomain
 from pdrlogse.runtime.parallel import largest, on_root, together
 from pdrlogse.runtime.redistribution import all_on, arriving_pieces
@@ -47,22 +50,38 @@ def locate(source: str) -> tuple[Path, str | None]:
     return Path(source), None
 
 
-def inspect_file(source: str, key: str, grid: Grid) -> Header | None:
-    """Check a file against the grid, on one process. Returns the header if it is a snapshot."""
-    request = Request(key, *locate(source))
+class Inspection(NamedTuple):
+    header: Header | None  # if it is a snapshot
+    notes: list[str]
+
+
+def inspect_file(source: str, key: str, grid: Grid) -> Inspection:
+    """Check a file against the grid, on one process."""
+    request = Request.of(key, *locate(source))
     if header := _snapshot_header(request, grid):
-        return header
+        return Inspection(header, [])
     with open_array(request, grid) as array:
-        check_fit(array, grid, str(request.path))
+        fit = check_fit(array, grid, str(request.path), request)
         if not is_sliceable(kind_of(request.path)):
             _load(array.values)
-    return None
+    return Inspection(None, fit.notes)
 
 
-def read_file(source: str, key: str, decomposition: Decomposition, into: Array) -> str:
-    """Returns a sentence that says what was read as what, the same on all ranks."""
-    comm, grid, part = decomposition.comm, decomposition.grid, decomposition.subdomain
-    request = on_root(comm, lambda: Request(key, *locate(source)))
+def inspect_files(case: Case, given: UserFields = NO_USER_FIELDS) -> list[str]:
+    """Check the array files that a run would read, on one process. Returns the notes on them."""
+    grid, notes = Grid.of(case), []
+    if case.initial and case.initial.file and given.initial is None:
+        notes += inspect_file(case.initial.file, "initial.file", grid).notes
+    for key in case.equation.file_keys:
+        if getattr(given, key, None) is None:
+            notes += inspect_file(case.equation.sources[key], f"equation.{key}", grid).notes
+    return notes
+
+
+def read_file(source: str, key: str, decomposition: Decomposition, into: Array) -> list[str]:
+    """Returns what was read as what, and then any notes. They are the same on all ranks."""
+    comm, grid = decomposition.comm, decomposition.grid
+    request = on_root(comm, lambda: Request.of(key, *locate(source)))
     path = request.path
     if header := on_root(comm, lambda: _snapshot_header(request, grid)):
         check_same_file(comm, path)
@@ -72,29 +91,47 @@ def read_file(source: str, key: str, decomposition: Decomposition, into: Array) 
         except DamagedFile as error:
             raise InputError(f"{error} If you edited it, name it as {path.name}:/u.") from None
         resampled = "" if header.parsed_case.grid.points == grid.points else ", resampled"
-        return f"{key}: read the snapshot {path.name}'s {name} as {request.symbol}{resampled}."
+        return [f"{key}: read the snapshot {path.name}'s {name} as {request.symbol}{resampled}."]
+    return _read_array(request, decomposition, into)
+
+
+def _read_array(request: Request, decomposition: Decomposition, into: Array) -> list[str]:
+    comm, grid, path = decomposition.comm, decomposition.grid, request.path
+    order = request.order_on(grid)
     # Formats that can only be read whole are read by rank 0, and handed out.
     sliceable = on_root(comm, lambda: is_sliceable(kind_of(path)))
     if sliceable:
         check_same_file(comm, path)
     with contextlib.ExitStack() as stack:
-        array = None
+        array = fit = None
         with together(comm), contextlib.ExitStack() as opening:
             if sliceable or comm.rank == 0:
                 array = opening.enter_context(open_array(request, grid))
             if array and comm.rank == 0:
-                check_fit(array, grid, str(path))
+                fit = check_fit(array, grid, str(path), request)
                 if not sliceable:
                     _load(array.values)
             stack.push(opening.pop_all())
-        if sliceable and array:
+        shared: Fit = comm.bcast(fit)
+        nodes = shared.nodes
+        part = part_to_read(decomposition, nodes)
+        read = np.empty(part.shape, into.dtype) if nodes else into
+        axes = [order.index(label) for label in sorted(order)]
+        values = Stored(Transposed(array.values, axes)) if array else None
+        if sliceable and values:
             with together(comm), stack.pop_all():
-                mismatch = copy_part(array.values, part, into)
+                mismatch = copy_part(values, part, read)
         else:
-            mismatch = _hand_out(comm, array.values if array else None, part, into)
-    check_end_points(comm, mismatch, into, str(path))
+            mismatch = _hand_out(comm, values, part, read)
+    check_end_points(comm, mismatch, read, str(path))
     account: str = comm.bcast(array.account if array else None)
-    return account
+    if list(order) != sorted(order):
+        account += f" Its axes were taken as {', '.join(order)}."
+    if nodes:
+        centred = at_centres(decomposition, read, nodes, str(path), request.is_potential)
+        into.reshape(centred.shape)[...] = centred
+        account += f" {interpolation_of(nodes)}"
+    return [account, *shared.notes]
 
 
 def read_stored(
@@ -164,6 +201,10 @@ def _snapshot_header(request: Request, grid: Grid) -> Header | None:
     is_kept = path.parent.name == START and request.selection == "/restart/potential"
     if kind_of(path) != "hdf5" or (request.selection and not is_kept) or not _is_snapshot(path):
         return None
+    if list(order := request.order_on(grid)) != sorted(order):
+        raise InputError(
+            f"{path} is a snapshot, whose axes are in the grid's order. Remove axes={order}."
+        )
     header = read_header(path)
     theirs = header.parsed_case.grid.bounds
     if len(theirs) != len(grid.bounds) or not np.allclose(theirs, grid.bounds, 1e-12, 0):
@@ -181,5 +222,5 @@ def _snapshot_header(request: Request, grid: Grid) -> Header | None:
 
 def _is_snapshot(path: Path) -> bool:
     with contextlib.suppress(OSError), open_hdf5(path) as file:
-        return "format_version" in file.attrs and "case" in file.attrs
+        return is_ours(file)
     return False

@@ -4,26 +4,35 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
 from pdrlogse.case.expressions import AXES
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.arrays.fitting import check_fit
 from pdrlogse.inputs.arrays.formats import ArrayFile, Stored
+from pdrlogse.inputs.arrays.names import axis_of
 from pdrlogse.inputs.files import check_end_points, copy_part
+from pdrlogse.inputs.node_data import at_centres, interpolation_of, part_to_read
+from pdrlogse.inputs.random_draws import GeneratorStates, Seeds, own_seeds, shares_a_generator
 from pdrlogse.inputs.user_fields import ArrayOrFunction
-from pdrlogse.runtime.arrays import Box, ComplexArray
+from pdrlogse.runtime.arrays import Box, ComplexArray, RealArray
 from pdrlogse.runtime.parallel import largest, together
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
 
 
 def fill_from_user(
-    given: ArrayOrFunction, decomposition: Decomposition, into: ComplexArray, name: str
-) -> None:
-    if callable(given):
-        _evaluate(given, decomposition, into, name)
-    else:
-        _copy(given, decomposition, into, name)
+    given: ArrayOrFunction,
+    decomposition: Decomposition,
+    into: ComplexArray,
+    name: str,
+    is_potential: bool,
+) -> list[str]:
+    """Returns what the log should say of it."""
+    if not callable(given):
+        return _copy(given, decomposition, into, name, is_potential)
+    _evaluate(given, decomposition, into, name)
+    return []
 
 
 def _evaluate(
@@ -31,7 +40,7 @@ def _evaluate(
 ) -> None:
     """Piece by piece, which is wrong for a function that sums or averages over its points."""
     grid, part, comm = decomposition.grid, decomposition.subdomain, decomposition.comm
-    peak = change = 0.0
+    before = GeneratorStates() if comm.size > 1 and decomposition.process_grid else None
     with together(comm), np.errstate(all="ignore"):
         for here, box in part.pieces():
             piece, values = into.reshape(part.shape)[here], function(*grid.mesh(box))
@@ -42,21 +51,51 @@ def _evaluate(
                     f"{name} must be a number for each of the {piece.shape} points that its "
                     f"function is called with, not {type(values).__name__} {np.shape(values)}."
                 ) from None
+    if before and shares_a_generator(function, decomposition, before):
+        raise _same_noise(name)
+    peak, changes = 0.0, []
+    with np.errstate(all="ignore"):
         for here, box in part.pieces():  # afterwards, as it may draw random numbers
             if (piece := into.reshape(part.shape)[here]).size < grid.size:
                 peak = max(peak, float(abs(piece).max()))
-                change = max(change, _change_among_fewer_points(function, grid, box, piece))
+                changes.append(_change_among_fewer_points(function, grid, box, piece))
+    # Only a function that repeats itself is called again, so that no other loses a number.
+    if before and comm.allreduce(None not in changes, MPI.LAND):
+        seeds = own_seeds(function, decomposition, _summit(decomposition, into))
+        if seeds is Seeds.SHARED:
+            raise _same_noise(name)
+        if seeds is Seeds.DIFFERENT and comm.allreduce(len(changes) == 1, MPI.LAND):
+            return  # each seed served one call
+    change = max(filter(None, changes), default=0.0)
     if largest(comm, change) > 1e-5 * largest(comm, peak):
         raise InputError(
             f"{name}: its function is called for a part of the grid at a time, but its value at a "
-            "point depends on the other points. Take sums and means out of it, or give an array."
+            "point depends on the other points. Take sums, means and the seeding of random numbers "
+            "out of it, or give an array."
         )
+
+
+def _same_noise(name: str) -> InputError:
+    return InputError(
+        f"{name}: its function draws random numbers from the same seed on several ranks, so their "
+        "parts of the grid would get the same noise. Give the whole array instead, or for initial "
+        "data, use `noise` in initial.expression, which does not depend on the ranks."
+    )
+
+
+def _summit(decomposition: Decomposition, values: ComplexArray) -> tuple[RealArray, ...]:
+    """The coordinates of the largest value on all ranks, each of which must have points."""
+    part, sizes = decomposition.subdomain, abs(values)
+    index = np.add(np.unravel_index(sizes.argmax(), part.shape), part.start)
+    peaks = decomposition.comm.allgather(sizes.max())
+    index = decomposition.comm.bcast(index, int(np.argmax(peaks)))
+    return decomposition.grid.mesh(tuple(slice(one, one + 1) for one in index))
 
 
 def _change_among_fewer_points(
     function: Callable[..., Any], grid: Grid, box: Box, piece: ComplexArray
-) -> float:
-    """Around the largest value. 0 if that cannot be told, as for random numbers."""
+) -> float | None:
+    """Around the largest value. None if that cannot be told, as for random numbers."""
     summit = np.unravel_index(abs(piece).argmax(), piece.shape)
     few = tuple(slice(max(0, int(index) - 1), int(index) + 1) for index in summit)
     starts = (cut.start for cut in box)
@@ -66,26 +105,44 @@ def _change_among_fewer_points(
     try:
         once, twice = (np.broadcast_to(function(*mesh), piece[few].shape) for _ in range(2))
     except Exception:  # it may be made for the size of its piece
-        return 0.0
-    return float(abs(once - piece[few]).max()) if np.array_equal(once, twice) else 0.0
+        return None
+    return float(abs(once - piece[few]).max()) if np.array_equal(once, twice) else None
 
 
-def _copy(given: Any, decomposition: Decomposition, into: ComplexArray, name: str) -> None:
+def _copy(
+    given: Any, decomposition: Decomposition, into: ComplexArray, name: str, is_potential: bool
+) -> list[str]:
     """From the whole field, or from this rank's part of it."""
-    array, labels, coordinates = np.asarray(given), list(getattr(given, "dims", ())), {}
-    if labels and sorted(map(str, labels)) == list(AXES[: array.ndim]):  # xarray's, in any order
-        array = array.transpose(np.argsort(labels))
+    array, dimensions, coordinates = np.asarray(given), getattr(given, "dims", ()), {}
+    axes = [axis_of(str(name)) or "" for name in dimensions]  # of xarray, in any order
+    if axes and sorted(axes) == list(AXES[: array.ndim]):
+        array, named = array.transpose(np.argsort(axes)), zip(axes, dimensions, strict=True)
         coordinates = {
-            axis: Stored(np.asarray(given[axis])) for axis in labels if axis in given.coords
+            axis: Stored(np.asarray(given[one])) for axis, one in named if one in given.coords
         }
-    part, mismatch = decomposition.subdomain, 0.0
-    with together(decomposition.comm):
+    elif (known := list(filter(None, axes))) != sorted(known):
+        raise InputError(f"{name} has the dimensions {dimensions}. Put them in the order x, y, z.")
+    comm, part, nodes = decomposition.comm, decomposition.subdomain, {}
+    with together(comm):
         if array.dtype.kind not in "biufc":
             raise InputError(f"{name} must hold numbers, not {array.dtype}.")
-        if array.shape != part.shape or part.shape == part.whole:
-            check_fit(ArrayFile(Stored(array), coordinates, []), decomposition.grid, name)
-        if array.shape == part.shape:
-            into.reshape(part.shape)[...] = array
-        else:
-            mismatch = copy_part(Stored(array), part, into)
-    check_end_points(decomposition.comm, mismatch, into, name)
+        if is_whole := array.shape != part.shape or part.shape == part.whole:
+            whole = ArrayFile(Stored(array), coordinates, [])
+            nodes = check_fit(whole, decomposition.grid, name).nodes
+    # On a 1-D grid, the ranks without points may give nothing.
+    found = comm.allgather(nodes if part.size else None)
+    nodes = found[0]
+    if any(other not in (None, nodes) for other in found):
+        raise InputError(f"{name} is on nodes on some ranks only. Give all ranks the whole array.")
+    part, mismatch = part_to_read(decomposition, nodes), 0.0
+    read = np.empty(part.shape, into.dtype) if nodes else into
+    if is_whole:
+        mismatch = copy_part(Stored(array), part, read)
+    else:
+        read.reshape(part.shape)[...] = array
+    check_end_points(comm, mismatch, read, name)
+    if not nodes:
+        return []
+    centred = at_centres(decomposition, read, nodes, name, is_potential)
+    into.reshape(centred.shape)[...] = centred
+    return [f"{name} has coordinates. {interpolation_of(nodes)}"]

@@ -13,6 +13,8 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from pdrlogse.runtime.peeking import first_bytes
+
 KERNELS, TIMES = "kernels", "times"  # the kinds of file, each with a folder
 
 MOST_FILES = 2000  # of each kind; a kernel has about 10 kB
@@ -20,13 +22,14 @@ MOST_FILES = 2000  # of each kind; a kernel has about 10 kB
 _OUR_FILE = re.compile(r"[0-9a-f]{16,32}\.(kernel|time|partial)")
 _VARIABLES = ("PDRLOGSE_CACHE_DIR", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME")
 _DIGEST_BYTES = hashlib.sha256().digest_size
+_LARGEST_FILE = 2**24  # a longer one is cut short, and so counts as damaged
 
 
 def read(recipe: str, kind: str = KERNELS) -> bytes | None:
     """None if the file is missing, cut short or otherwise not as it was written."""
     for folder in _folders(kind):
         with contextlib.suppress(OSError):
-            data = (folder / _name_for(recipe, kind)).read_bytes()
+            data = first_bytes(folder / _name_for(recipe, kind), _LARGEST_FILE)
             digest, code = data[:_DIGEST_BYTES], data[_DIGEST_BYTES:]
             if hashlib.sha256(code).digest() == digest:
                 return code

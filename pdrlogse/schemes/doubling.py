@@ -69,8 +69,7 @@ class Comparison:
 
     def distance(self, kept: StepResult, other: Fields, tau: float, steps: float) -> Error:
         """Over `steps` steps, a short wave cannot go wrong by more than its size. Collective."""
-        modes, mass = kept.measured.modes, kept.measured.invariants.mass
-        frequency = math.sqrt(modes.frequency_squared / modes.mass)
+        frequency, mass = kept.measured.modes.frequency, kept.measured.invariants.mass
         spectrum = self._scheme.spectrum_of(kept.fields)
         compared = self._space.over_modes(
             self._squares_by_parts,

@@ -35,11 +35,7 @@ class StepControl(NamedTuple):
     ) -> Accepted:
         """Attempt steps from `proposal` down. The step is exactly `remaining` if that fits."""
         for _ in range(MOST_REJECTIONS):
-            wanted = tau = min(proposal, self.longest)
-            if remaining <= tau * (1 + 1e-9):
-                tau = remaining
-            elif remaining < 2 * tau:
-                tau = remaining / 2  # rather than a whole step and a sliver
+            wanted, tau = min(proposal, self.longest), self.length(proposal, remaining)
             doubled = attempt(tau)
             excess = self._excess(now, doubled, tau)
             factor = SAFETY * excess ** (-1 / self.order) if excess else math.inf
@@ -50,6 +46,13 @@ class StepControl(NamedTuple):
             f"No step down to {proposal:.1e} meets time.tolerance = {self.tolerance:g}. "
             "Raise the tolerance, or the number of grid points."
         )
+
+    def length(self, proposal: float, remaining: float) -> float:
+        """Of the step to attempt."""
+        tau = min(proposal, self.longest)
+        if remaining <= tau * (1 + 1e-9):
+            return remaining
+        return remaining / 2 if remaining < 2 * tau else tau  # rather than leave a sliver
 
     def _excess(self, now: StepResult, doubled: Doubled, tau: float) -> float:
         """The estimated error over the allowed one."""

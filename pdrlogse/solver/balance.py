@@ -55,6 +55,13 @@ class Balance(NamedTuple):
         longer = Balance(self.settled, (*self.recent, rates))
         return longer if len(self.recent) < WINDOW else Balance(longer._up_to(1), longer.recent[1:])
 
+    def across_jump(self, rates: Rates) -> "Balance":
+        """No polynomial may reach across a jump of the rates."""
+        return self._all_settled().after(rates)._all_settled()
+
+    def _all_settled(self) -> "Balance":
+        return Balance(self._up_to(len(self.recent) - 1), self.recent[-1:])
+
     @property
     def supplied(self) -> Budget:
         mass, energy = self._up_to(len(self.recent) - 1)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from mpi4py import MPI
 
-from pdrlogse.case.schema import Case
+from pdrlogse.case.schema import Case, is_driven
+from pdrlogse.case.switches import switches_of
 from pdrlogse.errors import InputError
 from pdrlogse.runtime.machine import available_memory
 from pdrlogse.runtime.parallel import together
@@ -25,13 +26,17 @@ class Footprint(NamedTuple):
     array_bytes: int  # for each point, in the fields and spectra that it asks for
 
 
+def sets_of_fields(case: Case) -> int:
+    """Adaptive steps and substeps keep two results apart from their start."""
+    return 3 if case.time.tolerance or is_driven(case) else 2
+
+
 def stepping_footprint(case: Case) -> Footprint:
     scheme = scheme_for(case.scheme)
     state = 16 + 16 * len(scheme.carried_spectra) + 8 * len(scheme.carried_real_fields)
     work = scheme.work_fields + len(case.output.differentiated_axes(len(case.grid.points)))
-    return Footprint(
-        scheme.transform_buffers, (3 if case.time.tolerance else 2) * state + 16 * work
-    )
+    mask = 8 * any(map(switches_of, case.output.integrands(len(case.grid.points)).values()))
+    return Footprint(scheme.transform_buffers, sets_of_fields(case) * state + 16 * work + mask)
 
 
 def bytes_per_point(

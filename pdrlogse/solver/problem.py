@@ -12,6 +12,7 @@ from mpi4py import MPI
 from pdrlogse.backends import choose_backend
 from pdrlogse.case.schema import Case
 from pdrlogse.equation.discretization import Discretization
+from pdrlogse.equation.drive import Drive
 from pdrlogse.equation.equation import Equation
 from pdrlogse.equation.term import Confinement, Setting, Stiffness
 from pdrlogse.errors import InputError, RunError
@@ -40,6 +41,7 @@ class Problem:
     decomposition: Decomposition
     space: Space
     equation: Equation
+    drive: Drive | None  # if the equation depends on t
     discretization: Discretization
     stiffness: Stiffness  # of the whole grid
     collapse: Collapse | None
@@ -79,7 +81,8 @@ class Problem:
             return values
 
         try:
-            setting = Setting(grid, decomposition.subdomain, case.time.end, sample, confinement)
+            drive, end = Drive.of(case, comm), case.time.end
+            setting = Setting(grid, decomposition.subdomain, end, sample, confinement, drive)
             equation = Equation(case, setting)
             with together(comm):
                 own_stiffness = equation.stiffness()
@@ -96,6 +99,7 @@ class Problem:
             decomposition=decomposition,
             space=space,
             equation=equation,
+            drive=drive,
             discretization=Discretization(space, equation),
             stiffness=Stiffness.widest(comm.allgather(own_stiffness)),
             collapse=collapse_of(case),

@@ -22,7 +22,7 @@ from pdrlogse.storage.folder import RunFolder
 from pdrlogse.storage.header import DamagedFile, Header, read_header
 from pdrlogse.storage.sharing import check_same_file
 
-ADJUSTABLE = {"time", "scheme", "output"}
+ADJUSTABLE: dict[str, Any] = {"time": True, "scheme": True, "output": True, "grid": {"unbounded"}}
 
 
 class Resumption(NamedTuple):
@@ -101,7 +101,7 @@ def restore_newest(
         except DamagedFile as error:
             damaged[path] = str(error)
         else:
-            inputs = Inputs(case, fingerprint=header.initial_fingerprint)
+            inputs = Inputs(case, tuple(restored.readings), header.initial_fingerprint)
             return Resumption(restored, inputs, path, header, damaged)
         gc.collect()  # the error's traceback may hold a whole stepper
     raise InputError(
@@ -135,7 +135,7 @@ def _other_initial(before: Any, after: Any) -> str:
 
 
 def _problem(case: Case) -> dict[str, Any]:
-    """What a restart may not change: every key outside the `ADJUSTABLE` sections."""
+    """What a restart may not change: every key that is not `ADJUSTABLE`."""
     tables = case.model_dump(mode="json", by_alias=True, exclude=ADJUSTABLE)
     # Files may have moved, so their folders do not count.
     initial = tables.pop("initial") or {}

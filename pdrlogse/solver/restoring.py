@@ -29,6 +29,7 @@ class Restored(NamedTuple):
     stepper: Stepper
     regridded: bool
     dropped_mass: float  # by a coarser grid
+    readings: list[str]  # what was read from which file, if the checkpoint's potential would not do
 
 
 def restore(
@@ -40,12 +41,12 @@ def restore(
     needed; but it is checked if it has a new name, or with `compare_files`, if it can be read.
     """
     stored = header.parsed_case
-    regridded = stored.grid.points != case.grid.points
+    regridded, readings = stored.grid.points != case.grid.points, list[str]()
 
     def sample(case: Case, key: str, decomposition: Decomposition) -> Array:
         renamed = getattr(case.equation, key) != getattr(stored.equation, key)
         if f"restart/{key}" not in header.checksums or (renamed and regridded):
-            return sample_key(case, key, decomposition)
+            return sample_key(case, key, decomposition, readings.append)
         values = np.empty(decomposition.subdomain.shape, np.complex128)
         read_stored(path, header, f"restart/{key}", decomposition, values)
         if renamed or compare_files:
@@ -68,7 +69,7 @@ def restore(
         next_tau = header.next_step if same_step else clock.tau
         state = stepper.now._replace(next_tau=next_tau, time_error=time_error)
         stepper.resume(state if regridded else _with_history(problem, state, path, header))
-    return Restored(stepper, regridded, mass - state.targets.mass if regridded else 0.0)
+    return Restored(stepper, regridded, mass - state.targets.mass if regridded else 0.0, readings)
 
 
 def _with_history(problem: Problem, state: StepState, path: Path, header: Header) -> StepState:

@@ -27,10 +27,11 @@ class Saver:
         *,
         checkpoint: bool,
         localised: str = UNKNOWN,
+        boundary: str = "",
         warnings: Sequence[Mapping[str, Any]] = (),
         notes: Mapping[str, float] | None = None,
     ) -> None:
-        """`localised` and `warnings` come from the diagnostics. `notes` are further attributes."""
+        """`notes` are further attributes. The three arguments before it are the diagnostics'."""
         problem, result, clock = self._problem, state.result, state.clock
         header = Header(
             case=self._case,
@@ -47,6 +48,7 @@ class Saver:
             next_step=state.next_tau if problem.case.time.tolerance else clock.tau,
             solved=result.solved,
             localised=localised,
+            boundary=boundary,
             warnings=json.dumps(warnings),
             time_error=state.time_error.size_at(clock.time),
             time_error_samples=state.time_error.to_json(),

@@ -22,6 +22,11 @@ class Inputs(NamedTuple):
     fingerprint: str = ""  # of the initial data, if they came from a file
     formula: CoordinateFunction | None = None  # of the initial data, if they came from one
 
+    @property
+    def notes(self) -> list[str]:
+        """The readings that a caller without a log must pass on."""
+        return [reading for reading in self.readings if reading.startswith("Note:")]
+
 
 class Start(NamedTuple):
     stepper: Stepper

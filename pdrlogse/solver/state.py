@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from pdrlogse.equation.drive import WIDEST_JUMP, Substep
 from pdrlogse.equation.invariants import Invariants
 from pdrlogse.equation.measurement import Measurement
 from pdrlogse.errors import InputError
@@ -27,6 +28,7 @@ class StepState(NamedTuple):
     next_tau: float  # the one to try next, if steps are adaptive
     time_error: TimeError = TimeError()
     balance: Balance | None = None  # if the equation has no constant energy
+    substeps: tuple[Substep, ...] | None = None  # unless the potential is steady around this time
 
     @property
     def u(self) -> ComplexArray:
@@ -59,6 +61,8 @@ def first_state(
 ) -> StepState:
     """The mass and the energy of these fields become those to keep. Collective."""
     measured = problem.discretization.measure(fields.u, clock.time)
+    if problem.drive and math.isnan(measured.invariants.energy):  # in a jump, V may be 0/0
+        measured = problem.discretization.measure(fields.u, clock.time * (1 - WIDEST_JUMP))
     targets = measured.invariants
     if not all(map(math.isfinite, targets)) or targets.mass > MOST_MASS:
         raise InputError("The initial field is too large to compute with. Scale it down.")
@@ -68,4 +72,5 @@ def first_state(
     if not problem.equation.is_autonomous:
         rates = RateMeter(problem.discretization).rates(result, spectrum, clock.time)
         balance = Balance.starting(rates)
-    return StepState(result, clock, targets, clock.tau, clock.tau, balance=balance)
+    substeps = () if problem.drive and problem.drive.is_abrupt(clock.time, clock.time) else None
+    return StepState(result, clock, targets, clock.tau, clock.tau, TimeError(), balance, substeps)

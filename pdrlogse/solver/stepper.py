@@ -2,8 +2,10 @@
 
 import functools
 import math
+from collections.abc import Sequence
 
-from pdrlogse.case.schema import is_driven
+from pdrlogse.equation.drive import Substep
+from pdrlogse.equation.invariants import Invariants
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes import scheme_for
 from pdrlogse.schemes.base import Fields, Step
@@ -12,10 +14,14 @@ from pdrlogse.schemes.step_control import StepControl
 from pdrlogse.solver.balance import RateMeter
 from pdrlogse.solver.checks import StepChecks
 from pdrlogse.solver.clock import Clock
+from pdrlogse.solver.memory import sets_of_fields
 from pdrlogse.solver.problem import Problem
 from pdrlogse.solver.state import StepState, first_state
 from pdrlogse.solver.stiffness import StepLimit
+from pdrlogse.solver.substeps import Substepper, Taken
 from pdrlogse.solver.time_error import ErrorSampler
+
+FASTEST_FRAME = 0.1  # radians a step
 
 
 class Stepper:
@@ -25,23 +31,31 @@ class Stepper:
     `now`. So whenever an exception comes, be it Ctrl-C, `now` is a whole step to go on from.
     """
 
-    def __init__(self, problem: Problem, u: ComplexArray, clock: Clock | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        u: ComplexArray,
+        clock: Clock | None = None,
+        finds_substeps: bool = True,
+    ) -> None:
         case, self.problem = problem.case, problem
         self.scheme = scheme = scheme_for(case.scheme)
         scheme.prepare(problem.discretization)
         self.limit = StepLimit(case, scheme, problem.stiffness, problem.highest_mode)
         self._checks, self._end = StepChecks(problem, scheme.keeps, self.limit), case.time.end
-        self._control = None
+        self._control, self._drive = None, problem.drive if finds_substeps else None
         if tolerance := case.time.tolerance:
-            # A long step would see nothing of a pulse that lies within it.
-            longest = min(self.limit.stable_step, case.time.step if is_driven(case) else math.inf)
+            # Pulses are sought on the scale of `time.step`, and a longer step could miss one.
+            longest = min(self.limit.stable_step, case.time.step if problem.drive else math.inf)
             self._control = StepControl(scheme.order, tolerance, longest)
         self.is_adaptive = bool(tolerance)
         self._error_sampler = ErrorSampler(scheme, self.is_adaptive)
         self._rate_meter = RateMeter(problem.discretization)
+        self._substepper = Substepper(scheme, self._error_sampler, self._rate_meter, tolerance)
+        self._starts_in_pulse = bool(problem.drive and 0 not in problem.drive.steady_times)
 
         first = scheme.new_fields(u)
-        sets = [first, *(scheme.new_fields() for _ in range(2 if tolerance else 1))]
+        sets = [first, *(scheme.new_fields() for _ in range(sets_of_fields(case) - 1))]
         self._others = {id(one): [other for other in sets if other is not one] for one in sets}
         scheme.begin(first)
         clock = clock or Clock.starting(case.time.step)
@@ -61,40 +75,81 @@ class Stepper:
 
     def step(self, until: float = math.inf) -> None:
         """One step, shortened if it would pass `until`."""
-        now, free = self.now, self._free_fields()
-        clock, targets, balance = now.clock, now.targets, now.balance
-        if self._control:
-            attempt = functools.partial(self._attempt, now, free[0], free[1])
-            remaining = until - clock.time
-            result, tau, next_tau = self._control.step(attempt, now.result, now.next_tau, remaining)
+        now, free, drive = self.now, self._free_fields(), self._drive
+        clock, balance = now.clock, now.balance
+        targets = self._targets() if self._starts_in_pulse else now.targets
+        remaining, control = until - clock.time, self._control
+        tau = control.length(now.next_tau, remaining) if control else clock.step_towards(until)
+        if drive and drive.is_abrupt(clock.time, clock.time + tau):
+            later = self._clock_after(tau, until)
+            substeps = drive.substeps(clock.time, later.time)
+            self._keep(self._substepper.refined(now, substeps, targets, *free), later, tau)
+            return
+        if control:
+            attempt = functools.partial(self._attempt, now, free[0], free[1], targets)
+            result, tau, next_tau = control.step(attempt, now.result, now.next_tau, remaining)
         else:
-            tau, next_tau = clock.step_towards(until), clock.tau
+            next_tau = clock.tau
             result = self.scheme.step(now.result, free[0], Step(clock.time, tau, targets))
         self._checks.check(now, result, tau)
-        if self._control or tau != clock.tau:
-            later = clock.jumped_to(until if tau == until - clock.time else clock.time + tau)
-        else:
-            later = clock.ticked()
+        later = self._clock_after(tau, until)
         if balance:
             spectrum = self.scheme.spectrum_of(result.fields)
             balance = balance.after(self._rate_meter.rates(result, spectrum, later.time))
-        self.now = StepState(result, later, targets, tau, next_tau, now.time_error, balance)
+        self.now = StepState(result, later, now.targets, tau, next_tau, now.time_error, balance)
 
         # A step that was cut short to land somewhere says little about the others.
         is_typical = tau > now.tau / 2 or not now.time_error.rate
         # `until` may lie past the case's end.
-        if is_typical and now.time_error.is_due(later.step, tau, max(self._end, later.time)):
+        if is_typical and (
+            now.time_error.is_due(later.step, tau, max(self._end, later.time))
+            or (drive and drive.cell_start(clock.time + tau / 2) > now.time_error.time - tau / 2)
+        ):
             rate = self._error_sampler.rate(now.result, result, Step(clock.time, tau, targets))
             time_error = now.time_error.with_sample(rate, later.step, later.time, tau)
             self.now = self.now._replace(time_error=time_error)
+
+    def step_through(self, substeps: Sequence[Substep]) -> None:
+        """One step made of just these substeps, which begin at the present time."""
+        now, end = self.now, substeps[-1].end
+        taken = self._substepper.taken(now, substeps, self._targets(), self._free_fields()[0])
+        self._keep(taken, now.clock.jumped_to(end), end - now.clock.time)
 
     @property
     def scratch(self) -> ComplexArray:
         """An array like u, free for any use until the next step."""
         return self._free_fields()[0].u
 
-    def _attempt(self, now: StepState, new: Fields, spare: Fields, tau: float) -> Doubled:
-        step = Step(now.clock.time, tau, now.targets)
+    def _clock_after(self, tau: float, until: float) -> Clock:
+        clock = self.now.clock
+        if self._control or tau != clock.tau:
+            return clock.jumped_to(until if tau == until - clock.time else clock.time + tau)
+        return clock.ticked()
+
+    def _keep(self, taken: Taken, later: Clock, tau: float) -> None:
+        now = self.now
+        self._checks.check(now, taken.result, tau)
+        self.now = now._replace(
+            result=taken.result,
+            clock=later,
+            tau=tau,
+            time_error=now.time_error.with_measured(
+                taken.error, later.step, now.clock.time, later.time
+            ),
+            balance=taken.balance,
+            substeps=taken.substeps,
+        )
+
+    def _targets(self) -> Invariants:
+        """etd4 works in the frame that turns at E₀/M₀, which is absurd if E₀ is that of a kick."""
+        targets = self.now.targets
+        is_absurd = abs(targets.mean_frequency) * self.now.clock.tau > FASTEST_FRAME
+        return targets._replace(energy=0.0) if self._starts_in_pulse and is_absurd else targets
+
+    def _attempt(
+        self, now: StepState, new: Fields, spare: Fields, targets: Invariants, tau: float
+    ) -> Doubled:
+        step = Step(now.clock.time, tau, targets)
         return doubled_step(self.scheme, now.result, new, spare, step)
 
     def _free_fields(self) -> list[Fields]:

@@ -9,7 +9,7 @@ import json
 import math
 from typing import NamedTuple
 
-from pdrlogse.schemes.base import Scheme, Step, StepResult
+from pdrlogse.schemes.base import Fields, Scheme, Step, StepResult
 from pdrlogse.schemes.doubling import HIGH_WAVENUMBER_ORDER, Comparison, Error, two_halves
 
 SHORTEST_STRIDE = 16  # steps between samples, each of which costs two more
@@ -49,6 +49,10 @@ class TimeError(NamedTuple):
         total = self.total.plus(half, self.rate or rate).plus(half, rate)
         return TimeError(total, rate, step, time, max(tau, self.longest))
 
+    def with_measured(self, error: Error, step: int, start: float, end: float) -> "TimeError":
+        """After a step whose whole error is known, and whose like the next steps are not."""
+        return TimeError(self.at(start).plus(1, error), None, step, end)
+
     def closed_at(self, step: int, time: float) -> "TimeError":
         """For going on with another step or scheme, to which the last rate does not apply."""
         return TimeError(self.at(time), None, step, time) if self.rate else self
@@ -87,18 +91,22 @@ class ErrorSampler:
             scheme.step(before, fields, step)
         else:
             two_halves(scheme, before, fields, fields, step)
-        steps = step.end / step.tau + SHORTEST_STRIDE
-        distance = self._comparison.distance(after, fields, step.tau, steps)
-        if not distance.total < UNRELATED.total:
-            distance = UNRELATED
-        return Error(
-            distance.smooth * self._error_per_distance(scheme.order) / step.tau,
-            distance.high_wavenumber * self._error_per_distance(HIGH_WAVENUMBER_ORDER) / step.tau,
-        )
+        error = self._error(after, fields, step, is_longer=not self._is_adaptive)
+        return Error(error.smooth / step.tau, error.high_wavenumber / step.tau)
+
+    def error_of_longer(self, kept: StepResult, halved: Fields, step: Step) -> Error:
+        """Of a result, from that of steps which were half as long. Collective."""
+        return self._error(kept, halved, step, is_longer=True)
 
     def compile(self, state: StepResult) -> None:
         self._comparison.distance(state, state.fields, 1.0, 1.0)
 
-    def _error_per_distance(self, order: int) -> float:
-        of_halves: float = 1 / (2**order - 1)
-        return of_halves if self._is_adaptive else 1 + of_halves
+    def _error(self, kept: StepResult, other: Fields, step: Step, is_longer: bool) -> Error:
+        steps = step.end / step.tau + SHORTEST_STRIDE
+        distance = self._comparison.distance(kept, other, step.tau, steps)
+        if not distance.total < UNRELATED.total:
+            distance = UNRELATED
+        return Error(
+            distance.smooth * (is_longer + 1 / (2**self._scheme.order - 1)),
+            distance.high_wavenumber * (is_longer + 1 / (2**HIGH_WAVENUMBER_ORDER - 1)),
+        )

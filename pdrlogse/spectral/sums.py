@@ -6,7 +6,10 @@ whole number is cut into digits of 32 bits, and each digit is added to a 64-bit 
 Integer addition is associative, so Allreduce may add the ranks' bins in any order.
 """
 
+import contextlib
+import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from mpi4py import MPI
@@ -63,6 +66,17 @@ def exact_sums(comm: MPI.Intracomm, terms: RealArray) -> list[float]:
     bins = binned(terms)
     comm.Allreduce(MPI.IN_PLACE, bins)
     return rounded(bins)
+
+
+def exact_sum(comm: MPI.Intracomm, batches: Sequence[RealArray]) -> float:
+    """Of the terms in all batches on all ranks. Collective."""
+    if comm.size == 1:  # fsum gives the same bits, and is far quicker for a few terms
+        with contextlib.suppress(OverflowError, ValueError):
+            return math.fsum(itertools.chain.from_iterable(one.tolist() for one in batches)) + 0.0
+    bins = sum((binned(one[None]) for one in batches), np.zeros((1, BINS), np.int64))
+    comm.Allreduce(MPI.IN_PLACE, bins)
+    (total,) = rounded(bins)
+    return total
 
 
 def line_sums(values: ArrayLike) -> Array:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from pdrlogse.errors import InputError, RunError
 from pdrlogse.runtime import paths
+from pdrlogse.runtime.peeking import first_bytes
 from pdrlogse.spelling import option
 
 _NOT_ALLOWED = (errno.EACCES, errno.EPERM, errno.EROFS)
@@ -48,13 +49,13 @@ def raise_if_unreadable(path: Path, error: Exception) -> None:
         raise unreadable(path, number) from None
 
 
-def read_if_there(path: Path) -> bytes | None:
-    """A small file that the folder may lack."""
+def read_if_there(path: Path, most: int) -> bytes | None:
+    """At most so many bytes of a small file that the folder may lack."""
     try:
         try:
-            return path.read_bytes()
+            return first_bytes(path, most)
         except OSError:  # on NFS, a file that another node has just replaced is stale once
-            return path.read_bytes()
+            return first_bytes(path, most)
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
         return None
     except OSError as error:

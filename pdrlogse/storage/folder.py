@@ -9,9 +9,8 @@ import time
 from pathlib import Path
 from typing import Any
 
-from pdrlogse.case.loading import SAVED_MARK, Source, parse_case, to_toml
+from pdrlogse.case.loading import LARGEST_FILE, SAVED_MARK, Source, case_text, parse_case, to_toml
 from pdrlogse.case.schema import Case
-from pdrlogse.case.text import decode
 from pdrlogse.errors import InputError
 from pdrlogse.runtime import paths
 from pdrlogse.spelling import option
@@ -127,10 +126,11 @@ class RunFolder:
         return Status.read(self.status_file)
 
     def case(self) -> Case | None:
-        if (data := faults.read_if_there(self.case_file)) is None:
+        if (data := faults.read_if_there(self.case_file, LARGEST_FILE + 1)) is None:
             return None
         try:
-            return parse_case(decode(data), str(self.case_file), folder=self.path)
+            name = str(self.case_file)
+            return parse_case(case_text(data, name), name, folder=self.path)
         except InputError as error:
             raise InputError(
                 f"{error} Fix that file, or remove it: checkpoints hold the case too."

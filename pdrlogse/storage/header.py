@@ -18,7 +18,7 @@ from pdrlogse.errors import InputError
 from pdrlogse.runtime.arrays import Array, Subdomain
 from pdrlogse.storage import checksum, faults
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 UNKNOWN = "?"  # for `localised`, until a run has looked
 
 
@@ -52,6 +52,8 @@ class Header:
     time_error_samples: str = "{}"  # what the estimate goes on from
     initial_fingerprint: str = ""  # if the initial data came from a file
     balance: str = ""  # what a driven or lossy equation has been given
+    # Since version 3:
+    boundary: str = ""  # what the watch on absorbing layers and backgrounds goes on from
 
     @functools.cached_property
     def parsed_case(self) -> Case:

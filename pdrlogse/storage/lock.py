@@ -20,12 +20,14 @@ from typing import Any
 
 from pdrlogse.errors import InputError, RunError
 from pdrlogse.runtime import paths
+from pdrlogse.runtime.peeking import first_bytes
 from pdrlogse.spelling import option
 from pdrlogse.storage.atomic import discard
 
 HEARTBEAT = 2.0
 SILENCE = 30.0  # after which a holder on another node counts as dead
 DYING = 3.0  # ranks outlive a killed mpirun by about a second
+LARGEST_LOCK = 4096  # bytes
 
 
 class FolderLock:
@@ -123,8 +125,8 @@ def _machine() -> str:
 
 def _read(path: Path) -> dict[str, Any]:
     try:
-        return dict(json.loads(path.read_bytes()))
-    except (OSError, ValueError, TypeError):
+        return dict(json.loads(first_bytes(path, LARGEST_LOCK)))
+    except (OSError, ValueError, TypeError, RecursionError):
         return {}
 
 

@@ -11,6 +11,8 @@ from pdrlogse.storage.faults import read_if_there
 
 RunState = Literal["running", "finished", "stopped", "failed"]
 
+LARGEST_STATUS = 2**22  # bytes; a longer file is cut short, and then is no JSON
+
 
 @dataclasses.dataclass
 class Status:
@@ -51,12 +53,12 @@ class Status:
     @classmethod
     def read(cls, path: Path) -> "Status | None":
         """None if there is no such file of ours."""
-        data = read_if_there(path)
+        data = read_if_there(path, LARGEST_STATUS)
         try:
             keys = json.loads(data or b"")
             if keys["program"] != "pdrlogse":
                 return None
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, RecursionError):
             return None
         known = {field.name for field in dataclasses.fields(cls)} & set(keys) - {"folder"}
         return cls(**{name: keys[name] for name in known}, folder=path.parent)

@@ -11,10 +11,12 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from pdrlogse.runtime import cache, paths
+from pdrlogse.runtime.peeking import first_bytes
 from pdrlogse.storage import atomic, faults
 from pdrlogse.storage.header import read_header
 
 CACHED_TOGETHER = 128  # files; fewer are read each time
+SPARE_BYTES, BYTES_PER_SNAPSHOT = 2**20, 64  # a larger index is ignored
 
 _LINE = re.compile(rb"^\[(\d+), (\d+(?:\.\d+)?(?:e[-+]\d+)?)\]$", re.MULTILINE)  # a torn one fails
 
@@ -27,13 +29,14 @@ def add_to_index(index: Path, step: int, time: float) -> None:
 def restrict_index(index: Path, steps: Collection[int]) -> None:
     """Before a run writes other snapshots under the names of those that are gone."""
     if paths.is_present(index):
-        kept = (_line(step, time) for step, time in _read_index(index).items() if step in steps)
+        known = _read_index(index, len(steps))
+        kept = (_line(step, time) for step, time in known.items() if step in steps)
         atomic.write_bytes(index, b"".join(kept))
 
 
 def times_of(files: Mapping[int, Path], index: Path) -> list[float]:
     """`files` are by their steps."""
-    known = _read_index(index)
+    known = _read_index(index, len(files))
     listed = [step for step in files if step in known]
     # A release that knows no index may have put another run into the folder.
     if any(read_header(files[step]).time != known[step] for step in listed[:2] + listed[-1:]):
@@ -49,9 +52,11 @@ def _line(step: int, time: float) -> bytes:
     return f"[{step}, {float(time)!r}]\n".encode()
 
 
-def _read_index(index: Path) -> dict[int, float]:
-    with contextlib.suppress(OSError):
-        return {int(step): float(time) for step, time in _LINE.findall(index.read_bytes())}
+def _read_index(index: Path, snapshots: int) -> dict[int, float]:
+    most = SPARE_BYTES + BYTES_PER_SNAPSHOT * snapshots
+    with contextlib.suppress(OSError, ValueError):  # int() refuses thousands of digits
+        if len(data := first_bytes(index, most + 1)) <= most:
+            return {int(step): float(time) for step, time in _LINE.findall(data)}
     return {}
 
 

@@ -49,6 +49,7 @@ class GroundState:
     iterations: int
     warnings: list[warnings.RunWarning]
     file: Path | None
+    _inputs: Inputs
     _remarks: list[str]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
@@ -62,6 +63,7 @@ class GroundState:
     def __repr__(self) -> str:
         turning = self.angular_momentum
         lines = [
+            *self._inputs.readings,
             *self._remarks,
             f"mass                {self.mass:.15g}",
             f"energy              {self.energy:.15g}",
@@ -130,7 +132,9 @@ def ground_state(
     check_agreement(comm, case=case, out=folder, **given.forms, **search._asdict())
     loaded = on_root(comm, lambda: load_case(case))
     warn_of(notes_of(loaded), comm)
-    return find_ground_state(loaded, search, comm, folder, overwrite, bool(folder), given)
+    state = find_ground_state(loaded, search, comm, folder, overwrite, bool(folder), given)
+    warn_of(state._inputs.notes, comm)
+    return state
 
 
 def find_ground_state(
@@ -178,7 +182,8 @@ def find_ground_state(
         iterations=state.iterations,
         warnings=alarms,
         file=file,
-        _remarks=[*inputs.readings, *found.notes, converged],
+        _inputs=inputs,
+        _remarks=[*found.notes, converged],
     )
 
 

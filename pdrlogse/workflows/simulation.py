@@ -8,7 +8,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, NamedTuple, NoReturn, Self
 
 import numpy as np
 from mpi4py import MPI
@@ -26,6 +26,8 @@ from pdrlogse.runtime.arrays import ComplexArray, RealArray
 from pdrlogse.runtime.parallel import check_agreement, on_root, together, world
 from pdrlogse.runtime.redistribution import gathered
 from pdrlogse.solver import loop
+from pdrlogse.solver.clock import Clock
+from pdrlogse.solver.copying import copy_of
 from pdrlogse.solver.loop import EveryInterval, Schedule, Task
 from pdrlogse.solver.reopening import reopen
 from pdrlogse.solver.starting import started
@@ -71,6 +73,13 @@ def schedule_of(observer: Observer) -> Schedule:
     return EveryInterval(observer.every) if observer.every else Schedule()
 
 
+class _Shown(NamedTuple):
+    """The copy of the field that was made for the user, so that reading it again costs nothing."""
+
+    clock: Clock
+    u: ComplexArray
+
+
 class Simulation:
     """A case in memory, stepped on request. It writes no files.
 
@@ -96,7 +105,7 @@ class Simulation:
         stepper, inputs = started(case, comm, given)
         self._attach(stepper, Diagnostics.starting(stepper, inputs), case)
         self._measure_observables()
-        warn_of(notes_of(case), comm)
+        warn_of([*inputs.notes, *notes_of(case)], comm)
 
     @classmethod
     def open(
@@ -118,7 +127,7 @@ class Simulation:
             found.stepper.limit.check()
         simulation = cls._around(found.stepper, Diagnostics.resuming(found), found.inputs.case)
         simulation._measure_observables()
-        warn_of([*found.remarks, *notes_of(simulation.case)], comm)
+        warn_of([*found.remarks, *found.inputs.notes, *notes_of(simulation.case)], comm)
         return simulation
 
     @classmethod
@@ -132,6 +141,7 @@ class Simulation:
         self._diagnostics, self._case = diagnostics, case
         self._closed = self._is_observed = False
         self._seen_at_the_start: list[Observer] = []
+        self._shown: _Shown | None = None
         diagnostics.note(needs_row=True)
 
     @property
@@ -162,10 +172,12 @@ class Simulation:
 
     @property
     def u(self) -> ComplexArray:
-        """This rank's part of the field: a read-only view that later steps write over."""
-        view = self._stepper.now.u.view()
-        view.flags.writeable = False
-        return view
+        """This rank's part of the field, as a read-only copy that later steps leave alone."""
+        now = self._stepper.now
+        if self._shown is None or self._shown.clock is not now.clock:
+            self._shown = _Shown(now.clock, now.u.copy())
+            self._shown.u.flags.writeable = False
+        return self._shown.u.view()
 
     @property
     def slices(self) -> tuple[slice, ...]:
@@ -204,6 +216,7 @@ class Simulation:
     def step(self) -> None:
         """Take one step. Raises RunError, and keeps the state, if the step fails."""
         self._check_free()
+        self._shown = None
         loop.advance(self._stepper, math.inf, [self._diagnostics.task()], self.steps + 1)
         self._measure_observables()
 
@@ -216,6 +229,7 @@ class Simulation:
         again gives the field of an unbroken run.
         """
         self._check_free()
+        self._shown = None
         stepper, comm, observers = self._stepper, self._problem.comm, observers_argument(observers)
         clock = stepper.now.clock
         try:
@@ -247,7 +261,7 @@ class Simulation:
             self._is_observed = True
             observer.action(self)
         finally:
-            self._is_observed = False
+            self._is_observed, self._shown = False, None
 
     def _measure_observables(self) -> dict[str, float]:
         """Done before a user's code runs, so that one rank alone may read them."""
@@ -262,7 +276,7 @@ class Simulation:
     def integrate(self, values: ArrayLike) -> Any:
         """The integral over the box, of values at the points of `u`. The same on all ranks."""
         self._check_open()
-        comm, shape = self._problem.comm, self.u.shape
+        comm, shape = self._problem.comm, self._stepper.now.u.shape
         with together(comm):
             try:
                 numbers = np.broadcast_to(values, shape) + 0.0
@@ -282,13 +296,31 @@ class Simulation:
         comm = self._problem.comm
         if root not in range(comm.size):
             raise InputError(f"`root=` must be a rank below {comm.size}, not {root!r}.")
-        return gathered(comm, self._problem.decomposition.subdomain, self.u, root)
+        return gathered(comm, self._problem.decomposition.subdomain, self._stepper.now.u, root)
 
     def close(self) -> None:
         """Free the MPI resources. The attributes stay readable."""
         self._check_unobserved()
         self._closed = True
         self._problem.close()
+
+    def __copy__(self) -> Self:
+        """An independent simulation, which goes on as this one would. Close it too. Collective."""
+        self._check_open()
+        stepper = copy_of(self._stepper)
+        twin = self._around(stepper, self._diagnostics.copy_for(stepper), self._case)
+        twin._seen_at_the_start = list(self._seen_at_the_start)
+        twin._measure_observables()
+        return twin
+
+    def __deepcopy__(self, _memo: object) -> Self:
+        return self.__copy__()
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            "A Simulation cannot be pickled, as it is spread over MPI's ranks. Pass on its case, "
+            "or save it with `run` and take it up with `Simulation.open`."
+        )
 
     def __repr__(self) -> str:
         points = " × ".join(map(str, self.case.grid.points))

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from mpi4py import MPI
 
 import pdrlogse
+from pdrlogse.diagnostics.boundary import BoundaryWatch
 from pdrlogse.diagnostics.observables import Observables
 from pdrlogse.solver.starting import started
 
@@ -19,19 +20,23 @@ VARIANTS = {
     "dirichlet": {"grid.boundaries": "dirichlet"},
     "absorber": {"equation.absorber.width": 2},
     "driven": {"equation.potential": "exp(-(x - t)^2)"},
-    "observable": {"output.observables.current": "imag(conj(u) * u_x) * (x > 0)"},
+    "observable": {"output.observables.current": "imag(conj(u) * u_x)"},
+    "region": {"output.observables.right": "density * (x > 0.1)"},
 }
 
 
 def timer(case: pdrlogse.Case) -> Callable[[], float]:
     stepper = started(case, MPI.COMM_WORLD).stepper
     observables = Observables(case, stepper.scheme)
+    boundary = BoundaryWatch(stepper.problem, stepper.now, localised="")
 
     def seconds() -> float:
         start = time.perf_counter()
         for _ in range(max(1, 2**16 // stepper.problem.grid.size)):
             stepper.step()
             observables.measure(stepper.now)
+            if boundary.has_any:
+                boundary.note(stepper.now)
         return time.perf_counter() - start
 
     return seconds

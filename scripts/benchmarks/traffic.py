@@ -52,9 +52,9 @@ def count_steps(placements: list[Placement], changes: dict[str, Any]) -> list[di
     return json.loads(Path("traffic.json").read_text())
 
 
-def count() -> dict[Placement, dict[str, int]]:
+def count(placements: list[Placement] = PLACEMENTS) -> dict[Placement, dict[str, int]]:
     """The least of each count, as some steps also sample the error."""
-    tables = zip(PLACEMENTS, count_steps(PLACEMENTS, {"time.end": 0.06}), strict=True)
+    tables = zip(placements, count_steps(placements, {"time.end": 0.06}), strict=True)
     return {placement: {name: min(table[name]) for name in NAMES} for placement, table in tables}
 
 

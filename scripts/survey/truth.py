@@ -1,6 +1,7 @@
 """A problem's solution in plain NumPy, on finer points and in a wider box than any of its runs."""
 
 import hashlib
+import itertools
 import math
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +11,12 @@ import scipy.signal
 from support.plain import Plain
 
 import pdrlogse
-from survey.draws import Problem
+from survey.problems import Problem
+
+# The steps shorten as the points get finer.
+STEPS_BETWEEN_MARKS = 1  # at least, times the points in a unit of length
+LONGEST_STEP = 0.05  # over those points
+FUNCTIONS = ("exp", "cos", "sin", "cosh", "sign")
 
 
 class Resolution(NamedTuple):
@@ -21,21 +27,54 @@ class Resolution(NamedTuple):
 # By the number of dimensions. The distance of the rougher from the best bounds the best's error.
 BEST = {1: Resolution(72, 32), 2: Resolution(24, 8)}
 ROUGHER = {1: Resolution(54, 24), 2: Resolution(20, 6)}
+BEST_RADIATING = {1: Resolution(256, 10), 2: Resolution(40, 6)}
+ROUGHER_RADIATING = {1: Resolution(200, 8), 2: Resolution(32, 5)}
 
 
 class Truth:
-    def __init__(self, problem: Problem, cache: Path) -> None:
-        self._best, rougher = BEST[problem.dimensions], ROUGHER[problem.dimensions]
-        self._u = _solved(problem, self._best, cache)
-        self.uncertainty = self.error_of(_solved(problem, rougher, cache), rougher.half_width)
+    """Between walls it is the periodic solution on the doubled box, with odd or even data."""
 
-    def error_of(self, u: np.ndarray, half_width: int) -> float:
-        """The relative L² error of u's Fourier series, taken as zero outside its box."""
+    def __init__(self, problem: Problem, cache: Path) -> None:
+        tables = (BEST_RADIATING, ROUGHER_RADIATING) if problem.radiates else (BEST, ROUGHER)
+        best, rougher = (table[problem.dimensions] for table in tables)
+        self._has_walls = problem.boundaries != "periodic"
+        if problem.box:
+            half_width = problem.box * (2 if self._has_walls else 1)
+            best, rougher = (one._replace(half_width=half_width) for one in (best, rougher))
+        self._problem, self._best, self._u = problem, best, _solved(problem, best, cache)
+        within = {1: 40, 2: 14}[problem.dimensions] if problem.unbounded or problem.radiates else 0
+        self.uncertainty = self._distance(
+            _solved(problem, rougher, cache), rougher.half_width, within
+        )
+
+    def error_of(self, u: np.ndarray, half_width: int, layer_width: int) -> float:
+        """The relative L² error of u's series, which counts as zero outside its box.
+
+        On a background it is taken within the box, and with absorbing layers between those.
+        """
+        if self._has_walls:
+            return self._distance(_unfolded(u, self._problem.boundaries), 2 * half_width)
+        is_local = self._problem.unbounded or layer_width
+        return self._distance(u, half_width, half_width - layer_width if is_local else 0)
+
+    def _distance(self, u: np.ndarray, half_width: int, within: int = 0) -> float:
         best = self._best
         for axis in range(u.ndim):
             u = scipy.signal.resample(u, 2 * half_width * best.points_per_unit, axis=axis)
         u = np.pad(u, (best.half_width - half_width) * best.points_per_unit)
-        return float(np.linalg.norm(u - self._u) / np.linalg.norm(self._u))
+        margin = (best.half_width - within) * best.points_per_unit
+        region = (slice(margin, -margin) if within else slice(None),) * u.ndim
+        return float(np.linalg.norm((u - self._u)[region]) / np.linalg.norm(self._u[region]))
+
+
+def _unfolded(u: np.ndarray, boundaries: str) -> np.ndarray:
+    """From the cells' centres in [−a, a] to the periodic points of [−2a, 2a]."""
+    for axis, count in enumerate(u.shape):
+        image = np.flip(u, axis) * (-1 if boundaries == "dirichlet" else 1)
+        # On twice the points, half a cell is a whole one.
+        u = scipy.signal.resample(np.concatenate([u, image], axis), 4 * count, axis=axis)
+        u = np.roll(u, count + 1, axis)
+    return u
 
 
 def _solved(problem: Problem, resolution: Resolution, cache: Path) -> np.ndarray:
@@ -43,9 +82,35 @@ def _solved(problem: Problem, resolution: Resolution, cache: Path) -> np.ndarray
     if not file.exists():
         points = 2 * resolution.half_width * resolution.points_per_unit
         plain = Plain(pdrlogse.load_case(problem.case(resolution.half_width, points, 1)))
-        names = dict(zip("xy", plain.x, strict=False), exp=np.exp, cos=np.cos)
-        plain.potential = eval(problem.potential or "0", names)
-        # Splitting resonates with the modes that turn by 2π in a step.
-        steps = math.ceil(problem.end * plain.k2.max() / 6)
-        np.save(file, plain.split4(eval(problem.initial, names), problem.end / steps, steps))
+        x, sign = dict(zip("xy", plain.x, strict=False)), 1
+        if problem.boundaries != "periodic":
+            for name, values in x.items():
+                if problem.boundaries == "dirichlet":
+                    sign = sign * np.sign(problem.box - abs(values))
+                x[name] = np.where(
+                    abs(values) > problem.box, np.sign(values) * 2 * problem.box - values, values
+                )
+        names = x | {"max": np.maximum} | {one: getattr(np, one) for one in FUNCTIONS}
+        formula = compile(problem.potential or "0", "the potential", "eval")
+        static = None if "t" in formula.co_names else eval(formula, names)
+
+        def potential(t: float) -> np.ndarray:
+            return eval(formula, names | {"t": t}) if static is None else static
+
+        with np.errstate(over="ignore"):
+            u = sign * eval(problem.initial, names) + 0j
+        times = _times(problem, resolution, plain.k2.max())
+        np.save(file, plain.split4_driven(u, potential, times, problem.powers))
     return np.load(file)
+
+
+def _times(problem: Problem, resolution: Resolution, highest_frequency: float) -> list[float]:
+    # Splitting resonates with the modes that turn by 2π in a step.
+    longest = min(6 / highest_frequency, LONGEST_STEP / resolution.points_per_unit)
+    fewest = STEPS_BETWEEN_MARKS * resolution.points_per_unit
+    marks = sorted({0, problem.end, *(mark for mark in problem.marks if 0 < mark < problem.end)})
+    times = [0.0]
+    for start, end in itertools.pairwise(marks):
+        steps = math.ceil(max((end - start) / longest, fewest))
+        times += np.linspace(start, end, steps + 1)[1:].tolist()
+    return times

@@ -161,7 +161,7 @@ def test_arrays_between_walls_lie_on_the_cells_centres():
     with pdrlogse.Simulation(case) as simulation:
         assert np.array_equal(simulation.u, np.cos(x))
         assert np.allclose(simulation.coordinates[0], x)
-    for wrong in (np.linspace(-16, 16, 129), np.linspace(-16, 16, 128, endpoint=False)):
+    for wrong in (np.linspace(-16, 17, 129), x + 0.05):
         np.savez("u.npz", x=wrong, u=np.cos(wrong))
         with pytest.raises(pdrlogse.InputError, match="centres"):
             pdrlogse.Simulation(case)

@@ -66,7 +66,9 @@ def test_columns_of_a_known_field(boundaries):
     # The shortest sine has an energy, but its slope vanishes at every point.
     slack = 1e-6 if boundaries == "dirichlet" else 1e-12
     assert rows["kinetic_energy"] == pytest.approx(rows["gradient"] / 2, rel=slack)
-    on_the_right = abs(final_field("run")) ** 2 * (coordinates_of(case)[0] > 0)
+    x = coordinates_of(case)[0]
+    share = np.where((x == 0) | (x == -10), 0.5, x > 0)  # a periodic axis has points on both edges
+    on_the_right = abs(final_field("run")) ** 2 * share
     assert rows["right"][-1] == pytest.approx(360 * on_the_right.mean(), rel=1e-13)
 
 

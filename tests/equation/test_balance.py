@@ -18,6 +18,7 @@ CHANGING = {
     "loss and gain": {"equation__potential": "x^2/20 + 0.4j*x*exp(-x^2/4)"},
     "absorber": {
         "equation__absorber": {"width": 15.5},
+        "grid__unbounded": False,  # the loss is a part of the problem
         "equation__potential": "cos(x)",
         "equation__powers": [{"coefficient": 1}],
         "equation__dispersion": 0.7,
@@ -54,7 +55,7 @@ def test_balance_shows_the_error_of_the_steps():
 def test_energy_of_a_quench_is_accounted_for():
     run(line(equation__potential="where(t < 0.5, 0, exp(-x^2))", time__step=0.005))
     assert worst("energy_drift") > 0.3
-    assert worst("energy_balance") < 0.005**2  # the rate has a kink there
+    assert worst("energy_balance") < 1e-8
 
 
 def test_summary_info_and_picture_tell_of_the_balance():
@@ -110,7 +111,7 @@ def test_only_what_passes_through_the_absorber_is_warned_of(strength, warns):
     )
     found = warnings_of(case)
     assert list(found) == ["boundary"] * warns
-    assert not warns or "passes through the absorber" in found["boundary"]["message"]
+    assert not warns or "let them through" in found["boundary"]["message"]
 
 
 @pytest.mark.parametrize("scheme", ["svm4", "etd4", "split4", "ieq4"])
@@ -147,13 +148,10 @@ def test_adaptive_steps_do_not_skip_a_pulse():
     assert relative_distance(evolved(adaptive)[1], evolved(case)[1]) < 1e-5
 
 
-@pytest.mark.parametrize(
-    ("pulse", "share"), [("20*exp(-((t - 0.37)/0.01)^2)", 0.05), ("5*(0.32 < t < 0.35)", 0.5)]
-)
-def test_very_uneven_steps_do_not_spoil_the_balance(pulse, share):
-    """Where the rate jumps, its integral is of order 1 in the step."""
+@pytest.mark.parametrize("pulse", ["20*exp(-((t - 0.37)/0.01)^2)", "5*(0.32 < t < 0.35)"])
+def test_very_uneven_steps_do_not_spoil_the_balance(pulse):
     run(line(equation__potential=f"x * {pulse}", time__tolerance=1e-4, time__step=0.02))
-    assert worst("energy_balance") < share * worst("energy_drift")
+    assert worst("energy_balance") < 1e-3 * worst("energy_drift")
 
 
 def test_faded_field_gets_no_warning():

@@ -181,7 +181,10 @@ def test_unstable_gausson_leaves_the_top_as_cosh_2t():
     assert rows["center_x"] == pytest.approx(1e-3 * np.cosh(2 * rows["time"]), rel=1e-4)
 
 
-@pytest.mark.parametrize("name", ["dark-soliton-1d", "absorbed-collision-1d"])
+@pytest.mark.parametrize(
+    ("name", "quantities"), [("dark-soliton-1d", []), ("absorbed-collision-1d", ["through_layers"])]
+)
 @pytest.mark.full
-def test_built_in_case_needs_no_warning(name):
-    assert warnings_of(name) == {}
+def test_built_in_case_gets_only_the_warning_that_it_deserves(name, quantities):
+    """Between its layers, the collision ends 8 % from a run in a box five times as wide."""
+    assert [warning["quantity"] for warning in warnings_of(name).values()] == quantities

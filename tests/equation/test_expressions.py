@@ -30,7 +30,7 @@ TEXTS = [
     "exp(" * 40 + "-1 - t*t" + " - 2)" * 40,
     "tanh(" * 90 + "t" + ")" * 90,
 ]
-TEXTS.remove("erf(u + 0.1)")
+TEXTS = [text for text in TEXTS if text not in ("erf(u + 0.1)", "floor(u + 0.1)")]
 
 
 @pytest.mark.parametrize("text", TEXTS, ids=lambda text: text[:30])

@@ -58,6 +58,7 @@ def save_columns(path, **columns):
 class Reading:
     values: ComplexArray
     account: str
+    notes: list[str]
 
     def gives(self, wanted):
         return np.abs(self.values - wanted).max() < 1e-14
@@ -65,7 +66,8 @@ class Reading:
 
 def reading(source, key="initial.file", grid=LINE_GRID):
     values = np.empty(grid.points, complex)
-    return Reading(values, read_file(source, key, Decomposition(grid, MPI.COMM_SELF), values))
+    account, *notes = read_file(source, key, Decomposition(grid, MPI.COMM_SELF), values)
+    return Reading(values, account, notes)
 
 
 def offered(source, message, key="initial.file", grid=LINE_GRID):

@@ -267,7 +267,8 @@ decomposition = Decomposition(Grid(wanted.shape, ((0.0, 1.0),) * 2), comm)
 part = decomposition.subdomain
 for source in [f"{file}:[{frame}]" for file in ("u.npz", "u.h5") for frame in (0, 1, 2)]:
     try:
-        said = read_file(source, "initial.file", decomposition, u := np.empty(part.shape, complex))
+        u = np.empty(part.shape, complex)
+        said = " ".join(read_file(source, "initial.file", decomposition, u))
         assert np.allclose(u, wanted[part.box], 0, 1e-14)
     except InputError as error:
         said = str(error)

@@ -1,5 +1,7 @@
 """Many ranks give what one gives: on the compiled back end, to the last bit."""
 
+import copy
+
 import numpy as np
 import pytest
 import scipy.io
@@ -257,7 +259,10 @@ def test_own_fields_and_observers_on_all_ranks(comm, shared, backend):
     seen = []
 
     def watch(simulation):
-        right = simulation.integrate(abs(simulation.u) ** 2 * (simulation.coordinates[0] > 0))
+        right = simulation.integrate(
+            abs(simulation.u) ** 2
+            * np.where(np.isin(x := simulation.coordinates[0], (-10, 0)), 0.5, x > 0)
+        )
         if comm.rank == 1:  # reading is local
             assert right == pytest.approx(simulation.observables["right"], rel=1e-13)
         seen.append(simulation.time)
@@ -273,3 +278,27 @@ def test_own_fields_and_observers_on_all_ranks(comm, shared, backend):
     assert seen == [0, 0.05, 0.1, 0.15, 0.2]
     truth = evolved(small(**formulas), comm=MPI.COMM_SELF)[1]
     assert abs(final_field(shared / "own") - truth).max() < 1e-12
+
+
+@pytest.mark.parametrize("name", ["1-D", "uneven"])
+def test_substeps_and_the_watch_on_the_edges_do_not_depend_on_the_ranks(name, comm):
+    changes = {
+        "equation.potential": "30 * cos(x + t) * (t > 0.013) * exp(-((t - 0.013)/0.002)^2)",
+        "equation.absorber.width": [14] if name == "1-D" else [7, 0],
+        "grid.unbounded": True,
+        "initial.expression": "exp(-x^2/9 + 1j*x)",
+        "time.end": 0.1,
+    }
+
+    def outcome(comm):
+        with pdrlogse.Simulation(pdrlogse.load_case(CASES[name], changes), comm=comm) as first:
+            first.advance(0.01)
+            simulation = copy.copy(first)
+        with simulation:
+            simulation.advance()
+            watch = simulation._diagnostics.boundary.to_json()
+            return simulation.gather(), watch, simulation.warnings, simulation.time_error
+
+    (shared, *ours), (alone, *theirs) = outcome(comm), outcome(MPI.COMM_SELF)
+    assert comm.rank or abs(shared - alone).max() < 1e-12
+    assert ours == theirs or not is_compiled()

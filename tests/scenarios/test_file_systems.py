@@ -12,8 +12,6 @@ from helpers import LARGE, LONG, SMALL, evolved, run, small
 from support.folders import contents, files_of, final_field, status_of
 from support.processes import ROOT, cli, command, finish, sets, started
 
-pytestmark = pytest.mark.alone
-
 
 @pytest.mark.parametrize(("ranks", "serial"), [(None, False), (2, False), (2, True)])
 @pytest.mark.full
@@ -118,6 +116,7 @@ def test_checkpoints_on_a_missing_mount_are_not_taken_for_none():
 
 
 @pytest.mark.full
+@pytest.mark.alone
 def test_one_slow_checkpoint_is_forgotten():
     def job(walltime, through=()):
         arguments = ["run", "--out=run", "--resume", f"--walltime={walltime}", *sets(LONG)]

@@ -82,6 +82,9 @@ def test_kernels_pass_on_a_processor_with_only_avx2(tmp_path):
     assert registers == {"ymm"}
 
 
+@pytest.mark.parametrize(
+    "backend", ["compiled", pytest.param("mpi4py-fft", marks=pytest.mark.full)], indirect=True
+)
 def test_term_is_added_as_the_manual_shows(backend):
     """With a potential that cancels the term, the Gausson e^{−x²/2 − it} is exact."""
     page = (ROOT / "docs/architecture.md").read_text()

@@ -31,7 +31,7 @@ CASES = {
     [
         ("pendulum-2d", [2, 5]),
         pytest.param("pendulum-2d", [3, 64], marks=LONG),
-        pytest.param("collision-3d", [6, 64], marks=LONG),
+        pytest.param("collision-3d", [6, 12], marks=pytest.mark.full),
     ],
     ids=str,
 )

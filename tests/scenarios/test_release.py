@@ -8,6 +8,11 @@ import pytest
 from support.folders import status_of
 from support.processes import ON_PATH, ROOT, command, finish, started
 
+# Release 1.1 left the cells at x = 0 out of the region x > 0, where half of each belongs.
+CORRECTED = {
+    "release-1.1": {("last row", 4): 1.0002461091875756, ("opened", 1): 1.0424094053821822}
+}
+
 
 @pytest.fixture(params=["1.0", "1.1"])
 def release(request):
@@ -22,6 +27,8 @@ def test_program_prints_what_it_did(release, backend):
     with started(command(program=(release / "program.py",)), stderr=None) as process:
         found = json.loads(finish(process))
     expected = json.loads((release / "printed.json").read_text())
+    for (name, place), value in CORRECTED.get(release.name, {}).items():
+        expected[name][place] = value
     del found["columns"][len(expected["columns"]) :]  # new ones come last
     assert found == {name: [*map(to_round_off, values)] for name, values in expected.items()}
 

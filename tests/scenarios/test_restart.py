@@ -52,6 +52,7 @@ def test_resumed_run_is_bit_identical(changes, backend):
         assert status_of("run")[key] == status_of("unbroken")[key]
 
 
+@pytest.mark.full
 def test_another_process_and_rank_count_go_on_alike():
     cli("run", "--out", "unbroken", *sets(SMALL), ranks=2)
     cli("run", "--out", "same", "--resume", *sets(SMALL | {"time.end": 0.1}), ranks=2)
@@ -134,8 +135,8 @@ def test_damaged_checkpoint_falls_back_to_the_one_before(damage):
 
 def test_newer_format_is_refused_without_falling_back():
     run(small())
-    change_attribute("format_version", 3)(checkpoints()[-1])
-    with pytest.raises(pdrlogse.InputError, match=r"format version 3.*Upgrade"):
+    change_attribute("format_version", 4)(checkpoints()[-1])
+    with pytest.raises(pdrlogse.InputError, match=r"format version 4.*Upgrade"):
         run(small(time__end=1), resume=True)
 
 
@@ -290,7 +291,7 @@ def save_start(path, wavenumber=1.0, factor=1.0):
 
 def as_format_1(path):
     with h5py.File(path, "r+") as file:
-        for name in ("time_error", "time_error_samples", "initial_fingerprint"):
+        for name in ("time_error", "time_error_samples", "initial_fingerprint", "boundary"):
             del file.attrs[name]
         values = header._typed(file.attrs)
         file.attrs.update(format_version=1, header_checksum=header._digest(values))

@@ -83,6 +83,7 @@ def test_overwrite_removes_only_what_pdrlogse_wrote():
         "2/etd4-from-files",
         "2/svm4-walls-lossy",
         "2/split4-from-python",
+        "3/svm4-layers-background",
     ],
 )
 def test_released_format_opens_and_goes_on(name, backend):

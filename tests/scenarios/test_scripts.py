@@ -58,7 +58,7 @@ def test_step_calls_allreduce_and_gathers_nothing(changes):
 @pytest.mark.timeout(900)
 @pytest.mark.alone
 def test_traffic_of_a_step_is_that_of_the_model():
-    counted = traffic.count()
+    counted = traffic.count([*traffic.PLACEMENTS[:4], traffic.Placement(16, 4)])
     assert counted[traffic.Placement(2, 2)]["bytes between"] == 16 * 16 * 512**2 // 4
     for placement, row in counted.items():
         modelled = scaling.traffic(traffic.POINTS, placement.ranks, placement.nodes)

@@ -34,7 +34,7 @@ def test_table_1(scheme, printed):
     assert [float(f"{error:.2e}") for error in unweighted] == printed
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_table_2_has_every_printed_digit_by_our_inference():
     found = inferred_table_2(128, STEPS)
     assert {name: [float(f"{error:.2e}") for error in found[name]] for name in found} == {

@@ -87,7 +87,9 @@ def test_cell_sizes_and_integrals():
         assert sim.cell_sizes == pytest.approx((20 / 48, 16 / 40))
         assert sim.integrate(1) == pytest.approx(20 * 16)
         assert sim.integrate(sim.u) == pytest.approx(Plain(case).cell * sim.u.sum())
-        right = sim.integrate(abs(sim.u) ** 2 * (sim.coordinates[0] > 0))
+        right = sim.integrate(
+            abs(sim.u) ** 2 * np.where(np.isin(x := sim.coordinates[0], (-10, 0)), 0.5, x > 0)
+        )
         with pytest.raises(InputError, match="whose shape is"):
             sim.integrate(np.ones(3))
     assert sim.observables == {"Right": pytest.approx(right, rel=1e-13)}

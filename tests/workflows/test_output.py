@@ -56,7 +56,7 @@ def test_files_open_in_other_tools():
             assert dataset.u.dims == ("x", "y")
             assert np.array_equal(dataset.u, evolved(case)[1])
             assert np.allclose(dataset.y, Plain(case).x[1].ravel(), rtol=0, atol=1e-14)
-            assert (dataset.format_version, dataset.step, dataset.time) == (2, 20, 0.2)
+            assert (dataset.format_version, dataset.step, dataset.time) == (3, 20, 0.2)
             assert "mpi4py-fft" in json.loads(dataset.versions)
         assert path.read_bytes()[8] == 0  # the superblock that never stays flagged as open
 

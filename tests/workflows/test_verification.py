@@ -11,7 +11,7 @@ from mpi4py import MPI
 from reference import Plain
 from support.folders import contents, files_of, final_field
 from support.processes import cli
-from survey.draws import Problem
+from survey.problems import Problem
 from survey.truth import Truth
 
 import pdrlogse
@@ -21,7 +21,9 @@ from pdrlogse.workflows.accuracy.verification_report import total_error, verdict
 
 pytestmark = pytest.mark.slow
 
-BREATHER = Problem("", 1, -1, "exp(-x**2 + 1j*x)", "0.1*x**2", end=0.5, reach=0, wavenumber=0)
+BREATHER = Problem(
+    "", 1, -1, "exp(-x**2 + 1j*x)", end=0.5, reach=0, wavenumber=0, potential="0.1*x**2"
+)
 
 
 def findings_of(source):
@@ -56,7 +58,7 @@ def test_each_source_is_measured_and_its_advice_helps(
     run(case := pdrlogse.load_case(BREATHER.case(half_width, points, step), changes))
     findings = findings_of("run")
     assert max(findings, key=lambda finding: finding.error).source == source
-    assert 0.7 < total_error(findings) / truth.error_of(final_field("run"), half_width) < 1.5
+    assert 0.7 < total_error(findings) / truth.error_of(final_field("run"), half_width, 0) < 1.5
     assert [finding.source for finding in findings] == ["step", "points", "box"]
     assert errors_of(following(case, verdict(findings)))[source] < errors_of(case)[source] / 4
 
@@ -167,7 +169,7 @@ def test_box_error_of_an_absorber_is_that_between_its_layers(boundaries):
 
     case = spreading(1, equation__absorber__width=6)
     ours, truth = evolved(case)[1], evolved(spreading(9))[1][768:960]
-    true = np.linalg.norm((ours - truth)[36:-36]) / np.linalg.norm(ours)
+    true = relative_distance(ours[36:-36], truth[36:-36])
     assert 0.5 < errors_of(case)["box"] / true < 2
 
 

@@ -53,6 +53,12 @@ def _power(base: Any, exponent: Value) -> Value:
     return libm.of_complexes("pow", as_complex(base), as_complex(exponent))
 
 
+def _remainder(a: Real, b: Real) -> Real:
+    """With the sign of b, as in NumPy. C's has that of a."""
+    rest = libm.of_reals("fmod", a, b)
+    return where(rest * _sign_of_real(b) < 0, rest + b, rest)
+
+
 def _holds(predicate: str, a: Real, b: Real | float) -> Real:
     return where(compare(predicate, a, b), real(1), real(0))
 
@@ -85,6 +91,8 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "log_of_positive": log,
     "cis": cis,
     "**": _power,
+    "%": _remainder,
+    "floor": functools.partial(libm.of_reals, "floor"),
     **{symbol: functools.partial(_holds, name) for symbol, name in _PREDICATES.items()},
     "and": lambda a, b: _holds("une", a, 0) * _holds("une", b, 0),
     "or": lambda a, b: _holds("une", abs(a) + abs(b), 0),

@@ -10,14 +10,20 @@ from pdrlogse.equation.term import Conserved, Local, LocalTerm, Setting, Stiffne
 from pdrlogse.formulas.values import Real, real, total
 from pdrlogse.runtime.arrays import RealArray
 from pdrlogse.spectral.basis import Basis
+from pdrlogse.spectral.grid import Grid
 
 
 def from_case(section: EquationSection, setting: Setting) -> list[LocalTerm]:
     if not section.absorber:
         return []
-    bases, strength = setting.grid.bases, section.absorber.strength
-    widths = enumerate(section.layer_widths(len(bases)))
-    return [Layers({axis: strength * _depth(bases[axis], w) ** 2 for axis, w in widths if w})]
+    return [Layers(losses_of(section, setting.grid))]
+
+
+def losses_of(section: EquationSection, grid: Grid) -> dict[int, RealArray]:
+    """γ s² along each axis that has layers."""
+    strength = section.absorber.strength if section.absorber else 0
+    widths = enumerate(section.layer_widths(len(grid.bases)))
+    return {axis: strength * _depth(grid.bases[axis], w) ** 2 for axis, w in widths if w}
 
 
 def _depth(basis: Basis, width: float) -> RealArray:

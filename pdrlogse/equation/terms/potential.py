@@ -1,7 +1,6 @@
 """The potential V(x, t): the effective potential Re V, the energy ρ Re V, and the gain Im V."""
 
 import itertools
-import math
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from pdrlogse.case.expressions import Expression
 from pdrlogse.case.schema import EquationSection
+from pdrlogse.equation.drive import sample_times
 from pdrlogse.equation.term import (
     Confinement,
     Conserved,
@@ -20,11 +20,9 @@ from pdrlogse.equation.term import (
 )
 from pdrlogse.errors import InputError
 from pdrlogse.formulas.expressions import TracedExpression
-from pdrlogse.formulas.values import Complex, Parameter, Real, clipped, real, where
+from pdrlogse.formulas.values import Complex, Parameter, Real, Truth, clipped, real, where
 from pdrlogse.runtime.arrays import Array
 from pdrlogse.spectral.sites import Point
-
-SAMPLE_TIMES = 16  # at which a potential that depends on t is looked at before the run
 
 
 def from_case(section: EquationSection, setting: Setting) -> list[LocalTerm]:
@@ -32,12 +30,6 @@ def from_case(section: EquationSection, setting: Setting) -> list[LocalTerm]:
     if formula and "t" in formula.uses:
         return [Driven(formula, setting)]
     return [] if section.potential is None else [Static(formula, setting)]
-
-
-def sample_times(end: float, count: int = SAMPLE_TIMES) -> list[float]:
-    """Both ends of a run, and times between them that no period of a drive will match."""
-    shares = (number * (math.sqrt(5) - 1) / 2 % 1 for number in range(count - 1))
-    return [*(share * end for share in shares), end]
 
 
 class Potential(LocalTerm):
@@ -75,20 +67,32 @@ class _Cutoff:
     """A `Confinement` in parameters."""
 
     def __init__(self, confinement: Confinement) -> None:
-        most, bounds = confinement.stiffness, confinement.bounds
+        most = confinement.stiffness
         self._lowest, self._highest = Parameter(most.lowest), Parameter(most.highest)
-        self._damping = Parameter(most.damping)
-        self._middles = {axis: Parameter((low + high) / 2) for axis, (low, high) in bounds.items()}
-        self._reaches = {axis: Parameter((high - low) / 2) for axis, (low, high) in bounds.items()}
+        self._damping, self._loss = Parameter(most.damping), Parameter(confinement.loss)
+        self._bounds = [_Slab(axis, *pair) for axis, pair in confinement.bounds.items()]
+        self._interior = [_Slab(axis, *pair) for axis, pair in confinement.interior.items()]
 
     def applied(self, value: Complex, point: Point) -> Complex:
         cut = Complex(
             clipped(value.real, self._lowest, self._highest),
             clipped(value.imag, -self._damping, self._damping),
         )
-        for axis, middle in self._middles.items():
-            value = where(abs(point.coordinate(axis) - middle) > self._reaches[axis], cut, value)
-        return value
+        for slab in self._bounds:
+            value = where(slab.excludes(point), cut, value)
+        gain = value.imag
+        for slab in self._interior:
+            gain = where(slab.excludes(point), clipped(gain, -self._loss, self._damping), gain)
+        return Complex(value.real, gain)
+
+
+class _Slab:
+    def __init__(self, axis: int, low: float, high: float) -> None:
+        self._axis = axis
+        self._middle, self._reach = Parameter((low + high) / 2), Parameter((high - low) / 2)
+
+    def excludes(self, point: Point) -> Truth:
+        return abs(point.coordinate(self._axis) - self._middle) > self._reach
 
 
 def _stiffness_of(values: Array) -> Stiffness:
@@ -135,7 +139,7 @@ class Driven(Potential):
         return self._traced(here.point.coordinates | {"t": here.time})
 
     def samples(self) -> Iterator[Array]:
-        grid, part = self._setting.grid, self._setting.subdomain
+        grid, part, drive = self._setting.grid, self._setting.subdomain, self._setting.drive
         for time, (_, box) in itertools.product(sample_times(self._setting.end), part.pieces()):
             values = np.array(self._formula(*grid.mesh(box), t=time), ndmin=len(box))
             if not (finite := np.isfinite(values)).all():
@@ -145,4 +149,5 @@ class Driven(Potential):
                     f"equation.potential is not finite at the point {place} at t = {time:g}. "
                     "Fix it there."
                 )
-            yield values
+            if not drive or time in drive.steady_times:
+                yield values

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pdrlogse.inputs.arrays.coordinates import nodes_at
 from pdrlogse.inputs.arrays.deferred import Deferred, number_type
 from pdrlogse.inputs.arrays.names import (
     Role,
@@ -91,7 +92,9 @@ def _index_column(rows: Rows, names: dict[int, str], grid: Grid) -> int | None:
         return None
     if not rows.has_numbers(others[0]):
         return None
-    second = rows.numbers(others[0])[: grid.points[0]]
+    if nodes_at((second := rows.numbers(others[0])).real, 0, grid):
+        return first
+    second = second[: grid.points[0]]
     wanted, half_cell = grid.coordinates(0), grid.lengths[0] / grid.points[0] / 2
     is_on_grid = len(second) == len(wanted) and np.allclose(second, wanted, 0, half_cell)
     return first if is_on_grid else None
@@ -102,6 +105,11 @@ def _imply_by_position(table: Table, data: list[str], rows: Rows, grid: Grid) ->
     is_closed = len(rows.cells) == grid.points[0] + 1
     if is_closed and rows.cells[line] == ["0"] != rows.cells[last_line]:
         table.doubt = f"line {line}: 0 may be the first value, or the header that pandas writes"
+    elif _may_count_columns(rows.cells[line], grid):
+        cells = ", ".join(rows.cells[line])
+        table.doubt = (
+            f"line {line}: {cells} may be the first node, or the header that pandas writes"
+        )
     elif roles := _BY_POSITION.get(len(data)):
         table.implied = dict(zip(roles, data, strict=True))
     else:
@@ -109,6 +117,12 @@ def _imply_by_position(table: Table, data: list[str], rows: Rows, grid: Grid) ->
             f"line {line}: there are {len(data)} columns without names. With decimal commas, "
             "part the columns by semicolons"
         )
+
+
+def _may_count_columns(cells: list[str], grid: Grid) -> bool:
+    """Elsewhere such a header fails as a value of x. On a wall at 0, it would pass for a node."""
+    has_wall_at_0 = bool(grid.walled_axes) and grid.bases[0].low == 0
+    return has_wall_at_0 and len(cells) > 1 and cells == list(map(str, range(len(cells))))
 
 
 def _imply_by_words(table: Table, data: list[str], header: TextHeader) -> None:

@@ -22,6 +22,7 @@ from pdrlogse.inputs.arrays.columns import Table, read_table
 from pdrlogse.inputs.arrays.deferred import Deferred, number_type
 from pdrlogse.inputs.arrays.matlab import matlab_arrays
 from pdrlogse.runtime.arrays import Array, Box
+from pdrlogse.runtime.peeking import is_hdf5
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.storage.faults import raise_if_unreadable
 from pdrlogse.storage.header import open_hdf5
@@ -34,6 +35,13 @@ _UNREADABLE = (
     *(OSError, ValueError, TypeError, LookupError, EOFError, RuntimeError, OverflowError),
     *(struct.error, tokenize.TokenError, zipfile.BadZipFile, zlib.error),
 )
+# How the user block begins if the writer stores its arrays with their axes reversed.
+_COLUMN_MAJOR = {
+    b"MATLAB": "matlab-hdf5",
+    b"HDF5-based Julia Data Format": "julia-hdf5",
+    b"Julia data file (HDF5)": "julia-hdf5",
+}
+_JULIA_GROUPS = ("_refs/", "_types/", "_creator/")  # which hold no variables, like MATLAB's #refs#
 _PICKLED = "holds pickled objects, which are never loaded. Save an array of numbers."
 
 
@@ -51,6 +59,10 @@ class Stored:
         self._pair = _complex_parts(values.dtype)
         self.is_complex = values.dtype.kind == "c" or bool(self._pair)
         self.is_numeric = values.dtype.kind in "biuf" or self.is_complex
+
+    def dimension(self, axis: int) -> Any:
+        """HDF5's label and scales of one of the axes that are left."""
+        return list(self.source.dims)[:: self._order][self.kept_axes[axis]]
 
     def frame(self, index: Index) -> "Stored":
         return Stored(self.source, self._order < 0, index)
@@ -75,11 +87,26 @@ class Stored:
         return array.T if self._order < 0 else array
 
 
+class Transposed:
+    """Indexed like `values.transpose(axes)`, but without loading it."""
+
+    def __init__(self, values: Stored, axes: list[int]) -> None:
+        self._values, self._axes = values, axes
+        self.shape = tuple(values.shape[axis] for axis in axes)
+        self.dtype = number_type(values.is_complex)
+
+    def __getitem__(self, box: Box) -> Array:
+        return self._values[tuple(box[i] for i in np.argsort(self._axes))].transpose(self._axes)
+
+
 @dataclasses.dataclass
 class ArrayFile:
+    """With its axes in the file's order."""
+
     values: Stored
-    coordinates: dict[str, Stored]
+    coordinates: dict[str, Stored]  # by the name of the grid's axis
     axis_names: list[str]  # where the file says which axis is which
+    scales: dict[int, Stored] = dataclasses.field(default_factory=dict)  # by the array's axis
     account: str = ""  # what was read as what
 
 
@@ -101,27 +128,35 @@ def kind_of(path: Path) -> str:
     """By content: names can mislead, and .mat stands for two formats."""
     try:
         with open(path, "rb") as file:
-            start = file.read(520)
+            start, has_signature = file.read(520), is_hdf5(file)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    if start.startswith(b"MATLAB"):
-        return "matlab-hdf5" if start[512:516] == b"\x89HDF" else "matlab"
-    for magic, kind in ((b"\x93NUMPY", "npy"), (b"PK", "npz"), (b"\x89HDF", "hdf5")):
+    if has_signature:
+        return next(
+            (kind for mark, kind in _COLUMN_MAJOR.items() if start.startswith(mark)), "hdf5"
+        )
+    for magic, kind in ((b"MATLAB", "matlab"), (b"\x93NUMPY", "npy"), (b"PK", "npz")):
         if start.startswith(magic):
             return kind
     if start.startswith((b"CDF\1", b"CDF\2", b"CDF\5")):
         raise InputError(f"{path} is classic netCDF. Save it as netCDF-4, or as .npy.")
     if start[:1] == b"\x80":
         raise InputError(f"{path} is a pickle, and those are never loaded. Use numpy.save.")
-    by_name = {".mat": "matlab", ".npy": "npy", ".npz": "npz", ".h5": "hdf5", ".hdf5": "hdf5"}
+    by_name = {".mat": "matlab", ".npy": "npy", ".npz": "npz"}
+    by_name |= dict.fromkeys((".h5", ".hdf5", ".nc", ".jld", ".jld2"), "hdf5")
     # MATLAB's `save -ascii` and Octave's `save` write text under any name.
     is_text = bool(start) and start.isascii() and b"\0" not in start
     return "text" if is_text else by_name.get(path.suffix.lower(), "text")
 
 
+def is_ours(file: h5py.File) -> bool:
+    """Whether it is a snapshot or a checkpoint."""
+    return "format_version" in file.attrs and "case" in file.attrs
+
+
 def is_sliceable(kind: str) -> bool:
     """Whether a rank can read its own part alone."""
-    return kind in ("npy", "hdf5", "matlab-hdf5")
+    return kind in ("npy", "hdf5", *_COLUMN_MAJOR.values())
 
 
 @contextlib.contextmanager
@@ -163,13 +198,15 @@ def _contents(
     elif kind == "matlab":
         listing = matlab_arrays(stack.enter_context(path.open("rb")))
     else:
-        listing = _hdf5_arrays(stack.enter_context(open_hdf5(path)), most_arrays)
+        hidden = _JULIA_GROUPS if kind == "julia-hdf5" else ("#",)
+        listing = _hdf5_arrays(stack.enter_context(open_hdf5(path)), most_arrays, hidden)
     found: dict[str, Any] = dict(itertools.islice(listing, most_arrays))
     if len(found) == most_arrays:
         raise InputError(
             f"{path} holds {most_arrays:,} arrays or more. Name one, as in {path.name}:NAME."
         )
-    stored = {label: Stored(values, kind == "matlab-hdf5") for label, values in found.items()}
+    is_reversed = kind in _COLUMN_MAJOR.values()
+    stored = {label: Stored(values, is_reversed) for label, values in found.items()}
     arrays = {label: array for label, array in stored.items() if array.is_numeric and array.shape}
     if not arrays and kind == "npz" and any(values.dtype.hasobject for values in found.values()):
         raise InputError(f"{path} {_PICKLED}")
@@ -199,12 +236,14 @@ def _npz_arrays(archive: zipfile.ZipFile) -> Iterator[tuple[str, Deferred]]:
                 yield member.removesuffix(".npy"), Deferred(shape, dtype, loader)
 
 
-def _hdf5_arrays(file: h5py.File, most_arrays: int | None) -> Iterator[tuple[str, h5py.Dataset]]:
+def _hdf5_arrays(
+    file: h5py.File, most_arrays: int | None, hidden: tuple[str, ...]
+) -> Iterator[tuple[str, h5py.Dataset]]:
     datasets = {}
 
     def note(label: str, item: Any) -> bool | None:
         """Any result but None ends the visit."""
-        if isinstance(item, h5py.Dataset) and item.shape and not label.startswith("#"):
+        if isinstance(item, h5py.Dataset) and item.shape and not label.startswith(hidden):
             datasets[label] = item
         return len(datasets) == most_arrays or None
 
@@ -220,6 +259,6 @@ def _units(dataset: h5py.Dataset) -> str:
 def _complex_parts(dtype: np.dtype[Any]) -> tuple[str, ...]:
     """The members of a compound type that stands for a complex number."""
     names = tuple(sorted(dtype.names or (), key=str.lower, reverse=True))
-    spellings = (("real", "imag"), ("re", "im"), ("r", "i"))
+    spellings = (("real", "imag"), ("re", "im"), ("re_", "im_"), ("r", "i"))
     is_pair = tuple(name.lower() for name in names) in spellings
     return names if is_pair and all(dtype[name].kind in "iuf" for name in names) else ()

@@ -11,7 +11,14 @@ from pdrlogse.errors import InputError
 from pdrlogse.inputs.arrays.choosing import choose
 from pdrlogse.inputs.arrays.deferred import number_type
 from pdrlogse.inputs.arrays.fitting import frame_indexes
-from pdrlogse.inputs.arrays.formats import MOST_ARRAYS, ArrayFile, Contents, Stored, open_contents
+from pdrlogse.inputs.arrays.formats import (
+    MOST_ARRAYS,
+    ArrayFile,
+    Contents,
+    Stored,
+    is_ours,
+    open_contents,
+)
 from pdrlogse.inputs.arrays.names import Role, axis_of
 from pdrlogse.inputs.arrays.selection import Pick, Picks, Request, listed
 from pdrlogse.runtime.arrays import Array, Box
@@ -137,7 +144,7 @@ def _check_sizes(
     most = max(MOST_VALUES_AT_ONCE, 2 * int(np.prod(np.add(grid.points, 1))))
     if not frame_indexes(array.values.shape, grid):
         return
-    for stored in (*parts.values(), *array.coordinates.values()):
+    for stored in (*parts.values(), *array.coordinates.values(), *array.scales.values()):
         if stored.loaded_at_once > most:
             raise InputError(
                 f"{request.path}: to read from its array of the shape {stored.full_shape}, "
@@ -164,15 +171,18 @@ def _coordinate_labels(contents: Contents, picks: Picks, lead: Role, grid: Grid)
 def _take_dimension_scales(part: Stored, array: ArrayFile) -> None:
     if not isinstance(part.source, h5py.Dataset):
         return
-    for axis, kept in zip(AXES, part.kept_axes, strict=False):
-        dimension = part.source.dims[kept]
+    if part.source.name.startswith("/restart/") and is_ours(part.source.file):
+        array.axis_names += AXES[: len(part.shape)]
+        return
+    for axis in range(len(part.shape)):
+        dimension = part.dimension(axis)
         scale = dimension[0] if len(dimension) else None
         name = (scale.name if scale else dimension.label).rpartition("/")[2].lower()
         array.axis_names.append(name)
         if scale and "not a netCDF variable" in str(scale.attrs.get("NAME")):
             array.coordinates.pop(name, None)  # a placeholder without values
         elif scale:
-            array.coordinates[axis] = Stored(scale)
+            array.scales[axis] = Stored(scale)
 
 
 def _account(request: Request, contents: Contents, picks: Picks) -> str:

@@ -1,15 +1,18 @@
-"""What follows the colon in `file.npz:psi`, `file.npy:[:,2]` and `file.h5:re=a,im=b`."""
+"""What follows the colon in `file.npz:psi`, `file.npy:[:,2]` and `file.h5:re=a,im=b,axes=yx`."""
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from pdrlogse.case.expressions import AXES
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.arrays.formats import Contents, Index
 from pdrlogse.inputs.arrays.names import ANGLES, MAGNITUDES, Role
+from pdrlogse.spectral.grid import Grid
 
 _INDEXED = re.compile(r"(.*)\[((?: *(?::|-?\d{1,18}) *,)* *(?::|-?\d{1,18}) *)\]")
+_AXES_ITEM = re.compile(r"(?:^|,) *axes *=([^,]*(?:, *[xyz] *(?=,|$))*)", re.IGNORECASE)
 _WAYS_TO_MAKE_A_FIELD = [
     {Role.WHOLE},
     {Role.REAL},
@@ -41,6 +44,24 @@ class Request:
     key: str
     path: Path
     selection: str | None
+    axes: str | None = None  # the order that the array has them in, if the key says
+
+    @classmethod
+    def of(cls, key: str, path: Path, text: str | None) -> "Request":
+        """From all that follows the colon."""
+        if not (orders := _AXES_ITEM.findall(text or "")):
+            return cls(key, path, text)
+        selection = _AXES_ITEM.sub("", text or "").strip(", ")
+        return cls(key, path, selection or None, ",axes=".join(orders).strip().lower())
+
+    def order_on(self, grid: Grid) -> str:
+        own = "".join(AXES[: len(grid.points)])
+        if self.axes is not None and sorted(self.axes) != list(own):
+            raise InputError(
+                f"{self.key}: axes={self.axes[:20]} is no order of the grid's axes. Give each of "
+                f"their letters once, without commas, as in axes={own[::-1]}."
+            )
+        return self.axes or own
 
     @property
     def is_potential(self) -> bool:
@@ -53,11 +74,15 @@ class Request:
     def word(self, role: Role) -> str:
         return self.symbol if role is Role.WHOLE else role.value
 
-    def setting(self, selection: Picks | Pick) -> str:
+    def setting_with(self, order: str) -> str:
+        return replace(self, axes=order).setting(self.selection or "")
+
+    def setting(self, selection: Picks | Pick | str) -> str:
         """The line of a case file that asks for a selection."""
         text = str(selection)
         if isinstance(selection, dict):
             text = ",".join(f"{self.word(role)}={pick}" for role, pick in selection.items())
+        text = ",".join(filter(None, [text, self.axes and f"axes={self.axes}"]))
         return f"{self.key} = {json.dumps(f'{self.path}:{text}', ensure_ascii=False)}"
 
 

@@ -15,6 +15,7 @@ from pdrlogse.case.loading import Source, load_case
 from pdrlogse.case.notes import notes_of
 from pdrlogse.case.values import numbers_argument, words_argument
 from pdrlogse.errors import RunError
+from pdrlogse.inputs.files import inspect_files
 from pdrlogse.inputs.user_fields import ArrayOrFunction, UserFields
 from pdrlogse.postprocess.pictures.picture import save
 from pdrlogse.runtime.parallel import check_agreement, on_root, world
@@ -54,7 +55,7 @@ def converge(
     given = UserFields(initial, potential)
     check_agreement(comm, case=case, vary=vary, schemes=names, values=numbers, **given.forms)
     loaded = on_root(comm, lambda: load_case(case))
-    warn_of(notes_of(loaded), comm)
+    warn_of([*notes_of(loaded), *on_root(comm, lambda: inspect_files(loaded, given))], comm)
     study = Study(loaded, vary, names, numbers, levels, norm, reference, given)
     return publish(study, comm, folder, bool(folder), quiet)
 

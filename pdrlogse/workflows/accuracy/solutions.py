@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from mpi4py import MPI
@@ -46,6 +46,7 @@ class Norm(NamedTuple):
 
     comm: MPI.Intracomm
     with_gradient: bool = False
+    within: Mapping[int, tuple[float, float]] | None = None  # by axis, the bounds of what counts
 
     def of(self, field: Solution) -> float:
         with contextlib.closing(Decomposition(field.grid, self.comm)) as decomposition:
@@ -57,22 +58,21 @@ class Norm(NamedTuple):
         with contextlib.closing(Decomposition(finer, self.comm)) as decomposition:
             return self._of(decomposition, a.on(decomposition) - b.on(decomposition))
 
+    def distance_within(self, grid: Grid, a: Solution, b: Solution) -> float:
+        """Over the box of `grid`, between fields of its spacing that are zero outside their own."""
+        zeros: list[Padding] = ["constant"] * len(grid.points)
+        with contextlib.closing(Decomposition(grid, self.comm)) as decomposition:
+            return self._of(decomposition, a.on(decomposition, zeros) - b.on(decomposition, zeros))
+
     def _of(self, decomposition: Decomposition, values: Array) -> float:
-        norm = _norm(self.comm, decomposition.grid, values)
+        grid = decomposition.grid
+        for axis, (low, high) in (self.within or {}).items():
+            x = grid.mesh(decomposition.subdomain.box)[axis]
+            values = values * ((low < x) & (x < high))
+        norm = math.sqrt(grid.cell_volume * inner_product(self.comm, values, values))
         if not self.with_gradient:
             return norm
         with contextlib.closing(choose_backend(self.comm).space(decomposition, 1)) as space:
             u = space.new_field()
             u[...] = values
             return math.sqrt(norm**2 + gradient_squared(space, u))
-
-
-def distance_within(comm: MPI.Intracomm, grid: Grid, a: Solution, b: Solution) -> float:
-    """Over the box of `grid`, between fields of its spacing that are zero outside their own."""
-    zeros: list[Padding] = ["constant"] * len(grid.points)
-    with contextlib.closing(Decomposition(grid, comm)) as decomposition:
-        return _norm(comm, grid, a.on(decomposition, zeros) - b.on(decomposition, zeros))
-
-
-def _norm(comm: MPI.Intracomm, grid: Grid, values: Array) -> float:
-    return math.sqrt(grid.cell_volume * inner_product(comm, values, values))

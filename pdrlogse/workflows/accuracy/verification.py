@@ -4,7 +4,6 @@ Each rerun changes one thing, so the other two errors cancel in its distance fro
 is written, and only one run is in memory at a time. Collective.
 """
 
-import itertools
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,13 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from pdrlogse.case.expressions import AXES
 from pdrlogse.case.loading import load_case
 from pdrlogse.case.schema import Case, has_noise, is_driven
 from pdrlogse.diagnostics import advice
-from pdrlogse.diagnostics.edges import absorbing_axes
 from pdrlogse.diagnostics.recorder import Diagnostics
-from pdrlogse.equation.term import Confinement
+from pdrlogse.equation.drive import Substep
 from pdrlogse.errors import InputError, PdrlogseError
 from pdrlogse.inputs.fields import sample_key
 from pdrlogse.inputs.files import read_stored
@@ -29,17 +26,16 @@ from pdrlogse.runtime.arrays import Array
 from pdrlogse.runtime.parallel import on_root
 from pdrlogse.solver.loop import EveryInterval, Task, advance
 from pdrlogse.solver.problem import Problem
-from pdrlogse.solver.starting import Inputs, Start, start_of
+from pdrlogse.solver.starting import Inputs, Start, read_initial_data, start_of
 from pdrlogse.solver.stepper import Stepper
-from pdrlogse.spectral.basis import Basis, Walls
+from pdrlogse.solver.substeps import each_split
 from pdrlogse.spectral.decomposition import Decomposition
-from pdrlogse.spectral.grid import Grid, fast_count
-from pdrlogse.spectral.resample import Padding, margin
+from pdrlogse.spectral.grid import fast_count
 from pdrlogse.storage.folder import RunFolder
 from pdrlogse.storage.header import read_header
-from pdrlogse.workflows.accuracy.solutions import Norm, Solution, distance_within
+from pdrlogse.workflows.accuracy.solutions import Norm, Solution
+from pdrlogse.workflows.accuracy.wider_box import ENLARGEMENT, Ends, WiderBox
 
-ENLARGEMENT = 1.5  # of the points and of the box. With 2, many aliased waves would look the same.
 IMPROVEMENT = 0.1  # of the error, that the advice on the step aims at
 
 
@@ -55,11 +51,11 @@ class _Rerun(NamedTuple):
     estimate: float  # of its time error
 
 
-class _Wider(NamedTuple):
-    """One axis of the wider box."""
+class _UnevenStep(NamedTuple):
+    """One that was adaptive, or had substeps."""
 
-    points: int
-    compared: int  # the points in its middle over which the error counts
+    end: float
+    substeps: tuple[Substep, ...] | None
 
 
 class Verification:
@@ -93,7 +89,8 @@ class Verification:
             self._advance(stepper, inputs)
             if last:
                 self._stored = Solution.of(problem, self._read(last[0], "u", problem.decomposition))
-        self._norm = Norm(comm).of(self._field)
+        self._measure = Norm(comm, within=self._wider.interior)
+        self._norm = self._measure.of(self._field)
 
     def findings(self) -> Iterator[Finding]:
         for source, measure in (("step", self._step), ("points", self._points), ("box", self._box)):
@@ -113,7 +110,7 @@ class Verification:
         error = self._distance_to(halved.field) / (1 - share)
         step = f"time.step = {self._step_size / 2:g}"
         return Finding(
-            "step", error, "each step halved" if self._times else step, self._step_advice
+            "step", error, "each step halved" if self._uneven else step, self._step_advice
         )
 
     def _points(self) -> Finding:
@@ -123,19 +120,24 @@ class Verification:
         return Finding("points", error, setting, self._advice_to_try(setting))
 
     def _box(self) -> Finding:
-        grid, widths = self._field.grid, self.case.equation.layer_widths(len(self._fades))
-        wider = [_wider(*axis) for axis in zip(grid.bases, self._fades, widths, strict=True)]
-        counts = [axis.points for axis in wider]
-        if tuple(counts) == grid.points:
-            return Finding("box", 0.0, "nothing, as the walls are part of the problem")
-        wide, compared = _widened(grid, counts), _widened(grid, [axis.compared for axis in wider])
-        field = self._rerun({"grid.points": wide.points, "grid.bounds": wide.bounds}).field
-        error = distance_within(self._comm, compared, self._field, field) / self._norm
-        bounds = ", ".join(f"[{low:.6g}, {high:.6g}]" for low, high in wide.bounds)
-        setting = f"grid.bounds = [{bounds}] and grid.points = {counts}"
+        wider = self._wider
+        if wider.grid.points == self.case.grid.points:
+            walls = len(self._field.grid.walled_axes) == len(wider.ends)
+            closed = "the walls are" if walls else "the box is"
+            return Finding("box", 0.0, f"nothing, as {closed} part of the problem")
+        changes = wider.changes()
+        field = self._rerun(changes).field
+        error = self._measure.distance_within(wider.compared, self._field, field) / self._norm
+        bounds = ", ".join(f"[{low:.6g}, {high:.6g}]" for low, high in wider.grid.bounds)
+        setting = f"grid.bounds = [{bounds}] and grid.points = {list(wider.grid.points)}"
+        if absorber := changes.get("equation.absorber"):
+            widths = ", ".join(f"{width:.6g}" for width in absorber["width"])
+            setting = f"equation.absorber.width = [{widths}], {setting}"
         fix = self._advice_to_try(setting)
-        if any(widths):
-            fix += " A wider absorber reflects less."
+        if wider.confinement().interior:
+            fix = f"Take the layers out of equation.potential. {fix}"
+        if Ends.PERHAPS_A_RING in wider.ends:
+            fix += " If the box is meant as a ring, this is no error: set grid.unbounded to false."
         return Finding("box", error, setting, fix)
 
     def _advice_to_try(self, setting: str) -> str:
@@ -144,7 +146,7 @@ class Verification:
         return f"Set {setting}, and verify again: it may take more."
 
     def _distance_to(self, other: Solution) -> float:
-        return Norm(self._comm).distance(self._field, other) / self._norm
+        return self._measure.distance(self._field, other) / self._norm
 
     def _begin(self, problem: Problem) -> Start:
         """Start it, and keep what the reruns cannot get from a formula."""
@@ -152,27 +154,28 @@ class Verification:
         is_sampled = bool(case.initial and case.initial.file) or has_noise(case)
         is_sampled &= not callable(self._given.initial)
         if is_sampled and folder and folder.snapshot(0) in on_root(self._comm, folder.snapshots):
-            u = self._read(folder.snapshot(0), "u", problem.decomposition)
-            start = Start(_stepper_from(problem, u), Inputs(case))
+            u = problem.space.new_field()
+            u[...] = self._read(folder.snapshot(0), "u", problem.decomposition)
+            start = Start(Stepper(problem, u), Inputs(case))
         else:
             start = start_of(problem)
         self._start = Solution.of(problem, start.stepper.now.u) if is_sampled else None
         sampled = problem.equation.sampled
         self._sampled = {key: Solution.of(problem, sampled[key]) for key in case.equation.file_keys}
-        self._stiffness = problem.stiffness
         return start
 
     def _advance(self, stepper: Stepper, inputs: Inputs) -> None:
         diagnostics = Diagnostics.starting(stepper, inputs)
-        fading = diagnostics.localised + absorbing_axes(self.case)
-        self._fades = [axis in fading for axis in AXES[: len(self.case.grid.points)]]
-        self._times: list[float] = []  # at which adaptive steps ended
+        self._wider = WiderBox(stepper.problem, diagnostics.localised, diagnostics.boundary.layers)
+        self._uneven: list[_UnevenStep] = []
+
+        def note() -> None:
+            now = stepper.now
+            if now.substeps or stepper.is_adaptive:
+                self._uneven.append(_UnevenStep(now.clock.time, now.substeps))
+
         landing = EveryInterval(self.case.output.snapshot_every or self.time, exactly=True)
-        tasks = [
-            Task(lambda: self._times.append(stepper.now.clock.time)),
-            Task(lambda: None, landing),
-        ]
-        advance(stepper, self.time, [diagnostics.task(), *(tasks if stepper.is_adaptive else [])])
+        advance(stepper, self.time, [diagnostics.task(), Task(note), Task(lambda: None, landing)])
         self._field = Solution.of(stepper.problem, stepper.now.u)
         self.warnings = diagnostics.warnings()
         estimate = stepper.now.time_error.at(self.time)
@@ -180,34 +183,32 @@ class Verification:
         self._step_advice = advice.to_reduce(stepper, estimate, IMPROVEMENT)
 
     def _rerun(self, changes: dict[str, Any], splits: int = 1) -> _Rerun:
-        """With each of the run's steps split into so many. An adaptive one was two halves."""
-        stops, step = [self.time], self._step_size / splits
-        if self._times:
-            spans = itertools.pairwise([0.0, *self._times])
-            stops = [time for span in spans for time in np.linspace(*span, 2 * splits + 1)[1:]]
-            step = self.time
+        """With each of the run's steps and substeps split into so many."""
+        step = self._step_size / splits
+        if self.case.time.tolerance:  # then it only has to be as long as any step of the run
+            step = self._step_size if is_driven(self.case) else self.time
         fixed = {"time.step": step, "time.tolerance": None, "output.snapshot_every": None}
         case = load_case(self.case, changes | fixed)
-        # Farther out a trap is steeper, and would make the same step unstable.
-        confinement = None if case.grid.bounds == self.case.grid.bounds else self._confinement()
+        confinement = self._wider.confinement() if "grid.bounds" in changes else None
         with Problem.build(
             case, self._comm, self._given, sampler=self._sample, confinement=confinement
         ) as problem:
+            u = problem.space.new_field()
             if self._start:
-                u = self._moved(self._start, problem.decomposition, is_potential=False)
-                stepper = _stepper_from(problem, u)
+                u[...] = self._moved(self._start, problem.decomposition, is_potential=False)
             else:
-                stepper = start_of(problem).stepper
-            for time in stops:
-                advance(stepper, float(time))
+                read_initial_data(problem, u)
+            stepper = Stepper(problem, u, finds_substeps=False)
+            for end, substeps in self._uneven:
+                if substeps:
+                    advance(stepper, substeps[0].start)
+                    stepper.step_through(each_split(substeps, splits))
+                else:  # an adaptive step was two halves
+                    for time in np.linspace(stepper.now.clock.time, end, 2 * splits + 1)[1:]:
+                        advance(stepper, float(time))
+            advance(stepper, self.time)
             estimate = stepper.now.time_error.size_at(self.time)
             return _Rerun(Solution.of(problem, stepper.now.u), estimate)
-
-    def _confinement(self) -> Confinement:
-        """A drive's range is known only roughly, so it is left alone where the field is large."""
-        axes = enumerate(zip(self.case.grid.bounds, self._fades, strict=True))
-        bounds = {axis: pair for axis, (pair, fades) in axes if fades or not is_driven(self.case)}
-        return Confinement(bounds, self._stiffness)
 
     def _first_sample(self, case: Case, key: str, decomposition: Decomposition) -> Array:
         """A run's own checkpoint has its arrays, whatever became of their files."""
@@ -225,8 +226,7 @@ class Verification:
     def _moved(self, array: Solution, decomposition: Decomposition, is_potential: bool) -> Array:
         if decomposition.grid.bounds == array.grid.bounds:
             return array.on(decomposition, is_potential=is_potential)
-        beyond: Padding = "edge" if is_potential else "constant"
-        return array.on(decomposition, [beyond if fades else "wrap" for fades in self._fades])
+        return array.on(decomposition, self._wider.padding(is_potential))
 
     def _read(self, path: Path, name: str, decomposition: Decomposition) -> Array:
         header = on_root(self._comm, lambda: read_header(path))
@@ -242,31 +242,3 @@ def _check_same_start(record: str, read: str) -> None:
             "initial.file no longer holds the data that the run began with, and the folder has no "
             "snapshot of t = 0. Put the old file back."
         )
-
-
-def _stepper_from(problem: Problem, values: Array) -> Stepper:
-    u = problem.space.new_field()
-    u[...] = values
-    return Stepper(problem, u)
-
-
-def _wider(basis: Basis, fades: bool, layer_width: float) -> _Wider:
-    wide = fast_count(ENLARGEMENT * basis.points)
-    if layer_width:  # in the layers the field is not meant to be right
-        return _Wider(wide, basis.points - 2 * int(layer_width / basis.spacing))
-    if isinstance(basis, Walls):
-        return _Wider(basis.points, basis.points)
-    # Where the field fades, what left the box counts too. Elsewhere a period is added.
-    return _Wider(wide, wide) if fades else _Wider(2 * basis.points, basis.points)
-
-
-def _widened(grid: Grid, counts: list[int]) -> Grid:
-    """With the same spacing, as `reframe` pads it."""
-    bounds = []
-    for basis, count in zip(grid.bases, counts, strict=True):
-        first = -margin(basis.points, count)
-        low, high = (
-            basis.low + edge * basis.length / basis.points for edge in (first, first + count)
-        )
-        bounds.append((low, high))
-    return Grid(tuple(counts), tuple(bounds), grid.boundaries)

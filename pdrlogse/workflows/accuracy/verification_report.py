@@ -9,6 +9,7 @@ from mpi4py import MPI
 from pdrlogse.case.loading import Source, builtin_cases, load_case
 from pdrlogse.case.notes import notes_of
 from pdrlogse.errors import InputError, RunError
+from pdrlogse.inputs.files import inspect_files
 from pdrlogse.inputs.user_fields import ArrayOrFunction, UserFields
 from pdrlogse.runtime.parallel import check_agreement, on_root, world
 from pdrlogse.storage import faults
@@ -49,7 +50,8 @@ def verify(
             "them with a case."
         )
     case = on_root(comm, lambda: load_case(folder.case_file if folder else run))
-    warn_of(notes_of(case), comm)
+    on_files = [] if folder else on_root(comm, lambda: inspect_files(case, given))
+    warn_of([*notes_of(case), *on_files], comm)
     return publish(Verification(case, comm, folder, given), comm, quiet)
 
 

@@ -79,7 +79,7 @@ class FolderRun:
         self._update_status()
         job.write(lambda: folder.begin(self._inputs.case, self._status))
         job.reporter.log_to(folder.log_file)
-        job.reporter.say(messages.introduction(stepper, self._inputs, job))
+        job.reporter.say(messages.introduction(stepper, self._inputs, self._diagnostics, job))
         if resumed:
             self._writer.count_as_written()
         else:

@@ -4,6 +4,8 @@ import socket
 
 from pdrlogse.case.durations import describe_duration
 from pdrlogse.case.notes import notes_of
+from pdrlogse.diagnostics.edges import assumptions
+from pdrlogse.diagnostics.recorder import Diagnostics
 from pdrlogse.solver.starting import Inputs
 from pdrlogse.solver.stepper import Stepper
 from pdrlogse.spelling import call
@@ -11,7 +13,7 @@ from pdrlogse.storage.status import Status
 from pdrlogse.workflows.running.job import Job
 
 
-def introduction(stepper: Stepper, inputs: Inputs, job: Job) -> str:
+def introduction(stepper: Stepper, inputs: Inputs, diagnostics: Diagnostics, job: Job) -> str:
     """Collective."""
     case, clock, ranks = inputs.case, stepper.now.clock, job.comm.size
     step = (
@@ -33,7 +35,10 @@ def introduction(stepper: Stepper, inputs: Inputs, job: Job) -> str:
     is_uneven = any(abs(steps - round(steps)) > 1e-6 for steps in (between, offset))
     if not stepper.is_adaptive and between > 1 and is_uneven:
         text += f"\nMultiples of {every:g} fall between steps: each snapshot is of the step after."
-    return "\n".join([text, *inputs.readings, *notes_of(case)])
+    guessed = assumptions(stepper.problem, diagnostics.localised + diagnostics.boundary.absorbing)
+    return "\n".join(
+        [text, *guessed, *diagnostics.boundary.assumptions(), *inputs.readings, *notes_of(case)]
+    )
 
 
 def summary(status: Status) -> str:

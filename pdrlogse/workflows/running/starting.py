@@ -78,8 +78,8 @@ def restart(
 ) -> Status:
     """Continue a run, a checkpoint or a snapshot, as `pdrlogse restart` does.
 
-    `overrides` may change the keys of time, scheme and output, and with a new folder `out`, also
-    grid.points. The other arguments and the result are those of `run`.
+    `overrides` may change grid.unbounded and the keys of time, scheme and output, and with a new
+    folder `out`, also grid.points. The other arguments and the result are those of `run`.
     """
     source, folder = path_argument(run, "run"), None if out is None else path_argument(out, "out")
     with new_job(comm, walltime, quiet, observers=observers, pass_signal=pass_signal) as job:

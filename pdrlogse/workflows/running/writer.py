@@ -81,6 +81,7 @@ class RunWriter:
             self._stepper.now,
             checkpoint=checkpoint,
             localised=self._diagnostics.localised,
+            boundary=self._diagnostics.boundary.to_json(),
             warnings=self._diagnostics.given,
         )
 
