@@ -28,6 +28,7 @@ def megabytes_for(case: Case, ranks: int, nodes: int) -> int:
     grid = Grid.of(case)
     process_grid, on_a_node = grid.process_grid(ranks), ranks // nodes
     each = bytes_per_point(case, stepping_footprint(case), choose_backend(None).space, process_grid)
+    each += _counted_twice(case, process_grid) if ranks > nodes else 0
     each /= ranks if process_grid else on_a_node
     files = [
         case.initial and case.initial.file,
@@ -37,3 +38,9 @@ def megabytes_for(case: Case, ranks: int, nodes: int) -> int:
     if any(faults.is_regular_file(path) and not is_sliceable(kind_of(path)) for path in paths):
         each += WHOLE_FILE_BYTES / on_a_node
     return math.ceil((RANK_BYTES + MARGIN * each * grid.size) / 2**20)
+
+
+def _counted_twice(case: Case, process_grid: tuple[int, ...]) -> int:
+    """Bytes for each point. Two ranks map a shared buffer, and some sites add up resident sizes."""
+    shared = sum(ranks > 1 for ranks in process_grid)
+    return 16 * stepping_footprint(case).transform_buffers * shared

@@ -3,15 +3,20 @@
 Each is a nameless file in memory, which the others open through /proc. Unlike MPI's shared windows,
 such a file needs no room in /dev/shm, leaves nothing behind a killed job, and is freed with its
 last array, without a collective call. Where any of this fails, the ranks send messages instead.
+
+A page counts in the resident size of every rank that has it mapped, and some sites add those sizes
+up. So a file can hold several arrays, of which a rank maps only those that it asks for.
 """
 
 import contextlib
 import ctypes
+import itertools
 import mmap
 import os
 import resource
 import secrets
 import sys
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +35,7 @@ _MAP_FIXED, _MADV_COLLAPSE = 0x10, 25  # Linux's, which Python has no names for
 class _File(NamedTuple):
     link: str  # under /proc
     name: str
-    size: int  # in bytes
+    offsets: list[int]  # in bytes: where each array starts, and where the last one ends
 
 
 def node_of(comm: MPI.Intracomm) -> int:
@@ -47,15 +52,21 @@ def check_switch(comm: MPI.Intracomm) -> None:
             raise InputError(f"{SWITCH} is {value!r}. Set it to 0 or 1, or unset it.")
 
 
-def shared_zeros(comm: MPI.Intracomm, size: int) -> list[ComplexArray] | None:
-    """Each rank's array of `size` zeros, or on all ranks None. Collective."""
+def shared_zeros(
+    comm: MPI.Intracomm, sizes: list[int], wanted: Iterable[tuple[int, int]]
+) -> list[ComplexArray] | None:
+    """Each rank makes arrays of at least these `sizes`, and gets the `wanted`. Collective.
+
+    An array is named by its owner's rank and its index there. If any rank fails, all get None.
+    """
     with contextlib.ExitStack() as until_all_have_opened:
         mine = arrays = None
         with contextlib.suppress(OSError):
-            mine = _create(size, until_all_have_opened) if _is_wanted() else None
+            mine = _create(sizes, until_all_have_opened) if _is_wanted() else None
         files = comm.allgather(mine)
         with contextlib.suppress(OSError):
-            arrays = [_open(file) for file in files] if all(files) else None
+            if all(files):
+                arrays = [_open(files[owner], index) for owner, index in wanted]
         return arrays if comm.allreduce(arrays is not None, MPI.LAND) else None
 
 
@@ -66,38 +77,44 @@ def _is_wanted() -> bool:
     return can and is_unlimited and os.environ.get(SWITCH) != "0"
 
 
-def _create(size: int, cleanup: contextlib.ExitStack) -> _File:
-    length, name = size * np.dtype(complex).itemsize, f"pdrlogse-{secrets.token_hex(8)}"
-    page = _HUGE_PAGE if length > _HUGE_PAGE else mmap.PAGESIZE
+def _create(sizes: list[int], cleanup: contextlib.ExitStack) -> _File:
+    lengths = (_rounded_up(size * np.dtype(complex).itemsize, mmap.PAGESIZE) for size in sizes)
+    offsets, name = [0, *itertools.accumulate(lengths)], f"pdrlogse-{secrets.token_hex(8)}"
+    if offsets[-1] > _HUGE_PAGE:
+        offsets[-1] = _rounded_up(offsets[-1], _HUGE_PAGE)
     descriptor = os.memfd_create(name)
     cleanup.callback(os.close, descriptor)
-    file = _File(f"/proc/{os.getpid()}/fd/{descriptor}", name, -(-length // page) * page)
     # Now, and by its owner: a lack of memory is then an error, and the pages are near this core.
-    os.posix_fallocate(descriptor, 0, file.size)
-    _mapped(descriptor, file.size)  # which makes the pages huge
-    return file
+    os.posix_fallocate(descriptor, 0, offsets[-1])
+    _mapped(descriptor, 0, offsets[-1])  # which makes the pages huge
+    return _File(f"/proc/{os.getpid()}/fd/{descriptor}", name, offsets)
 
 
-def _open(file: _File) -> ComplexArray:
+def _rounded_up(length: int, page: int) -> int:
+    return -(-length // page) * page
+
+
+def _open(file: _File, index: int) -> ComplexArray:
     if file.name not in os.readlink(file.link):  # in another container, that is another process
         raise FileNotFoundError(file.link)
     with open(file.link, "r+b", buffering=0) as opened:
-        return _mapped(opened.fileno(), file.size)
+        start, stop = file.offsets[index : index + 2]
+        return _mapped(opened.fileno(), start, stop - start)
 
 
-def _mapped(descriptor: int, length: int) -> ComplexArray:
+def _mapped(descriptor: int, offset: int, length: int) -> ComplexArray:
     """On huge pages if Linux gives them, as every point of a column is on a small page of its own.
 
-    For that the file must lie at a multiple of their size, so it is laid over a larger mapping.
+    For that the file must start at a multiple of their size, so it is laid over a larger mapping.
     """
     room = mmap.mmap(-1, length + _HUGE_PAGE, mmap.MAP_PRIVATE)
     start = np.frombuffer(room, np.uint8).ctypes.data
-    skip = -start % _HUGE_PAGE
+    skip = (offset - start) % _HUGE_PAGE
     place = ctypes.CDLL(None, use_errno=True).mmap
     place.restype = ctypes.c_size_t
     place.argtypes = [ctypes.c_size_t, ctypes.c_size_t, *[ctypes.c_int] * 3, ctypes.c_long]
     access, flags = mmap.PROT_READ | mmap.PROT_WRITE, mmap.MAP_SHARED | _MAP_FIXED
-    if place(start + skip, length, access, flags, descriptor, 0) != start + skip:
+    if place(start + skip, length, access, flags, descriptor, offset) != start + skip:
         raise OSError(ctypes.get_errno(), "mmap failed")
     with contextlib.suppress(OSError):  # before Linux 6.1
         room.madvise(_MADV_COLLAPSE, skip, length)

@@ -7,6 +7,9 @@ Neighbours, which are consecutive ranks on one node, send each other nothing. Ea
 lines in a shared buffer, as far as they pass the neighbours' target pencils, and all of them work
 there in place. A rank without neighbours has such a buffer too, so on one rank nothing is copied.
 
+A page counts in the resident size of every rank that maps it. So among more than two neighbours a
+shared buffer is cut into one chunk for each, which only that neighbour and the owner map.
+
 With all other ranks the data go by message. A side works through its lines in batches, and sends
 each batch while it computes the next. What two ranks exchange is cut into tiles by the batches of
 both, so that every message is contiguous, either way.
@@ -32,6 +35,9 @@ from pdrlogse.spectral.decomposition import Decomposition, Pencil
 # Three fields of such a tile are under 64 KiB. Over TCP, Open MPI sends nothing larger until the
 # receiver answers, and that answer queues behind the receiver's own data: the link would idle.
 TILE_POINTS = 1024
+# Up to so many neighbours, a shared buffer is one chunk, whose rows FFTW reads without a copy.
+# All of them map it, and `submit` allows for two.
+MOST_UNCUT = 2
 
 
 class Peers:
@@ -59,6 +65,13 @@ class Tile(NamedTuple):
 class Message(NamedTuple):
     data: tuple[MPI.buffer, MPI.Datatype]
     peer: int
+
+
+class _Buffers(NamedTuple):
+    """The chunks that each side works on in place."""
+
+    source: list[Chunk]
+    target: list[Chunk]
 
 
 class Side:
@@ -122,13 +135,17 @@ class Transpose:
         sources, targets = comm.allgather(source.subdomain), comm.allgather(target.subdomain)
         buffers = _shared_buffers(peers, sources, targets, fields)
         self._neighbourhood = peers.neighbourhood if buffers else None
-        own = source.subdomain.intersection(target.subdomain)
-        if self.is_local and before and before.buffer.subdomain == own:
-            buffers = {comm.rank: before.buffer}
-        buffers = buffers or {comm.rank: Chunk.padded(fields, own)}
-        self.buffer: Chunk = buffers[comm.rank]
+        sharing = peers.neighbours if buffers else [comm.rank]
+        if not buffers:
+            own = source.subdomain.intersection(target.subdomain)
+            if self.is_local and before and before.buffer[0].subdomain == own:
+                buffers = _Buffers(before.buffer, before.buffer)
+            else:
+                chunks = [Chunk.padded(fields, own)]
+                buffers = _Buffers(chunks, chunks)
+        self.buffer: list[Chunk] = buffers.source
         # Those next in rank come first, so that not all send to the same rank at once.
-        others = [p for p in (*range(comm.rank, comm.size), *range(comm.rank)) if p not in buffers]
+        others = [p for p in (*range(comm.rank, comm.size), *range(comm.rank)) if p not in sharing]
 
         def tiles(mine: Pencil, theirs: Pencil, subdomains: list[Subdomain]) -> list[Tile]:
             my_axis, their_axis = mine.across[0], theirs.across[0]
@@ -143,9 +160,9 @@ class Transpose:
 
         spare = before.target.memory if before else None  # idle while the lines along z are in use
         self.source: Side = Side(
-            source, batches, [self.buffer], tiles(source, target, targets), fields, spare
+            source, batches, self.buffer, tiles(source, target, targets), fields, spare
         )
-        in_place = [buffer.within(target.subdomain) for buffer in buffers.values()]
+        in_place = [chunk.within(target.subdomain) for chunk in buffers.target]
         self.target: Side = Side(target, batches, in_place, tiles(target, source, sources), fields)
         self._receiving = collections.deque[MPI.Request]()
         self._sending = collections.deque[MPI.Request]()
@@ -221,18 +238,27 @@ def _cut(subdomain: Subdomain, axis: int, batches: int) -> list[Subdomain]:
 
 def _shared_buffers(
     peers: Peers, sources: list[Subdomain], targets: list[Subdomain], fields: int
-) -> dict[int, Chunk]:
-    """Those of the neighbours, by rank, if they can share memory. Collective."""
+) -> _Buffers | None:
+    """None unless the neighbours can share memory. Collective."""
     if not peers.neighbourhood:
-        return {}
-    me, neighbours = peers.comm.rank, peers.neighbours
-    ends = zip(targets[neighbours[0]].box, targets[neighbours[-1]].box, strict=True)
-    reach = Subdomain.of_box(
-        targets[me].whole, tuple(slice(low.start, high.stop) for low, high in ends)
-    )
-    subdomains = {rank: sources[rank].intersection(reach) for rank in neighbours}
-    arrays = shared_zeros(peers.neighbourhood, padded_size(fields, subdomains[me])) or []
-    return {
-        rank: Chunk.padded(fields, subdomains[rank], array)
-        for rank, array in zip(neighbours, arrays, strict=False)
+        return None
+    me, neighbours = peers.neighbourhood.rank, peers.neighbours
+    cuts, my_cut = [targets[rank] for rank in neighbours], me
+    if len(neighbours) <= MOST_UNCUT:
+        box = (slice(a.start, b.stop) for a, b in zip(cuts[0].box, cuts[-1].box, strict=True))
+        cuts, my_cut = [Subdomain.of_box(cuts[0].whole, tuple(box))], 0
+    # A chunk is named by the neighbour that owns it, and by its place in that one's buffer.
+    of_source = [(me, cut) for cut in range(len(cuts))]
+    of_target = [(owner, my_cut) for owner in range(len(neighbours))]
+    subdomains = {
+        (owner, cut): sources[neighbours[owner]].intersection(cuts[cut])
+        for owner, cut in of_source + of_target
     }
+    sizes = [padded_size(fields, subdomains[name]) for name in of_source]
+    if not (arrays := shared_zeros(peers.neighbourhood, sizes, subdomains)):
+        return None
+    chunks = {
+        name: Chunk.padded(fields, subdomain, array)
+        for (name, subdomain), array in zip(subdomains.items(), arrays, strict=True)
+    }
+    return _Buffers([chunks[name] for name in of_source], [chunks[name] for name in of_target])
