@@ -14,6 +14,14 @@
 
 set -euo pipefail
 
+# If sbatch was called within another job, these may be that job's, and srun would obey them.
+unset "${!SLURM_MEM_PER_@}"
+if [[ -v SLURM_STEP_ID ]]; then
+  unset "${!SLURM_STEP@}" "${!SLURM_CPU_BIND@}" PMI_FD PMI_RANK PMI_SIZE
+  unset PMIX_NAMESPACE PMIX_RANK "${!PMIX_SERVER_@}"
+  [[ ${SLURM_MPI_TYPE-} != none ]] || unset SLURM_MPI_TYPE
+fi
+
 # Site modules go here, the same as when pdrlogse was set up:
 # module load openmpi fftw hdf5
 # export SLURM_MPI_TYPE=pmix

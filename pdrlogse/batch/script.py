@@ -1,5 +1,6 @@
 """The batch script that `submit` writes. No name or path can add a line to it."""
 
+import os
 import re
 import shlex
 import subprocess
@@ -7,6 +8,7 @@ import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from pdrlogse.batch.environment import for_new_job
 from pdrlogse.case.durations import slurm_duration
 from pdrlogse.case.loading import LARGEST_FILE, to_toml
 from pdrlogse.case.schema import Case
@@ -95,4 +97,5 @@ def _queue(script: str, path: Path, arguments: list[str]) -> subprocess.Complete
         if paths.is_present(path) and b"END_OF_CASE" not in first_bytes(path, LARGEST_FILE):
             raise InputError(f"{path} is not from `submit`, which would replace it. Rename it.")
         atomic.write_text(path, script)
-    return subprocess.run(["sbatch", *arguments, path], capture_output=True, text=True, check=False)
+    words, environment = ["sbatch", *arguments, str(path)], for_new_job(os.environ)
+    return subprocess.run(words, env=environment, capture_output=True, text=True, check=False)

@@ -26,10 +26,12 @@ class SlurmJob:
     def __init__(self) -> None:
         if not (number := os.environ.get("SLURM_JOB_ID")):
             raise InputError("`job` works inside a SLURM job only. Use `submit`, or else `run`.")
-        self.number = number
+        self.number = self._name = number
         # One task of an array has the array's own number, which alone would mean all of them.
         array, task = os.environ.get("SLURM_ARRAY_JOB_ID"), os.environ.get("SLURM_ARRAY_TASK_ID")
-        self._name = f"{array}_{task}" if array and task else number
+        # A job that such a task has queued inherits both variables, and must not requeue the task.
+        if array and task and self._ask("ArrayTaskID") != ["N/A"]:
+            self._name = f"{array}_{task}"
 
     def time_left(self) -> float | None:
         try:

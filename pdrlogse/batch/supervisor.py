@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+from pdrlogse.batch.environment import stale_in_job
 from pdrlogse.batch.slurm import SlurmJob, offers_pmix_unasked
 from pdrlogse.case.loading import LARGEST_FILE, case_text, load_case, parse_settings
 from pdrlogse.errors import STOPPED, InputError
@@ -64,6 +65,8 @@ def save_case(standard_input: BinaryIO, out: Path) -> Path:
 
 def supervise(run: Run, launcher: str, requeue: bool) -> int:
     """Start or resume the run under the launcher, and return the job's exit status."""
+    for name in stale_in_job(os.environ):
+        del os.environ[name]
     job, folder = SlurmJob(), RunFolder(run.out)
     before = folder.status()
     exit_status = _launch(job, launcher, run)

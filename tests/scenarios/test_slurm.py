@@ -4,12 +4,13 @@ import json
 import shlex
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from faults import injecting
 from helpers import LONG, SMALL, small, wait_until_stepping
-from jobs import on_head, sbatch, submit, write_script
+from jobs import TWO_NODES, on_head, sbatch, submit, write_script
 from support.folders import status_of
 from support.processes import ROOT, cli, sets, wait_for
 
@@ -85,10 +86,14 @@ def test_launcher_that_starts_nothing_is_no_success(slurm):
 
 
 def test_multi_node_script_requeues_at_its_deadline(slurm):
-    sbatch(slurm, "multi-node.sh", "pendulum-2d", "--out=run", "--walltime=6s", *sets(LONG))
+    """Also if a step of a job array queued it, and left it that task's variables."""
+    script = [ROOT / "slurm" / "multi-node.sh", "pendulum-2d", "--out=run", "--walltime=6s"]
+    words = ["srun", "--mpi=none", "sbatch", *TWO_NODES, *map(str, script), *sets(LONG)]
+    slurm("sbatch", "--array=1", "--mem=200M", f"--wrap={shlex.join(words)}")
     wait_until_stepping("run")
     wait_for(lambda: slurm.states() == ["PENDING"], pause=0.2)
     assert status_of("run")["reason"] == "walltime"
+    assert slurm("squeue", "--noheader", "--format=%j") == "pdrlogse"
 
 
 @pytest.mark.full
@@ -103,7 +108,9 @@ def test_sweep_script(slurm):
 
 @pytest.mark.full
 def test_scaling_script(slurm):
-    sbatch(slurm, "scaling.sh", "64", SLURM_MPI_TYPE="pmix")
+    """From within a step of another job, whose variables it inherits."""
+    enclosing = ["salloc", "--mem=200M", "srun", "--mpi=pmix"]
+    slurm(*enclosing, "sbatch", *TWO_NODES, ROOT / "slurm" / "scaling.sh", "64")
     slurm.drain()
     rows = [line.split(",") for line in next(Path().glob("scaling-*.csv")).read_text().splitlines()]
     assert [row[:3] for row in rows[1:]] == [
@@ -121,6 +128,44 @@ def test_every_ready_script_is_submitted_above():
     )
 
 
+@pytest.mark.full
+def test_job_inherits_the_users_variables_and_none_of_an_enclosing_job(slurm):
+    """It gets the same ones as a job from the login node."""
+    chosen = {
+        "SBATCH_JOB_NAME": "mine",
+        "SLURM_TIME_FORMAT": "relative",
+        "SLURM_PMIX_TIMEOUT": "99",
+        "SLURM_MPI_TYPE": "pmix",
+        "OMPI_MCA_orte_abort_timeout": "1",
+        "PDRLOGSE_SHARED_MEMORY": "0",
+        "TMPDIR": "/var/tmp",
+    }
+    # What a site's prolog and GPU plugin would add.
+    site = write_script("site", 'TMP=/tmp/job.$SLURM_JOB_ID CUDA_VISIBLE_DEVICES=0 exec "$@"')
+    enclosing = {
+        "login": [],
+        "salloc": ["salloc", "--mem=200M", "--overcommit", "--distribution=cyclic", site],
+        "srun": ["srun", "--mem=200M", "--label", "--cpu-bind=none", site],
+        "mpirun": ["sbatch", "--array=1", "--mem=200M", site, "mpirun", "-n", "1"],
+    }
+    for out, words in enclosing.items():
+        launch = 'exec srun "$@"' if out == "salloc" else "exit"  # one real run is enough
+        launcher = write_script(f"{out}.sh", f"env -0 >{out}.env", launch)
+        request = [f"--out={out}", "--ntasks=2", "--time=1h", f"--launcher={launcher}"]
+        program = [sys.executable, "-m", "pdrlogse", "submit", "pendulum-2d", *sets(SMALL)]
+        slurm(*words, *program, *request, **chosen)
+    slurm.drain()
+
+    def variables(out):
+        entries = Path(f"{out}.env").read_text().split("\0")[:-1]
+        return dict(entry.split("=", 1) for entry in entries)
+
+    assert status_of("salloc")["state"] == "finished"
+    for out in enclosing:
+        assert variables(out).keys() == variables("login").keys(), out
+        assert variables(out).items() >= chosen.items(), out
+
+
 def test_sbatchs_refusal_is_passed_on(slurm):
     request = ["--out=run", "--ntasks=2", "--time=1h", "--", "--partition=none"]
     assert "sbatch refused" in on_head(slurm, "submit", "pendulum-2d", *request, status=2)
@@ -129,7 +174,7 @@ def test_sbatchs_refusal_is_passed_on(slurm):
 
 @pytest.mark.parametrize(
     ("points", "arguments", "asked"),
-    [(1024, [], "617M"), (1024, ["--mem=1G"], "1G"), (8000, [], "100M")],
+    [(1024, [], "647M"), (1024, ["--mem=1G"], "1G"), (8000, [], "100M")],
 )
 @pytest.mark.full
 def test_submit_asks_for_memory(slurm, points, arguments, asked):
