@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pdrlogse.batch.memory import nodes_of_ranks
 from pdrlogse.case.schema import Case
 from pdrlogse.equation.drive import SAMPLE_TIMES, Drive
 from pdrlogse.equation.equation import Equation
@@ -22,6 +23,7 @@ from pdrlogse.inputs.files import inspect_files
 from pdrlogse.runtime import notices
 from pdrlogse.runtime.arrays import Array, Box, Subdomain
 from pdrlogse.schemes import scheme_for
+from pdrlogse.solver.cutting import advice_on_strips, parts_of_ranks
 from pdrlogse.solver.reopening import check_same_problem
 from pdrlogse.solver.stiffness import StepLimit
 from pdrlogse.spectral.grid import Grid
@@ -30,9 +32,14 @@ from pdrlogse.storage.folder import RunFolder
 MOST_POINTS = 2**26  # formulas are tried on grids up to this size, which takes a few seconds
 
 
-def check_before_queueing(case: Case, ranks: int, folder: RunFolder) -> None:
+def check_before_queueing(case: Case, ranks: int, nodes: int, folder: RunFolder) -> None:
     grid = Grid.of(case)
-    grid.process_grid(ranks)
+    parts_of_ranks(case, nodes_of_ranks(ranks, nodes))
+    if nodes > 1 and case.grid.strips == 1:
+        whole = "each FFT sends the field over the network, which may take most of the time"
+        if len(grid.points) == 1:
+            whole = "a 1-D grid runs on one rank"
+        notices.give(f"Note: without strips, {whole}. {advice_on_strips(case, nodes)}")
     folder.check_usable()
     if folder.checkpoints():
         if stored := folder.case():

@@ -4,11 +4,15 @@ import math
 import os
 import re
 
+import numpy as np
+
 from pdrlogse.backends import choose_backend
 from pdrlogse.case.schema import Case
 from pdrlogse.inputs.arrays.formats import is_sliceable, kind_of
 from pdrlogse.inputs.files import locate
-from pdrlogse.solver.memory import bytes_per_point, stepping_footprint
+from pdrlogse.runtime.arrays import shares
+from pdrlogse.solver.cutting import parts_of_ranks
+from pdrlogse.solver.memory import Footprint, bytes_per_point, stepping_footprint
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.storage import faults
 
@@ -23,24 +27,30 @@ def names_memory(sbatch_arguments: list[str]) -> bool:
     return in_arguments or any(name.startswith("SBATCH_MEM_PER_") for name in os.environ)
 
 
+def nodes_of_ranks(ranks: int, nodes: int) -> list[int]:
+    """As SLURM places them by default."""
+    return [node for node, count in enumerate(np.diff(shares(ranks, nodes))) for _ in range(count)]
+
+
 def megabytes_for(case: Case, ranks: int, nodes: int) -> int:
-    """For each rank. What rank 0 holds alone is shared out among the ranks of its node."""
-    grid = Grid.of(case)
-    process_grid, on_a_node = grid.process_grid(ranks), ranks // nodes
-    each = bytes_per_point(case, stepping_footprint(case), choose_backend(None).space, process_grid)
-    each += _counted_twice(case, process_grid) if ranks > nodes else 0
-    each /= ranks if process_grid else on_a_node
+    """For each rank of the fullest node, whose ranks share out what one of them holds alone."""
+    places, footprint = nodes_of_ranks(ranks, nodes), stepping_footprint(case)
+    backend, by_node = choose_backend(None).space, np.zeros(nodes)
+    for node, part in zip(places, parts_of_ranks(case, places), strict=True):
+        each = bytes_per_point(case, footprint, backend, part.process_grid)
+        each += _counted_twice(footprint, part.process_grid) if ranks > nodes else 0
+        by_node[node] += each * part.points
     files = [
         case.initial and case.initial.file,
         *map(case.equation.sources.get, case.equation.file_keys),
     ]
     paths = [locate(file)[0] for file in files if file]
     if any(faults.is_regular_file(path) and not is_sliceable(kind_of(path)) for path in paths):
-        each += WHOLE_FILE_BYTES / on_a_node
-    return math.ceil((RANK_BYTES + MARGIN * each * grid.size) / 2**20)
+        by_node[0] += WHOLE_FILE_BYTES * Grid.of(case).size
+    return math.ceil((RANK_BYTES + MARGIN * float(max(by_node / np.bincount(places)))) / 2**20)
 
 
-def _counted_twice(case: Case, process_grid: tuple[int, ...]) -> int:
+def _counted_twice(footprint: Footprint, process_grid: tuple[int, ...]) -> int:
     """Bytes for each point. Two ranks map a shared buffer, and some sites add up resident sizes."""
     shared = sum(ranks > 1 for ranks in process_grid)
-    return 16 * stepping_footprint(case).transform_buffers * shared
+    return 16 * footprint.transform_buffers * shared

@@ -4,6 +4,7 @@ import re
 
 LONGEST = 64
 TAKEN = "pdrlogse has a column of this name; choose another"
+CUT_ERROR = "cut_error"  # only in a run with strips
 
 # The columns of every run; a test keeps this in step. The terms of the equation add their own.
 _OURS = re.compile(

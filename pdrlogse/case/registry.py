@@ -7,12 +7,13 @@ class Listing(NamedTuple):
     module: str  # in schemes/; its `from_case` makes the scheme
     stages: int = 0  # of a Gauss tableau, if the scheme takes the keys `sweeps` and `start`
     refuses: tuple[str, ...] = ()  # keys of [equation]
+    takes_strips: bool = True
 
 
 SCHEMES = {
     **{f"svm{2 * stages}": Listing("svm", stages) for stages in (1, 2, 3, 4)},
-    "ieq4": Listing("ieq4", refuses=("powers",)),
-    "strang": Listing("strang"),
+    "ieq4": Listing("ieq4", refuses=("powers",), takes_strips=False),
+    "strang": Listing("strang", takes_strips=False),
     "split4": Listing("split4"),
     "etd4": Listing("etd4"),
 }

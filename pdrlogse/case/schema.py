@@ -108,6 +108,8 @@ class GridSection(Section):
     bounds: Bounds
     boundaries: Boundaries = "periodic"
     unbounded: Switches | None = None
+    strips: Count = 1
+    halo: Count | None = None
 
     @property
     def unbounded_by_axis(self) -> tuple[bool | None, ...]:
@@ -227,6 +229,7 @@ def completed(case: Case) -> Case:
     _check_equation(case.equation, len(case.grid.points))
     _check_absorber(case.equation, case.grid)
     _check_scheme(case.scheme, case.equation)
+    _check_strips(case)
     _check_observables(case.output.observables or {}, len(case.grid.points))
     every = case.output.snapshot_every or default_snapshot_interval(case)
     case = case.model_copy(
@@ -331,6 +334,21 @@ def _check_scheme(scheme: SchemeSection, equation: EquationSection) -> None:
         if getattr(equation, key):
             problem = f"{scheme.name} cannot take equation.{key}; use svm4, etd4 or split4"
             raise KeyProblem("scheme.name", problem)
+
+
+def _check_strips(case: Case) -> None:
+    if case.grid.strips == 1:
+        return
+    scheme, whole = case.scheme, "or set grid.strips = 1"
+    if not SCHEMES[scheme.name].takes_strips:
+        problem = f"{scheme.name} cannot take grid.strips; use svm4, etd4 or split4, {whole}"
+        raise KeyProblem("scheme.name", problem)
+    if scheme.stages and scheme.start == "extrapolated":
+        problem = f"the extrapolated start cannot take grid.strips; use the constant one, {whole}"
+        raise KeyProblem("scheme.start", problem)
+    for name in case.output.observables or ():
+        if name.lower() == columns.CUT_ERROR:
+            raise KeyProblem(f"output.observables.{name}", f"with grid.strips, {columns.TAKEN}")
 
 
 def _check_observables(observables: dict[str, str], dimensions: int) -> None:

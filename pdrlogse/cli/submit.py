@@ -48,7 +48,7 @@ def command(
     print_notes(checked)
     if ntasks < nodes:
         raise InputError(f"--ntasks {ntasks} is fewer than --nodes {nodes}; it counts all ranks.")
-    check_before_queueing(checked, ntasks, RunFolder(out or fresh_path(name_for(case))))
+    check_before_queueing(checked, ntasks, nodes, RunFolder(out or fresh_path(name_for(case))))
     if not dry_run and not shutil.which("sbatch"):
         raise InputError("sbatch is not found. Submit from a login node, or use --dry-run.")
     out = out or (fresh_path if dry_run else make_fresh)(name_for(case))

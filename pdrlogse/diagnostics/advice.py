@@ -1,8 +1,10 @@
-"""Which settings would bring the error of the time steps down."""
+"""Which settings would bring the errors of the time steps and of the cuts down."""
 
 import math
 
 from pdrlogse.schemes.doubling import HIGH_WAVENUMBER_ORDER, Error
+from pdrlogse.solver.cutting import default_halo
+from pdrlogse.solver.problem import Problem
 from pdrlogse.solver.state import StepState
 from pdrlogse.solver.stepper import Stepper
 
@@ -46,3 +48,19 @@ def _rounded_down(value: float) -> float:
     """To 1, 2, 2.5 or 5 times a power of ten, which divide the usual times of output."""
     power = 10.0 ** math.floor(math.log10(value))
     return power * max(digits for digits in (1, 2, 2.5, 5) if digits <= value / power * (1 + 1e-9))
+
+
+def for_cuts(problem: Problem) -> str:
+    """With the default halo, the cuts err only in waves that the grid can hardly show."""
+    case, strips = problem.case, problem.decomposition.strips
+    if not strips:
+        return ""
+    default = default_halo(case)
+    if strips.halo >= default:
+        return (
+            "They disturb the grid's shortest waves. Raise grid.points in x, or use fewer strips."
+        )
+    most = case.grid.points[0] // (2 * default)
+    if most < 2:
+        return "Set grid.strips = 1, as there is no room for a wider halo."
+    return f"Set grid.halo = {default}{f' and grid.strips = {most}' * (most < strips.count)}."

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from pdrlogse.case.columns import CUT_ERROR
 from pdrlogse.case.expressions import AXES
 from pdrlogse.runtime.arrays import Array, RealArray
 from pdrlogse.solver.problem import Problem
@@ -33,6 +34,7 @@ class Series:
         self.step_size = _array([state.tau for state in states])
         self.time_error = _array([one.time_error.size_at(one.clock.time) for one in states])
         self.correction = _array([result.correction for result in results])
+        self.cut_error = _array([result.cut_error for result in results])
         self.stage_residual = _array([result.stage_residual for result in results])
         self.mass = mass = _array([one.mass for one in self._points])
         self.energy = _array([result.measured.invariants.energy for result in results])
@@ -90,6 +92,7 @@ class Series:
             **self._energy_parts(local_energy),
             **widths,
             **self._balances(),
+            **({CUT_ERROR: self.cut_error} if self._problem.decomposition.strips else {}),
         }
 
     def _largest_edge_mass(self, axes: str) -> RealArray:

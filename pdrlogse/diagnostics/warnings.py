@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pdrlogse.case.columns import CUT_ERROR
 from pdrlogse.case.schema import Case, has_noise
 from pdrlogse.diagnostics import advice
 from pdrlogse.diagnostics.series import Columns, Series
@@ -18,6 +19,7 @@ LARGEST_CORRECTION = 1e-3
 ALWAYS_SPILLING, NEVER_SPILLING = 3e-9, 1e-10  # shares of the mass beyond the grid
 LARGEST_ALIASED_CHANGE = 3e-2  # of u, over the run's length
 LARGEST_EDGE = 1e-6
+LARGEST_CUT_ERROR = 1e-4
 ROUND_OFF_DRIFT = 1e-12
 
 KINDS = (
@@ -28,6 +30,7 @@ KINDS = (
     "step",
     "sweeps",
     "resolution",
+    "cuts",
     "boundary",
     "conservation",
     "observable",
@@ -103,9 +106,17 @@ def of_the_grid(problem: Problem, series: Series) -> Iterator[RunWarning]:
             "and comes back into it. Widen grid.bounds, and raise grid.points with them."
         )
 
+    def cuts(error: float, row: int) -> str:
+        return (
+            f"The cuts between the strips have made an estimated error of {error:.1e} by "
+            f"t = {series.time[row]:g}. {advice.for_cuts(problem)}"
+        )
+
     tail = np.where(_is_spilling(problem, series.beyond_grid), series.spectral_tail, 0)
     yield from _above(0, "resolution", "spectral_tail", tail, series, resolution)
     yield from _above(LARGEST_EDGE, "boundary", "edge_mass", series.edge_mass, series, boundary)
+    if problem.decomposition.strips:
+        yield from _above(LARGEST_CUT_ERROR, "cuts", CUT_ERROR, series.cut_error, series, cuts)
 
 
 def of_the_observables(case: Case, rows: Columns) -> Iterator[RunWarning]:

@@ -5,7 +5,7 @@ import math
 from pdrlogse.formulas.functions import cis
 from pdrlogse.formulas.values import Complex, Parameter, Real, real
 from pdrlogse.spectral.grid import Grid
-from pdrlogse.spectral.sites import Mode
+from pdrlogse.spectral.sites import Mode, Point
 
 
 class Dispersion:
@@ -15,6 +15,11 @@ class Dispersion:
 
     def frequency(self, mode: Mode) -> Real:
         return self._factor * mode.k2
+
+    def overlap_potential(self, point: Point) -> Real | None:
+        """On strips, the energy of the modes is too large by the integral of this times ρ."""
+        gradients = point.partition_gradients
+        return None if gradients is None else self._factor * gradients
 
     def highest_frequency(self, grid: Grid) -> float:
         return self.coefficient * sum((math.pi / basis.spacing) ** 2 for basis in grid.bases)

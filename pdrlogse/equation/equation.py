@@ -20,7 +20,8 @@ class LocalEnergy(NamedTuple):
 
     value: Real
     scale: Real
-    d_by_density: Real  # ∂value/∂ρ
+    overlap: Real | None  # on strips, what must be taken off the energy of their modes
+    d_by_density: Real  # ∂(value − overlap)/∂ρ
     parts: dict[str, Real]  # by the terms' columns
     driven: Real  # the part of the terms that break an invariant
 
@@ -74,10 +75,14 @@ class Equation:
         here = self.local(point, u, time)
         parts = {term: term.energy(here) for term in self.terms if term.energy_column}
         offset = total(real(term.potential_offset) for term in self.terms)
+        slope, overlap = self.effective_potential(point, u, time) + offset, None
+        if (potential := self.dispersion.overlap_potential(point)) is not None:
+            slope, overlap = slope - potential, potential * here.density
         return LocalEnergy(
             value=total(parts.values()),
             scale=total(map(abs, parts.values())) + abs(offset) * here.density,
-            d_by_density=self.effective_potential(point, u, time) + offset,
+            overlap=overlap,
+            d_by_density=slope,
             parts={
                 name: total(energy for term, energy in parts.items() if term.energy_column == name)
                 for name in self.energy_columns

@@ -3,6 +3,7 @@
 A scheme calls these formulas in its last launches, so measuring takes no pass of its own.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -29,11 +30,15 @@ class PointIntegrals(NamedTuple):
     local_energy_scale: float  # with the energy's parts added up without their signs
     energy_parts: dict[str, float] | None  # by the terms' columns, if there are several
     driven_energy: float | None  # of the terms that break an invariant, if there are any
+    overlap_energy: float | None  # by which the modes of strips overstate the kinetic energy
     peak_density: float  # on this rank alone
     axes: tuple[DensityMoments, ...]
 
     def invariants(self, kinetic_energy: float) -> Invariants:
+        """From the kinetic energy of the modes."""
         energy_scale = abs(kinetic_energy) + self.local_energy_scale
+        if self.overlap_energy:
+            kinetic_energy -= self.overlap_energy
         return Invariants(self.mass, kinetic_energy + self.local_energy, energy_scale)
 
 
@@ -78,7 +83,8 @@ def point_integrals(
         parts = {column: point.integral(part) for column, part in energy.parts.items()}
 
     def moments(axis: int) -> DensityMoments:
-        is_edge = point.along_axis(axis, point.grid.bases[axis].outermost_points(EDGE_SHARE))
+        outermost = functools.partial(point.grid.bases[axis].outermost_points, EDGE_SHARE)
+        is_edge = point.by_index(axis, outermost)
         x = point.coordinate(axis)
         return DensityMoments(*(point.integral(weight * density) for weight in (x, x * x, is_edge)))
 
@@ -88,6 +94,7 @@ def point_integrals(
         local_energy_scale=point.integral(energy.scale),
         energy_parts=parts,
         driven_energy=None if equation.is_autonomous else point.integral(energy.driven),
+        overlap_energy=None if energy.overlap is None else point.integral(energy.overlap),
         peak_density=point.maximum(density),
         axes=tuple(map(moments, range(len(point.grid.points)))),
     )

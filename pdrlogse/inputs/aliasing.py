@@ -41,9 +41,9 @@ class Aliasing(NamedTuple):
 def find_aliasing(formula: CoordinateFunction, decomposition: Decomposition) -> Aliasing:
     """Collective."""
     grid, comm, found = decomposition.grid, decomposition.comm, list[Aliasing]()
-    for axis, pencil in enumerate(decomposition.pencils):
+    for axis in range(len(grid.points)):
         squares, peaks = [np.zeros(0)], [Aliasing(axis=axis)]
-        for box in _pieces_along(pencil.subdomain, axis):
+        for box in _pieces_along(decomposition.subdomain_of(grid.points, axis), axis):
             miss = _miss(formula, grid, box, axis)
             squares.append(line_sums(np.moveaxis(miss, axis, -1) ** 2))
             index = np.add(np.unravel_index(miss.argmax(), miss.shape), [c.start for c in box])

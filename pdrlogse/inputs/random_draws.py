@@ -91,8 +91,8 @@ def own_seeds(
     function: Callable[..., Any], decomposition: Decomposition, point: tuple[RealArray, ...]
 ) -> Seeds:
     """Noise tells copies of one point apart, and a fixed seed does that alike in each call."""
-    comm, ranks = decomposition.comm, (*decomposition.process_grid, 1)
-    mesh = tuple(x.repeat(COPIES if ranks[axis] > 1 else 1, axis) for axis, x in enumerate(point))
+    comm, split = decomposition.comm, decomposition.split_axes
+    mesh = tuple(x.repeat(COPIES if axis in split else 1, axis) for axis, x in enumerate(point))
     once, twice = (_values(function, mesh) for _ in range(2))
     digest = None
     if once is not None and twice is not None and np.array_equal(once, twice):

@@ -40,7 +40,7 @@ def _evaluate(
 ) -> None:
     """Piece by piece, which is wrong for a function that sums or averages over its points."""
     grid, part, comm = decomposition.grid, decomposition.subdomain, decomposition.comm
-    before = GeneratorStates() if comm.size > 1 and decomposition.process_grid else None
+    before = GeneratorStates() if decomposition.split_axes else None
     with together(comm), np.errstate(all="ignore"):
         for here, box in part.pieces():
             piece, values = into.reshape(part.shape)[here], function(*grid.mesh(box))
@@ -64,7 +64,7 @@ def _evaluate(
         seeds = own_seeds(function, decomposition, _summit(decomposition, into))
         if seeds is Seeds.SHARED:
             raise _same_noise(name)
-        if seeds is Seeds.DIFFERENT and comm.allreduce(len(changes) == 1, MPI.LAND):
+        if seeds is Seeds.DIFFERENT and comm.allreduce(len(changes) <= 1, MPI.LAND):
             return  # each seed served one call
     change = max(filter(None, changes), default=0.0)
     if largest(comm, change) > 1e-5 * largest(comm, peak):
@@ -84,10 +84,10 @@ def _same_noise(name: str) -> InputError:
 
 
 def _summit(decomposition: Decomposition, values: ComplexArray) -> tuple[RealArray, ...]:
-    """The coordinates of the largest value on all ranks, each of which must have points."""
+    """The coordinates of the largest value on all ranks."""
     part, sizes = decomposition.subdomain, abs(values)
-    index = np.add(np.unravel_index(sizes.argmax(), part.shape), part.start)
-    peaks = decomposition.comm.allgather(sizes.max())
+    index = np.add(np.unravel_index(sizes.argmax(), part.shape), part.start) if part.size else ()
+    peaks = decomposition.comm.allgather(sizes.max(initial=-1))
     index = decomposition.comm.bcast(index, int(np.argmax(peaks)))
     return decomposition.grid.mesh(tuple(slice(one, one + 1) for one in index))
 
@@ -129,9 +129,9 @@ def _copy(
         if is_whole := array.shape != part.shape or part.shape == part.whole:
             whole = ArrayFile(Stored(array), coordinates, [])
             nodes = check_fit(whole, decomposition.grid, name).nodes
-    # On a 1-D grid, the ranks without points may give nothing.
+    # Ranks without points may give nothing.
     found = comm.allgather(nodes if part.size else None)
-    nodes = found[0]
+    nodes = next(one for one in found if one is not None)
     if any(other not in (None, nodes) for other in found):
         raise InputError(f"{name} is on nodes on some ranks only. Give all ranks the whole array.")
     part, mismatch = part_to_read(decomposition, nodes), 0.0

@@ -27,6 +27,19 @@ class Tag(enum.IntEnum):
     REDISTRIBUTION = 1
     FORWARD_TRANSPOSE = 2
     BACKWARD_TRANSPOSE = 3
+    HALO = 4
+
+
+class Stopwatch:
+    """Adds up the time that its `with` blocks take."""
+
+    seconds = 0.0
+
+    def __enter__(self) -> None:
+        self._began = time.perf_counter()
+
+    def __exit__(self, *_exception: object) -> None:
+        self.seconds += time.perf_counter() - self._began
 
 
 def world(comm: MPI.Intracomm | None = None) -> MPI.Intracomm:
@@ -97,6 +110,14 @@ def all_arrive(comm: MPI.Intracomm, seconds: float) -> bool:
     while not (have_arrived := request.Test()) and time.monotonic() < deadline:
         time.sleep(1e-3)
     return have_arrived
+
+
+def node_of(comm: MPI.Intracomm) -> int:
+    """The lowest rank of `comm` on this rank's node. Collective."""
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    lowest: int = node.allreduce(comm.rank, MPI.MIN)
+    node.Free()
+    return lowest
 
 
 def largest(comm: MPI.Intracomm, value: float) -> float:

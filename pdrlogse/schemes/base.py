@@ -13,6 +13,7 @@ from pdrlogse.equation.measurement import Measurement
 from pdrlogse.equation.term import Conserved
 from pdrlogse.runtime.arrays import ComplexArray, RealArray
 from pdrlogse.schemes import gauss
+from pdrlogse.schemes.halo import Propagation
 from pdrlogse.spectral.space import Launch
 
 SPECTRUM = "spectrum"
@@ -45,6 +46,7 @@ class StepResult(NamedTuple):
     stage_residual: float = (
         0.0  # if sweeps hit their cap, the last one's relative change of the stages
     )
+    cut_error: float = 0.0  # between strips, relative in L², added up over all steps so far
 
 
 class Step(NamedTuple):
@@ -66,6 +68,7 @@ class Scheme(ABC):
     can_keep: Conserved
     transform_buffers: int
     work_fields = 0  # the complex arrays that `prepare` allocates, for the estimate of memory
+    propagation = Propagation.EXACT
     # The names of what `Fields` carries, and so of what a checkpoint holds beside u.
     carried_spectra: tuple[str, ...] = (SPECTRUM,)
     carried_real_fields: tuple[str, ...] = ()

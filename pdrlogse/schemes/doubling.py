@@ -7,7 +7,7 @@ order is about 1.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pdrlogse.formulas.values import Complex, Real, abs2, real, where
 from pdrlogse.schemes.base import Fields, Scheme, Step, StepResult
@@ -70,14 +70,17 @@ class Comparison:
     def distance(self, kept: StepResult, other: Fields, tau: float, steps: float) -> Error:
         """Over `steps` steps, a short wave cannot go wrong by more than its size. Collective."""
         frequency, mass = kept.measured.modes.frequency, kept.measured.invariants.mass
-        spectrum = self._scheme.spectrum_of(kept.fields)
-        compared = self._space.over_modes(
-            self._squares_by_parts,
-            self._space.over_points(_send_difference, a=kept.fields.u, b=other.u),
-            u=spectrum,
-            threshold=max(HIGH_FREQUENCY * frequency, 1 / tau),
-            share=1 / steps,
-        )
+        space, fields = self._space, {"a": kept.fields.u, "b": other.u}
+        limits: dict[str, Any] = {
+            "threshold": max(HIGH_FREQUENCY * frequency, 1 / tau),
+            "share": 1 / steps,
+        }
+        if space.decomposition.strips:
+            sent = space.over_points(_send_parts, **fields)
+        else:
+            limits["u"] = self._scheme.spectrum_of(kept.fields)
+            sent = space.over_points(_send_difference, **fields)
+        compared = space.over_modes(self._squares_by_parts, sent, **limits)
         return Error(*(math.sqrt(square / mass) for square in self._space.reduce(compared)))
 
     def _squares_by_parts(
@@ -94,3 +97,7 @@ class Comparison:
 
 def _send_difference(point: Point, a: Complex, b: Complex) -> None:
     point.send(difference=a - b)
+
+
+def _send_parts(point: Point, a: Complex, b: Complex) -> None:
+    point.send(difference=point.partitioned(a - b), u=point.partitioned(a))

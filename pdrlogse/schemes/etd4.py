@@ -24,7 +24,7 @@ from pdrlogse.formulas.values import Complex, Real, polynomial, where
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes import stability
 from pdrlogse.schemes.base import Fields, Scheme, Step, StepResult
-from pdrlogse.schemes.projection import ConservingScheme
+from pdrlogse.schemes.conserving import ConservingScheme
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.space import Launch
 

@@ -10,8 +10,7 @@ of a stationary state, the part of R₁ that matters does not drown in the round
 """
 
 import math
-from abc import abstractmethod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pdrlogse.equation.discretization import Discretization
 from pdrlogse.equation.invariants import Invariants
@@ -22,45 +21,15 @@ from pdrlogse.equation.measurement import (
     measure_mode,
     point_integrals,
 )
-from pdrlogse.equation.term import Conserved
 from pdrlogse.formulas.values import Complex, Real, dot, real
 from pdrlogse.runtime.arrays import ComplexArray
-from pdrlogse.schemes.base import Fields, Scheme, Step, StepResult
-from pdrlogse.schemes.rescaling import Rescaling
+from pdrlogse.schemes.base import Fields, Step, StepResult
+from pdrlogse.schemes.delivery import delivery_for
 from pdrlogse.schemes.search import TOLERANCE, BetaSearch, Quadratic, Trial
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.space import Launch
 
 NEAR_MISS = 1e-13
-
-
-class ConservingScheme(Scheme):
-    """A scheme whose steps end with the invariant projection."""
-
-    can_keep = Conserved.MASS | Conserved.ENERGY
-    r2: ComplexArray | None = None  # where the scheme keeps R̂₂, unless R₂ = v
-
-    def prepare(self, discretization: Discretization) -> None:
-        super().prepare(discretization)
-        self.projection = (
-            InvariantProjection(discretization)
-            if Conserved.ENERGY in self.keeps
-            else Rescaling(discretization, keeps_mass=Conserved.MASS in self.keeps)
-        )
-
-    @abstractmethod
-    def candidate(self, now: StepResult, new: Fields, step: Step) -> Launch[Any]:
-        """Make the launches of a step. The last formula returns `projection.send_basis(…)`."""
-
-    def step(self, now: StepResult, new: Fields, step: Step) -> StepResult:
-        on_points, on_modes = self.replayed(self._launches, now, new, step)
-        return self.projection.solve(on_points, on_modes, new, step, self.r2)
-
-    def _launches(
-        self, now: StepResult, new: Fields, step: Step
-    ) -> tuple[Launch[Any], Launch[Any]]:
-        on_modes = self.candidate(now, new, step)
-        return self.projection.receive_basis(on_modes, step), on_modes
 
 
 class _BasisIntegrals(NamedTuple):
@@ -81,18 +50,89 @@ class InvariantProjection:
     def __init__(self, discretization: Discretization) -> None:
         self._discretization = discretization
         self._space, self._equation = discretization.space, discretization.equation
-        self.r1 = self._space.new_spectrum()
+        self.delivery = delivery_for(self._space, self._measure_v, self._integrate_basis)
+        self.r1 = self.delivery.room_for("r1")
 
     def send_basis(
         self, mode: Mode, spectrum: Output, v: Complex, r1: Complex, r2: Complex | None = None
-    ) -> _BasisIntegrals:
+    ) -> object:
         """The end of a scheme's last formula. `spectrum` is the new û. By default R₂ = v."""
-        spectrum.set(v)
-        mode.write(self.r1, r1)
-        mode.send(v=v, r1=r1)
-        if r2 is not None:
-            mode.send(r2=r2)
+        basis = {"r1": r1} if r2 is None else {"r1": r1, "r2": r2}
+        integrals = self.delivery.send(mode, spectrum, v=v, **basis)
+        if self.delivery.carries_spectrum:
+            mode.write(self.r1, r1)
+        return integrals
 
+    def solve(
+        self,
+        on_points: Launch[_TrialIntegrals],
+        on_modes: Launch[_BasisIntegrals],
+        new: Fields,
+        step: Step,
+        r2: ComplexArray | None,
+    ) -> StepResult:
+        """Set u and û in `new` to the field that conserves best. Collective."""
+        first, miss = self._search(on_points, on_modes, new, step, r2)
+        if not TOLERANCE < miss < NEAR_MISS:
+            return first
+        # v = R₂ = u and R₁ = (α − Δ)⁻¹(−Δu + f(u) − μu): the way down for smooth errors too.
+        if not self.delivery.carries_spectrum:
+            self._discretization.transform(new.u, new.spectrum)
+        sent = self._space.over_modes(
+            self._gradient_basis,
+            self._discretization.send_nonlinear_term(new.u, step.end),
+            spectrum=new.spectrum,
+            mu=step.targets.mean_frequency,
+            alpha=2 * step.targets.energy_scale / step.targets.mass or 1.0,
+        )
+        second, _ = self._search(*self.delivery.receive(sent, step.end), new, step, None)
+        return second._replace(
+            iterations=first.iterations + second.iterations,
+            correction=first.correction + second.correction,
+        )
+
+    def _search(
+        self,
+        kept: Launch[_TrialIntegrals],
+        on_modes: Launch[_BasisIntegrals],
+        new: Fields,
+        step: Step,
+        r2: ComplexArray | None,
+    ) -> tuple[StepResult, float]:
+        """Returns the energy's residual too, relative to its scale."""
+        space, delivery, targets, time = self._space, self.delivery, step.targets, step.end
+        latest, basis = space.reduce_both(kept, on_modes)
+
+        def measure(beta1: float, beta2: float) -> Trial:
+            nonlocal latest
+            latest = space.reduce(
+                delivery.over_points(
+                    self._combine, kept, beta1=beta1, beta2=beta2, time=time, u=new.u
+                )
+            )
+            return _trial(beta1, beta2, latest, basis.kinetic_energy)
+
+        origin = _trial(0.0, 0.0, latest, basis.kinetic_energy)
+        search = BetaSearch(origin, basis.mass, measure, targets.mass, targets.energy)
+        best = search.run()
+        beta1, beta2 = best.beta1, best.beta2
+        if best is origin:
+            delivery.over_points(_take_v, kept, u=new.u)
+        elif delivery.carries_spectrum and r2 is None:
+            space.over_modes(_correct, u=new.spectrum, beta1=beta1, beta2=beta2, r1=self.r1)
+        elif delivery.carries_spectrum:
+            space.over_modes(_correct, u=new.spectrum, beta1=beta1, beta2=beta2, r1=self.r1, r2=r2)
+
+        invariants = Invariants(best.mass, best.energy, best.energy_scale)
+        measured = Measurement(invariants, latest.of_u, basis.of_v)
+        correction = math.sqrt(abs(basis.mass.norm2_of_correction(beta1, beta2)) / targets.mass)
+        miss = search.miss(best) / (best.energy_scale or targets.mass)
+        iterations, solved = search.trials, miss <= 4 * TOLERANCE
+        return StepResult(new, measured, step.tau, iterations, correction, solved), miss
+
+    def _integrate_basis(
+        self, mode: Mode, v: Complex, r1: Complex, r2: Complex | None = None
+    ) -> _BasisIntegrals:
         def quadratic(weight: Real) -> Quadratic:
             def product(a: Complex, b: Complex) -> float:
                 return mode.integral(weight * dot(a, b))
@@ -108,77 +148,10 @@ class InvariantProjection:
             kinetic_energy=quadratic(self._equation.dispersion.frequency(mode)),
         )
 
-    def receive_basis(self, sender: Launch[Any], step: Step) -> Launch[_TrialIntegrals]:
-        """Bring v, R₁ and R₂ to the points, and measure v there."""
-        return self._space.over_points(self._keep_basis, sender, time=step.end)
-
-    def solve(
-        self,
-        on_points: Launch[_TrialIntegrals],
-        on_modes: Launch[_BasisIntegrals],
-        new: Fields,
-        step: Step,
-        r2: ComplexArray | None,
-    ) -> StepResult:
-        """Set u and û in `new` to the field that conserves best. Collective."""
-        first, miss = self._search(on_points, on_modes, new, step, r2)
-        if not TOLERANCE < miss < NEAR_MISS:
-            return first
-        # v = R₂ = u and R₁ = (α − Δ)⁻¹(−Δu + f(u) − μu): the way down for smooth errors too.
-        on_modes = self._space.over_modes(
-            self._gradient_basis,
-            self._discretization.send_nonlinear_term(new.u, step.end),
-            spectrum=new.spectrum,
-            mu=step.targets.mean_frequency,
-            alpha=2 * step.targets.energy_scale / step.targets.mass or 1.0,
-        )
-        second, _ = self._search(self.receive_basis(on_modes, step), on_modes, new, step, None)
-        return second._replace(
-            iterations=first.iterations + second.iterations,
-            correction=first.correction + second.correction,
-        )
-
-    def _search(
-        self,
-        kept: Launch[_TrialIntegrals],
-        on_modes: Launch[_BasisIntegrals],
-        new: Fields,
-        step: Step,
-        r2: ComplexArray | None,
-    ) -> tuple[StepResult, float]:
-        """Returns the energy's residual too, relative to its scale."""
-        space, targets, time = self._space, step.targets, step.end
-        latest, basis = space.reduce_both(kept, on_modes)
-
-        def measure(beta1: float, beta2: float) -> Trial:
-            nonlocal latest
-            latest = space.reduce(
-                space.over_points(self._combine, kept, beta1=beta1, beta2=beta2, time=time, u=new.u)
-            )
-            return _trial(beta1, beta2, latest, basis.kinetic_energy)
-
-        origin = _trial(0.0, 0.0, latest, basis.kinetic_energy)
-        search = BetaSearch(origin, basis.mass, measure, targets.mass, targets.energy)
-        best = search.run()
-        beta1, beta2 = best.beta1, best.beta2
-        if best is origin:
-            space.over_points(_take_v, kept, u=new.u)
-        elif r2 is None:
-            space.over_modes(_correct, u=new.spectrum, beta1=beta1, beta2=beta2, r1=self.r1)
-        else:
-            space.over_modes(_correct, u=new.spectrum, beta1=beta1, beta2=beta2, r1=self.r1, r2=r2)
-
-        invariants = Invariants(best.mass, best.energy, best.energy_scale)
-        measured = Measurement(invariants, latest.of_u, basis.of_v)
-        correction = math.sqrt(abs(basis.mass.norm2_of_correction(beta1, beta2)) / targets.mass)
-        miss = search.miss(best) / (best.energy_scale or targets.mass)
-        iterations, solved = search.trials, miss <= 4 * TOLERANCE
-        return StepResult(new, measured, step.tau, iterations, correction, solved), miss
-
-    def _keep_basis(self, point: Point, time: Real, **basis: Complex) -> _TrialIntegrals:
-        point.keep(**basis)
-        v = basis["v"]
-        return self._measure(point, v, basis["r1"], basis.get("r2", v), time)
+    def _measure_v(
+        self, point: Point, time: Real, v: Complex, r1: Complex, r2: Complex | None = None
+    ) -> _TrialIntegrals:
+        return self._measure(point, v, r1, v if r2 is None else r2, time)
 
     def _combine(
         self,
@@ -208,7 +181,7 @@ class InvariantProjection:
 
     def _gradient_basis(
         self, mode: Mode, f: Complex, spectrum: Output, mu: Real, alpha: Real
-    ) -> _BasisIntegrals:
+    ) -> object:
         u, frequency = spectrum.old, self._equation.dispersion.frequency(mode)
         gradient = ((frequency - mu) * u + f) / (alpha + frequency)
         return self.send_basis(mode, spectrum, v=u, r1=gradient)

@@ -4,7 +4,6 @@ A scheme's result v is scaled to the mass of t = 0, if that is constant, and els
 """
 
 import math
-from typing import Any
 
 from pdrlogse.equation.discretization import Discretization
 from pdrlogse.equation.measurement import (
@@ -17,6 +16,7 @@ from pdrlogse.equation.measurement import (
 from pdrlogse.formulas.values import Complex, Real, abs2
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes.base import Fields, Step, StepResult
+from pdrlogse.schemes.delivery import delivery_for
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.space import Launch
 
@@ -27,17 +27,13 @@ class Rescaling:
     def __init__(self, discretization: Discretization, keeps_mass: bool) -> None:
         self._space, self._equation = discretization.space, discretization.equation
         self._keeps_mass = keeps_mass
-        self.r1 = self._space.new_spectrum()
+        self.delivery = delivery_for(self._space, _weigh, self._measure_mode)
+        self.r1 = self.delivery.room_for("r1")
 
     def send_basis(
         self, mode: Mode, spectrum: Output, v: Complex, r1: Complex, r2: Complex | None = None
-    ) -> ModeIntegrals:
-        spectrum.set(v)
-        mode.send(v=v)
-        return measure_mode(mode, self._equation, v)
-
-    def receive_basis(self, sender: Launch[Any], _step: Step) -> Launch[float]:
-        return self._space.over_points(_keep_and_weigh, sender)
+    ) -> object:
+        return self.delivery.send(mode, spectrum, v=v)
 
     def solve(
         self,
@@ -51,11 +47,15 @@ class Rescaling:
         mass, modes = space.reduce_both(kept, on_modes)
         if self._keeps_mass and mass > 0:
             factor = math.sqrt(step.targets.mass / mass)
-            space.over_modes(_scale, u=new.spectrum, factor=factor)
-        taken = space.over_points(self._take, kept, factor=factor, time=step.end, u=new.u)
+            if self.delivery.carries_spectrum:
+                space.over_modes(_scale, u=new.spectrum, factor=factor)
+        taken = self.delivery.over_points(self._take, kept, factor=factor, time=step.end, u=new.u)
         points = space.reduce(taken)
         measured = Measurement(points.invariants(factor**2 * modes.kinetic_energy), points, modes)
         return StepResult(new, measured, step.tau, correction=abs(factor - 1))
+
+    def _measure_mode(self, mode: Mode, v: Complex) -> ModeIntegrals:
+        return measure_mode(mode, self._equation, v)
 
     def _take(
         self, point: Point, v: Complex, factor: Real, time: Real, u: Output
@@ -64,8 +64,7 @@ class Rescaling:
         return measure_point(point, self._equation, value, time)
 
 
-def _keep_and_weigh(point: Point, v: Complex) -> float:
-    point.keep(v=v)
+def _weigh(point: Point, time: Real, v: Complex) -> float:
     return point.integral(abs2(v))
 
 

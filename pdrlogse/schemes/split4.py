@@ -11,7 +11,7 @@ from pdrlogse.case.schema import SchemeSection
 from pdrlogse.equation.term import Conserved
 from pdrlogse.formulas.values import Complex, Real
 from pdrlogse.schemes.base import Fields, Scheme, Step, StepResult
-from pdrlogse.schemes.projection import ConservingScheme
+from pdrlogse.schemes.conserving import ConservingScheme
 from pdrlogse.schemes.splitting import Splitting
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.space import Launch

@@ -22,7 +22,8 @@ from pdrlogse.formulas.values import Complex, Real
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes import gauss, stability
 from pdrlogse.schemes.base import SPECTRUM, Fields, Scheme, Step, StepResult
-from pdrlogse.schemes.projection import ConservingScheme
+from pdrlogse.schemes.conserving import ConservingScheme
+from pdrlogse.schemes.halo import Propagation
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.space import Launch
 
@@ -38,6 +39,7 @@ def from_case(section: SchemeSection) -> Scheme:
 
 class Svm(ConservingScheme):
     work_fields = 2
+    propagation = Propagation.RATIONAL
 
     def __init__(self, stages: int, sweeps: int, extrapolated: bool) -> None:
         self._tableau = gauss.tableau(stages)
@@ -50,7 +52,7 @@ class Svm(ConservingScheme):
 
     def prepare(self, discretization: Discretization) -> None:
         super().prepare(discretization)
-        self.r2: ComplexArray = discretization.space.new_spectrum()
+        self.r2: ComplexArray = self.projection.delivery.room_for("r2")
 
     def candidate(self, now: StepResult, new: Fields, step: Step) -> Launch[Any]:
         return self.space.over_modes(

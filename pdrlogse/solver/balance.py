@@ -145,7 +145,7 @@ class RateMeter:
         w = total(Complex(term.effective_potential(here), term.gain(here)) for term in self._driven)
         slopes = (term.effective_potential(here) + term.potential_offset for term in self._others)
         gain = 2 * w.imag * here.density
-        point.send(wu=w * u)
+        point.send(wu=point.owned(w * u))
         return _LocalRates(point.integral(gain), point.integral(total([real(0), *slopes]) * gain))
 
     def _at_mode(self, mode: Mode, wu: Complex, u: Complex) -> float:

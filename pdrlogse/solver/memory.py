@@ -9,8 +9,9 @@ from pdrlogse.case.schema import Case, is_driven
 from pdrlogse.case.switches import switches_of
 from pdrlogse.errors import InputError
 from pdrlogse.runtime.machine import available_memory
-from pdrlogse.runtime.parallel import together
+from pdrlogse.runtime.parallel import node_of, together
 from pdrlogse.schemes import scheme_for
+from pdrlogse.solver.cutting import parts_of_ranks
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.space import Space
 
@@ -35,6 +36,8 @@ def stepping_footprint(case: Case) -> Footprint:
     scheme = scheme_for(case.scheme)
     state = 16 + 16 * len(scheme.carried_spectra) + 8 * len(scheme.carried_real_fields)
     work = scheme.work_fields + len(case.output.differentiated_axes(len(case.grid.points)))
+    if case.grid.strips > 1:  # all sets share one û
+        state, work = state - 16, work + 1
     mask = 8 * any(map(switches_of, case.output.integrands(len(case.grid.points)).values()))
     return Footprint(scheme.transform_buffers, sets_of_fields(case) * state + 16 * work + mask)
 
@@ -53,13 +56,17 @@ def check_memory(
     case: Case, footprint: Footprint, backend: type[Space], comm: MPI.Intracomm
 ) -> None:
     """Collective."""
-    grid = Grid.of(case)
-    process_grid = grid.process_grid(comm.size)
-    holders = math.prod(process_grid)
-    each = bytes_per_point(case, footprint, backend, process_grid)
-    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    needed = node.allreduce(LATER_BYTES + each * grid.size / holders * (comm.rank < holders))
-    node.Free()
+    grid, nodes = Grid.of(case), comm.allgather(node_of(comm))
+    parts = parts_of_ranks(case, nodes)
+    sizes = [
+        one.points * bytes_per_point(case, footprint, backend, one.process_grid) for one in parts
+    ]
+    here = (size for size, node in zip(sizes, nodes, strict=True) if node == nodes[comm.rank])
+    needed, each, mine = (
+        sum(LATER_BYTES + size for size in here),
+        sum(sizes) / grid.size,
+        parts[comm.rank],
+    )
     with together(comm):
         if needed > (available := available_memory()):
             raise InputError(
@@ -69,5 +76,8 @@ def check_memory(
                 f"{available / 2**30:.3g} GiB available. Use fewer points or more nodes, or ask "
                 "for more memory."
             )
-        if holders > 1 and footprint.transform_buffers * grid.size / holders > LARGEST_MESSAGE:
+        if (
+            math.prod(mine.process_grid) > 1
+            and footprint.transform_buffers * mine.points > LARGEST_MESSAGE
+        ):
             raise InputError("Each rank's part is too large for MPI's messages. Use more ranks.")

@@ -21,6 +21,7 @@ from pdrlogse.inputs.user_fields import NO_USER_FIELDS, UserFields
 from pdrlogse.runtime.arrays import Array
 from pdrlogse.runtime.parallel import together
 from pdrlogse.solver.collapse import Collapse, collapse_of
+from pdrlogse.solver.cutting import decompose
 from pdrlogse.solver.memory import Footprint, check_memory, stepping_footprint
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
@@ -66,7 +67,7 @@ class Problem:
         check_memory(case, footprint, backend, comm)
         # Dup would keep a topology that mpi4py-fft's Subcomm refuses.
         comm, grid = MPI.Intracomm(comm.Split(0, comm.rank)), Grid.of(case)
-        decomposition = Decomposition(grid, comm)
+        decomposition = decompose(case, comm)
         readings: list[str] = []
 
         def sample(key: str) -> Array:
@@ -78,6 +79,7 @@ class Problem:
             found = real_if_it_is(comm, found)
             values = decomposition.points.zeros(found.dtype.type)
             values[...] = found
+            decomposition.fill_halos([values])
             return values
 
         try:

@@ -22,7 +22,14 @@ from pdrlogse.storage.folder import RunFolder
 from pdrlogse.storage.header import DamagedFile, Header, read_header
 from pdrlogse.storage.sharing import check_same_file
 
-ADJUSTABLE: dict[str, Any] = {"time": True, "scheme": True, "output": True, "grid": {"unbounded"}}
+NOTABLE_SHIFT = 1e-13  # of the energy
+
+ADJUSTABLE: dict[str, Any] = {
+    "time": True,
+    "scheme": True,
+    "output": True,
+    "grid": {"unbounded", "strips", "halo"},
+}
 
 
 class Resumption(NamedTuple):
@@ -58,6 +65,14 @@ class Resumption(NamedTuple):
                 share = dropped / (self.stepper.now.targets.mass + dropped)
                 text += f" Coarsening dropped the mass {dropped:.3e} ({share:.1e} of it)."
             remarks.append(text)
+        if (shift := self.restored.energy_shift) is not None:
+            share = abs(shift) / self.stepper.now.targets.energy_unit
+            if share > NOTABLE_SHIFT:
+                remarks.append(
+                    f"Note: with other strips or halos, the field's energy differs by "
+                    f"{share:.1e} of its size, as the grid does not resolve it fully. The drift "
+                    "leaves that out."
+                )
         return remarks
 
 

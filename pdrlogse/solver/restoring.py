@@ -30,6 +30,7 @@ class Restored(NamedTuple):
     regridded: bool
     dropped_mass: float  # by a coarser grid
     readings: list[str]  # what was read from which file, if the checkpoint's potential would not do
+    energy_shift: float | None  # of the energy that is kept, if the strips are others
 
 
 def restore(
@@ -68,16 +69,36 @@ def restore(
             time_error = time_error.closed_at(header.step, header.time)
         next_tau = header.next_step if same_step else clock.tau
         state = stepper.now._replace(next_tau=next_tau, time_error=time_error)
-        stepper.resume(state if regridded else _with_history(problem, state, path, header))
-    return Restored(stepper, regridded, mass - state.targets.mass if regridded else 0.0, readings)
+        state = state._replace(result=state.result._replace(cut_error=header.cut_error))
+        shift = None if regridded else _energy_shift(problem, state, header)
+        stepper.resume(state if regridded else _with_history(problem, state, path, header, shift))
+    dropped_mass = mass - state.targets.mass if regridded else 0.0
+    return Restored(stepper, regridded, dropped_mass, readings, shift)
 
 
-def _with_history(problem: Problem, state: StepState, path: Path, header: Header) -> StepState:
+def _energy_shift(problem: Problem, state: StepState, header: Header) -> float | None:
+    """Other strips give the same field another energy, by what the grid fails to resolve."""
+    strips = problem.decomposition.strips
+    halo = strips.halo if strips else 0
+    if (problem.case.grid.strips, halo) == (header.parsed_case.grid.strips, header.halo):
+        return None
+    shift = state.measured.invariants.energy - header.energy
+    if state.balance and header.balance:  # a driven potential may jump just now
+        ours, theirs = state.balance.recent[-1], Balance.from_json(header.balance).recent[-1]
+        shift -= ours.driven_energy - theirs.driven_energy
+    return shift
+
+
+def _with_history(
+    problem: Problem, state: StepState, path: Path, header: Header, energy_shift: float | None
+) -> StepState:
     """What was made from u alone is replaced by what the run had."""
     balance = Balance.from_json(header.balance) if header.balance else None
-    if problem.case.equation.file_keys and not _has_same_potential(state, header, balance):
+    slack = 0.0 if energy_shift is None else _unresolved_energy(problem, state)
+    if problem.case.equation.file_keys and not _has_same_potential(state, header, balance, slack):
         raise _other_values(problem.case, "potential")
-    targets = Invariants(header.initial_mass, header.initial_energy, header.initial_energy_size)
+    energy = header.initial_energy + (energy_shift or 0.0)
+    targets = Invariants(header.initial_mass, energy, header.initial_energy_size)
     result = state.result._replace(solved=bool(header.solved))
     carried = carried_datasets(problem.decomposition, result.fields)
     if carried.keys() <= header.checksums.keys():
@@ -86,13 +107,20 @@ def _with_history(problem: Problem, state: StepState, path: Path, header: Header
     return state._replace(result=result, targets=targets, balance=balance)
 
 
-def _has_same_potential(state: StepState, header: Header, balance: Balance | None) -> bool:
+def _unresolved_energy(problem: Problem, state: StepState) -> float:
+    """More than the cuts can make of the energy."""
+    along_x = state.measured.modes.axes[0]
+    return 4 * problem.highest_mode * (along_x.tail_mass + along_x.shoulder_mass)
+
+
+def _has_same_potential(
+    state: StepState, header: Header, balance: Balance | None, slack: float
+) -> bool:
     """A snapshot does not hold it, but the energy tells, and the rate at which the mass changes."""
     found = state.measured.invariants
     ours, theirs = (one.recent[-1].mass if one else 0 for one in (state.balance, balance))
-    return abs(found.energy - header.energy) <= 1e-10 * found.energy_scale and math.isclose(
-        ours, theirs, abs_tol=1e-10 * found.mass
-    )
+    has_same_energy = abs(found.energy - header.energy) <= 1e-10 * found.energy_scale + slack
+    return has_same_energy and math.isclose(ours, theirs, abs_tol=1e-10 * found.mass)
 
 
 def _compare(

@@ -11,6 +11,7 @@ from pdrlogse.runtime.parallel import on_root
 from pdrlogse.solver.restoring import are_close
 from pdrlogse.solver.starting import Inputs
 from pdrlogse.solver.stepper import Stepper
+from pdrlogse.spectral.grid import Grid
 from pdrlogse.storage import faults
 from pdrlogse.storage.folder import RunFolder
 from pdrlogse.storage.header import read_header
@@ -73,7 +74,7 @@ def _from_snapshot(stepper: Stepper, folder: RunFolder) -> str:
     problem = stepper.problem
     with contextlib.suppress(InputError):
         header = on_root(problem.comm, lambda: read_header(folder.snapshot(0)))
-        if header.parsed_case.grid == problem.case.grid:
+        if Grid.of(header.parsed_case) == problem.grid:
             read_stored(folder.snapshot(0), header, "u", problem.decomposition, stepper.scratch)
             return fingerprint(problem.decomposition, stepper.scratch)
     return ""

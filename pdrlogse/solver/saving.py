@@ -33,6 +33,7 @@ class Saver:
     ) -> None:
         """`notes` are further attributes. The three arguments before it are the diagnostics'."""
         problem, result, clock = self._problem, state.result, state.clock
+        strips = problem.decomposition.strips
         header = Header(
             case=self._case,
             step=clock.step,
@@ -54,6 +55,8 @@ class Saver:
             time_error_samples=state.time_error.to_json(),
             initial_fingerprint=self._fingerprint,
             balance=state.balance.to_json() if state.balance else "",
+            halo=strips.halo if strips else 0,
+            cut_error=result.cut_error,
         )
         subdomain = problem.decomposition.subdomain
         fields = {"u": Field(subdomain, state.u)}
@@ -67,6 +70,8 @@ class Saver:
 
 def carried_datasets(decomposition: Decomposition, fields: Fields) -> dict[str, Field]:
     """Views, by the datasets' names. In a file, a spectrum has the axes k_z, k_y, k_x."""
+    if decomposition.strips:  # their spectra are made anew in each step
+        return {}
     modes, datasets = decomposition.modes, {}
     for name, spectrum in fields.spectra.items():
         datasets[name] = Field(modes.subdomain.transposed(), modes.in_grid_order(spectrum).T)

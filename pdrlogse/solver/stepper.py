@@ -14,6 +14,7 @@ from pdrlogse.schemes.step_control import StepControl
 from pdrlogse.solver.balance import RateMeter
 from pdrlogse.solver.checks import StepChecks
 from pdrlogse.solver.clock import Clock
+from pdrlogse.solver.cutting import longest_step
 from pdrlogse.solver.memory import sets_of_fields
 from pdrlogse.solver.problem import Problem
 from pdrlogse.solver.state import StepState, first_state
@@ -47,6 +48,7 @@ class Stepper:
         if tolerance := case.time.tolerance:
             # Pulses are sought on the scale of `time.step`, and a longer step could miss one.
             longest = min(self.limit.stable_step, case.time.step if problem.drive else math.inf)
+            longest = min(longest, longest_step(case, problem.decomposition.strips))
             self._control = StepControl(scheme.order, tolerance, longest)
         self.is_adaptive = bool(tolerance)
         self._error_sampler = ErrorSampler(scheme, self.is_adaptive)
@@ -54,6 +56,7 @@ class Stepper:
         self._substepper = Substepper(scheme, self._error_sampler, self._rate_meter, tolerance)
         self._starts_in_pulse = bool(problem.drive and 0 not in problem.drive.steady_times)
 
+        problem.decomposition.fill_halos([u])
         first = scheme.new_fields(u)
         sets = [first, *(scheme.new_fields() for _ in range(sets_of_fields(case) - 1))]
         self._others = {id(one): [other for other in sets if other is not one] for one in sets}

@@ -39,7 +39,7 @@ class Basis(ABC):
         """In the order of the standard wavenumbers."""
 
     @abstractmethod
-    def outermost_points(self, share: float) -> RealArray:
+    def outermost_points(self, share: float, index: Array) -> RealArray:
         """1 on this share of the points, half at either end of the box, and 0 on the others."""
 
     @abstractmethod
@@ -70,16 +70,16 @@ class Fourier(Basis):
 
     def wavenumbers(self) -> RealArray:
         """In FFT order, with the Nyquist mode kept."""
-        return self._offsets_from(0) * (2 * math.pi / self.length)
+        return self._offsets_from(0, np.arange(self.points)) * (2 * math.pi / self.length)
 
     def orthonormal_modes(self, values: Array, axis: int) -> Array:
         return np.fft.fft(values, axis=axis, norm="ortho")
 
-    def outermost_points(self, share: float) -> RealArray:
-        return self._nearest_to(0, share)
+    def outermost_points(self, share: float, index: Array) -> RealArray:
+        return self._nearest_to(0, share, index)
 
     def highest_modes(self, share: float) -> RealArray:
-        return self._nearest_to(self.points // 2, share)
+        return self._nearest_to(self.points // 2, share, np.arange(self.points))
 
     def mirrored_indices(self) -> Array:
         return -np.arange(self.points) % self.points
@@ -90,13 +90,14 @@ class Fourier(Basis):
 
         return np.asarray(scipy.signal.resample(values, self.points, axis=axis))
 
-    def _nearest_to(self, index: int, share: float) -> RealArray:
-        return (np.abs(self._offsets_from(index)) <= share * self.points / 2).astype(np.float64)
+    def _nearest_to(self, middle: int, share: float, index: Array) -> RealArray:
+        distance = np.abs(self._offsets_from(middle, index))
+        return (distance <= share * self.points / 2).astype(np.float64)
 
-    def _offsets_from(self, index: int) -> RealArray:
+    def _offsets_from(self, middle: int, index: Array) -> RealArray:
         """The shorter way round the ring of indices."""
         n = self.points
-        return (np.arange(n, dtype=np.float64) - index + n // 2) % n - n // 2
+        return (index.astype(np.float64) - middle + n // 2) % n - n // 2
 
 
 class Walls(Basis):
@@ -114,9 +115,9 @@ class Walls(Basis):
     def wavenumbers(self) -> RealArray:
         return self.half_waves() * (math.pi / self.length)
 
-    def outermost_points(self, share: float) -> RealArray:
-        inward = np.minimum(np.arange(self.points), self.mirrored_indices())
-        return (inward < share * self.points / 2).astype(np.float64)
+    def outermost_points(self, share: float, index: Array) -> RealArray:
+        inward = np.minimum(index, self.points - 1 - index)
+        return np.asarray(inward < share * self.points / 2, np.float64)
 
     def highest_modes(self, share: float) -> RealArray:
         half_waves = self.half_waves()

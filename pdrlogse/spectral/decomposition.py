@@ -1,5 +1,8 @@
 """Which rank holds which points and which Fourier modes, and in what order."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from mpi4py import MPI
 from mpi4py_fft.pencil import Subcomm
@@ -7,6 +10,12 @@ from mpi4py_fft.pencil import Subcomm
 from pdrlogse.runtime.arrays import Array, RealArray, Subdomain, aligned_zeros, shares
 from pdrlogse.runtime.redistribution import all_on
 from pdrlogse.spectral.grid import Grid
+from pdrlogse.spectral.strips import Strip, Strips
+
+
+class _Array(NamedTuple):
+    shown: Array
+    with_halos: Array
 
 
 class Pencil:
@@ -21,21 +30,27 @@ class Pencil:
         self.lines = subdomain.size // self.length
         self.across = [other for other in range(len(subdomain.whole)) if other != axis]
         self.shape = tuple(subdomain.shape[one] for one in (*self.across, axis))
+        self.shown = slice(None)  # the rows that an array shows; on strips, the rest are halos
         self.addresses: dict[int, int] = {}  # of the arrays from `zeros`, by their `id`
-        self._arrays: list[Array] = []
+        self._arrays: dict[int, _Array] = {}
         self._tables: list[RealArray] = []
 
-    def zeros(self, dtype: type = np.complex128) -> Array:
+    def zeros(self, dtype: type = np.complex128, memory: Array | None = None) -> Array:
         """An array that formulas can be given. It lives as long as this pencil does."""
-        array = aligned_zeros(self.subdomain.size, dtype).reshape(self.shape)
-        self._arrays.append(array)
-        self.addresses[id(array)] = array.ctypes.data
+        size = self.subdomain.size
+        stored = (aligned_zeros(size, dtype) if memory is None else memory[:size]).reshape(
+            self.shape
+        )
+        array = stored[self.shown]
+        self._arrays[id(array)] = _Array(array, stored)
+        self.addresses[id(array)] = stored.ctypes.data
         return array
 
-    def check(self, array: Array) -> None:
-        """Compiled code trusts its arrays, so a formula takes only those from `zeros`."""
-        if id(array) not in self.addresses:
+    def with_halos(self, array: Array) -> Array:
+        """What a formula runs on. Compiled code trusts its arrays, so they must be from `zeros`."""
+        if id(array) not in self._arrays:
             raise TypeError("A formula takes only arrays that were made for its points or modes.")
+        return self._arrays[id(array)].with_halos
 
     def in_grid_order(self, array: Array) -> Array:
         """A view with the axes of the grid."""
@@ -65,10 +80,17 @@ class Decomposition:
     is a single line: rank 0 holds it, and the other ranks hold nothing.
     """
 
-    def __init__(self, grid: Grid, comm: MPI.Intracomm) -> None:
+    # Unless the box is whole: how it is cut, this rank's strip, and how many ranks each one has.
+    strips: Strips | None = None
+    strip: Strip | None = None
+    ranks_of_strips: Sequence[int] = ()
+
+    def __init__(
+        self, grid: Grid, comm: MPI.Intracomm, process_grid: tuple[int, ...] | None = None
+    ) -> None:
         self.grid = grid
         self.comm = comm
-        self.process_grid = grid.process_grid(comm.size)
+        self.process_grid: tuple[int, ...] = process_grid or grid.process_grid(comm.size)
         self.subcomms: tuple[MPI.Intracomm, ...] = ()
         if self.process_grid:
             self.subcomms = Subcomm(comm, self.process_grid, reorder=False)
@@ -76,6 +98,19 @@ class Decomposition:
         self.pencils = [Pencil(self.subdomain_of(grid.points, axis), axis) for axis in axes]
         self.points, self.modes = self.pencils[-1], self.pencils[0]
         self.subdomain = self.points.subdomain
+
+    @property
+    def of_transforms(self) -> "Decomposition":
+        """The grid and the ranks that one FFT spans."""
+        return self
+
+    @property
+    def split_axes(self) -> list[int]:
+        """Those along which the ranks hold different points."""
+        return [axis for axis, comm in enumerate(self.subcomms) if comm.size > 1]
+
+    def fill_halos(self, fields: Sequence[Array]) -> None:
+        """Of arrays from `points.zeros` that no formula has written. Collective."""
 
     def subdomain_of(self, shape: tuple[int, ...], axis: int = -1) -> Subdomain:
         """What this rank holds of an array of any shape, in a pencil along `axis`.
@@ -106,5 +141,5 @@ class Decomposition:
         planes[is_mine] = values[indices[is_mine] - start]
         if axis < len(self.subcomms):  # only one rank adds more than zeros, so this is exact
             self.subcomms[axis].Allreduce(MPI.IN_PLACE, planes)
-        planes = planes.reshape(len(indices), -1)
+        planes = planes.reshape(len(indices), planes[0].size)
         return planes if self.subdomain.size and not start else planes[:, :0]

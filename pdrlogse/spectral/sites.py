@@ -9,12 +9,13 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from pdrlogse.case.expressions import AXES
-from pdrlogse.formulas.values import Complex, Parameter, Real, real, total
+from pdrlogse.formulas.values import Complex, Parameter, Real, Truth, real, total, where
 from pdrlogse.runtime.arrays import Array, ComplexArray, RealArray
 from pdrlogse.spectral.basis import Walls
 from pdrlogse.spectral.decomposition import Pencil
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.records import Placeholder
+from pdrlogse.spectral.strips import Strip
 
 Sendable = Complex | Sequence[Complex]  # one field, or one for each stage
 
@@ -127,17 +128,59 @@ class Site:
 
     def along_axis(self, axis: int, values: RealArray) -> Real:
         """From a table with a value for each index of a whole axis."""
+        return self._from_table(axis, values)
+
+    def _from_table(self, axis: int, values: RealArray) -> Real:
         if axis == self.pencil.axis:
             return Element(KernelArray(self.pencil.shared_table(values), Extent.PLACE_IN_LINE))
         return Element(KernelArray(self.pencil.for_each_line(axis, values), Extent.LINE))
 
     def _fixed(self, array: Array) -> KernelArray:
-        self.pencil.check(array)
-        return self._stored.setdefault(id(array), KernelArray(array))
+        return self._stored.setdefault(id(array), KernelArray(self.pencil.with_halos(array)))
 
 
 class Point(Site):
-    """A point of the grid."""
+    """A point of the grid. On a strip it may lie in a halo, and then adds nothing to an integral.
+
+    `windowed`, `partitioned` and `owned` prepare a field for a strip's FFT, as `strips.py`
+    explains. Where the box is whole, they leave it as it is.
+    """
+
+    def __init__(self, grid: Grid, pencil: Pencil, strip: Strip | None = None) -> None:
+        super().__init__(grid, pencil)
+        self._strip = strip
+
+    def integral(self, integrand: Real) -> float:
+        return super().integral(self._if_own(integrand))
+
+    def maximum(self, value: Real) -> float:
+        return super().maximum(self._if_own(value))
+
+    def along_axis(self, axis: int, values: RealArray) -> Real:
+        return self.by_index(axis, values.take)
+
+    def by_index(self, axis: int, function: Callable[[Array], RealArray]) -> Real:
+        """Like `along_axis`, from a function of the indices. A strip evaluates only its own."""
+        if self._strip and axis == 0:
+            return self._from_table(axis, function(self._strip.grid_indices()))
+        return self._from_table(axis, function(np.arange(self.grid.points[axis])))
+
+    def windowed(self, field: Complex) -> Complex:
+        """w u. What the modes send back of it is right on the strip's own cells."""
+        return self._window * field if self._strip else field
+
+    def partitioned(self, field: Complex) -> Complex:
+        """χ u. The integrals over its modes add up to those of the whole box."""
+        return self._partition * field if self._strip else field
+
+    def owned(self, field: Complex) -> Complex:
+        """0 on the halos, for Parseval's sum of its product with a windowed field."""
+        return Complex(self._if_own(field.real), self._if_own(field.imag))
+
+    @property
+    def partition_gradients(self) -> Real | None:
+        """Σ|∇χ|², unless the box is whole."""
+        return self._from_table(0, self._strip.partition_gradients()) if self._strip else None
 
     def coordinate(self, axis: int) -> Real:
         return self._coordinates[axis]
@@ -155,7 +198,22 @@ class Point(Site):
     @functools.cached_property
     def _coordinates(self) -> list[Real]:
         axes = range(len(self.grid.points))
-        return [self.along_axis(axis, self.grid.coordinates(axis)) for axis in axes]
+        return [self.by_index(axis, self.grid.bases[axis].coordinates_at) for axis in axes]
+
+    def _if_own(self, value: Real) -> Real:
+        return where(self._is_own, value, real(0)) if self._strip else value
+
+    @functools.cached_property
+    def _is_own(self) -> Truth:
+        return self._from_table(0, cast(Strip, self._strip).is_own()) > 0
+
+    @functools.cached_property
+    def _window(self) -> Real:
+        return self._from_table(0, cast(Strip, self._strip).window())
+
+    @functools.cached_property
+    def _partition(self) -> Real:
+        return self._from_table(0, cast(Strip, self._strip).partition())
 
 
 class Mode(Site):

@@ -10,19 +10,27 @@ A back end is a subclass of `Space` with its own subclass of `Launch`.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from mpi4py import MPI
 
 from pdrlogse.formulas.values import Complex
-from pdrlogse.runtime.arrays import Array, ComplexArray
+from pdrlogse.runtime.arrays import Array, ComplexArray, aligned_zeros
+from pdrlogse.runtime.parallel import Stopwatch
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.records import Record
 from pdrlogse.spectral.sites import Mode, Output, Point, Site
 from pdrlogse.spectral.trace import Formula, Sent, Trace
 
 Other = TypeVar("Other")
+
+
+class FieldOrSpectrum(NamedTuple):
+    """Two arrays in the same memory, for values that are never needed at the same time."""
+
+    field: ComplexArray
+    spectrum: ComplexArray
 
 
 class Launch(ABC, Generic[Record]):
@@ -55,6 +63,7 @@ class Space(ABC):
 
     def __init__(self, decomposition: Decomposition, buffers: int) -> None:
         self.decomposition, self.grid = decomposition, decomposition.grid
+        self.transposing = Stopwatch()  # for the time that MPI takes over the transposes
         self._buffers = buffers
         self._comm = decomposition.comm if decomposition.comm.size > 1 else None
         self._on_points: dict[Hashable, Launch[Any]] = {}
@@ -76,6 +85,11 @@ class Space(ABC):
         """Zeros on this rank's modes."""
         return self.decomposition.modes.zeros()
 
+    def new_field_or_spectrum(self) -> FieldOrSpectrum:
+        points, modes = self.decomposition.points, self.decomposition.modes
+        memory = aligned_zeros(max(points.subdomain.size, modes.subdomain.size))
+        return FieldOrSpectrum(points.zeros(memory=memory), modes.zeros(memory=memory))
+
     def over_points(
         self, formula: Formula[Record], sender: Launch[Any] | None = None, /, **arguments: Any
     ) -> Launch[Record]:
@@ -83,7 +97,7 @@ class Space(ABC):
         key = (formula, sender and sender.cache_key, *arguments)
         launch = self._on_points.get(key)
         if launch is None:
-            point = Point(self.grid, self.decomposition.points)
+            point = Point(self.grid, self.decomposition.points, self.decomposition.strip)
             launch = self._on_points[key] = self._traced(point, formula, sender, arguments)
         launch.run(arguments)
         return launch
@@ -96,7 +110,7 @@ class Space(ABC):
         key = (formula, sender and sender.cache_key, *arguments)
         launch = self._on_modes.get(key)
         if launch is None:
-            mode = Mode(self.grid, self.decomposition.modes)
+            mode = Mode(self.decomposition.of_transforms.grid, self.decomposition.modes)
             launch = self._on_modes[key] = self._traced(mode, formula, sender, arguments)
         launch.run(arguments)
         return launch

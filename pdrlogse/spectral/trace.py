@@ -54,7 +54,7 @@ class Trace(Generic[Record]):
         self.has_lists = any(isinstance(value, list) for value in arguments.values())
         parameters, traced = inspect.signature(formula).parameters, self._received_fields()
         for name, value in arguments.items():
-            annotation = parameters[name].annotation
+            annotation = parameters[name].annotation if name in parameters else None
             traced[name] = self._traced(value, Output in (annotation, *typing.get_args(annotation)))
         record = formula(site, **traced)
 
@@ -85,8 +85,7 @@ class Trace(Generic[Record]):
         if not isinstance(value, np.ndarray):
             self.inputs.append(number := Parameter(value))
             return number
-        self.site.pencil.check(value)
-        self.inputs.append(stored := KernelArray(value))
+        self.inputs.append(stored := KernelArray(self.site.pencil.with_halos(value)))
         return Output(self.site, stored) if is_output else value_in(stored)
 
     def _received_fields(self) -> dict[str, Any]:

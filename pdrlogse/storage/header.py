@@ -54,6 +54,8 @@ class Header:
     balance: str = ""  # what a driven or lossy equation has been given
     # Since version 3:
     boundary: str = ""  # what the watch on absorbing layers and backgrounds goes on from
+    halo: int = 0  # of the strips, if there were any
+    cut_error: float = 0.0
 
     @functools.cached_property
     def parsed_case(self) -> Case:

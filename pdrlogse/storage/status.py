@@ -36,6 +36,7 @@ class Status:
     checkpoint_seconds: float = 0.0
     updated: str = ""
     folder: Path = Path()
+    cut_error: float | None = None  # an estimate; None unless some steps were taken on strips
 
     def __fspath__(self) -> str:
         return str(self.folder)

@@ -21,6 +21,7 @@ from pdrlogse.inputs.user_fields import NO_USER_FIELDS, ArrayOrFunction, UserFie
 from pdrlogse.runtime.arrays import Array, ComplexArray, RealArray
 from pdrlogse.runtime.parallel import check_agreement, on_root, world
 from pdrlogse.schemes.base import SPECTRUM, Fields
+from pdrlogse.solver.cutting import refuse_strips
 from pdrlogse.solver.problem import Problem
 from pdrlogse.solver.saving import Saver
 from pdrlogse.solver.starting import Inputs, read_initial_data
@@ -149,6 +150,7 @@ def find_ground_state(
     """If it `writes`, then by default into a fresh folder. Collective."""
     case = given.named_in(case)
     search.symmetry.check(case)
+    refuse_strips(case, "The search for a ground state", "its preconditioner spans the whole box")
     on_root(comm, lambda: check_folder(out))
     if out and not overwrite and on_root(comm, lambda: faults.is_present(out / FILE_NAME)):
         raise InputError(

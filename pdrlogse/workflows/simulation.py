@@ -171,6 +171,11 @@ class Simulation:
         return self._stepper.now.time_error.size_at(self.time)
 
     @property
+    def cut_error(self) -> float:
+        """Likewise of the error that the cuts between strips have made; 0 without strips."""
+        return self._stepper.now.result.cut_error
+
+    @property
     def u(self) -> ComplexArray:
         """This rank's part of the field, as a read-only copy that later steps leave alone."""
         now = self._stepper.now

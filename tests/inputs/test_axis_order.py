@@ -123,7 +123,7 @@ def test_a_run_notes_the_order_once_and_keeps_it(key, tmp_path):
     np.save("u.npy", lump(SQUARE).real)
     case = pdrlogse.load_case(square_case(), {key: "u.npy"})
     with notices.given_through((said := []).append):
-        check_before_queueing(case, 1, RunFolder(tmp_path / "run"))
+        check_before_queueing(case, 1, 1, RunFolder(tmp_path / "run"))
     run(case)
     assert len(said) == (tmp_path / "run/run.log").read_text().count(said[0]) == 1
     turned = {key: "u.npy:axes=yx", "time.end": 0.02}

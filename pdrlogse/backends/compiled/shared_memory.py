@@ -38,14 +38,6 @@ class _File(NamedTuple):
     offsets: list[int]  # in bytes: where each array starts, and where the last one ends
 
 
-def node_of(comm: MPI.Intracomm) -> int:
-    """The lowest rank of `comm` on this rank's node. Collective."""
-    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    lowest: int = node.allreduce(comm.rank, MPI.MIN)
-    node.Free()
-    return lowest
-
-
 def check_switch(comm: MPI.Intracomm) -> None:
     with together(comm):
         if (value := os.environ.get(SWITCH, "")) not in ("", "0", "1"):

@@ -39,17 +39,18 @@ class CompiledSpace(Space):
         super().__init__(decomposition, buffers)
         check_fftw()
         shared_memory.check_switch(decomposition.comm)
+        self._local = local = decomposition.of_transforms
         self._chains: dict[Hashable, _Replay | None] = {}  # None until a key recurs
         self._recorder = Recorder()
-        self._peers = [Peers(subcomm) for subcomm in decomposition.subcomms]
-        self._transposes = transposes_of(decomposition, self._peers, buffers)
+        self._peers = [Peers(subcomm, self.transposing) for subcomm in local.subcomms]
+        self._transposes = transposes_of(local, self._peers, buffers)
         if self._transposes:
             self._points, self._modes = self._transposes[-1].source, self._transposes[0].target
         else:
-            line = Chunk.padded(buffers, decomposition.subdomain)
-            self._points = self._modes = Side(decomposition.points, 1, [line], [], buffers)
+            line = Chunk.padded(buffers, local.subdomain)
+            self._points = self._modes = Side(local.points, 1, [line], [], buffers)
         sides = [self._points, *(transpose.target for transpose in self._transposes)]
-        self._scratch = Scratch([side.layouts[0] for side in sides], buffers, self.grid.bases)
+        self._scratch = Scratch([side.layouts[0] for side in sides], buffers, local.grid.bases)
 
     @staticmethod
     def bytes_per_point(buffers: int, process_grid: tuple[int, ...]) -> float:
@@ -131,7 +132,7 @@ class CompiledSpace(Space):
         before = self._along_y(y_to_x.source, z_to_y.target, to_points, coming)
         after = self._along_y(z_to_y.target, y_to_x.source, Transform.TO_MODES, going)
         if z_to_y.is_local:  # nothing comes between, so finish a few slabs at a time
-            step = max(1, SLAB_POINTS // math.prod(self.decomposition.subdomain.shape[1:]))
+            step = max(1, SLAB_POINTS // math.prod(self._local.subdomain.shape[1:]))
             batches = zip(*filter(None, (before, along_z, after)), strict=True)
             return y_to_x.sending(y_to_x.source, going, [_in_turns(b, step) for b in batches])
         actions: list[Action] = []

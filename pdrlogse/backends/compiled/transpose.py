@@ -27,9 +27,9 @@ from mpi4py import MPI
 from pdrlogse.backends.compiled.assembly import LANES
 from pdrlogse.backends.compiled.launch import Action
 from pdrlogse.backends.compiled.layout import Chunk, LineLayout, padded_size
-from pdrlogse.backends.compiled.shared_memory import node_of, shared_zeros
+from pdrlogse.backends.compiled.shared_memory import shared_zeros
 from pdrlogse.runtime.arrays import ComplexArray, Subdomain, aligned_zeros, shares
-from pdrlogse.runtime.parallel import Tag
+from pdrlogse.runtime.parallel import Stopwatch, Tag, node_of
 from pdrlogse.spectral.decomposition import Decomposition, Pencil
 
 # Three fields of such a tile are under 64 KiB. Over TCP, Open MPI sends nothing larger until the
@@ -43,8 +43,8 @@ MOST_UNCUT = 2
 class Peers:
     """The ranks that share one axis. Its `neighbours` are the consecutive ones on this node."""
 
-    def __init__(self, comm: MPI.Intracomm) -> None:
-        self.comm = comm
+    def __init__(self, comm: MPI.Intracomm, stopwatch: Stopwatch) -> None:
+        self.comm, self.stopwatch = comm, stopwatch  # which times the messages
         nodes = comm.allgather(node_of(comm))
         rows = (list(row) for _, row in itertools.groupby(range(comm.size), nodes.__getitem__))
         self.neighbours = next(row for row in rows if comm.rank in row)
@@ -131,7 +131,7 @@ class Transpose:
         before: "Transpose | None",
     ) -> None:
         self._comm = comm = peers.comm
-        self.is_local = comm.size == 1
+        self._stopwatch, self.is_local = peers.stopwatch, comm.size == 1
         sources, targets = comm.allgather(source.subdomain), comm.allgather(target.subdomain)
         buffers = _shared_buffers(peers, sources, targets, fields)
         self._neighbourhood = peers.neighbourhood if buffers else None
@@ -186,18 +186,21 @@ class Transpose:
         return [*actions, self._finish]
 
     def _expect(self, messages: list[Message], tag: Tag) -> None:
-        self._receiving.extend([self._comm.Irecv(data, peer, tag) for data, peer in messages])
+        with self._stopwatch:
+            self._receiving.extend([self._comm.Irecv(data, peer, tag) for data, peer in messages])
 
     def _send(self, messages: list[Message], tag: Tag) -> None:
-        self._sending.extend([self._comm.Isend(data, peer, tag) for data, peer in messages])
-        # Most MPIs move messages only while they are called.
-        while self._receiving and self._receiving[0].Test():
-            self._receiving.popleft()
+        with self._stopwatch:
+            self._sending.extend([self._comm.Isend(data, peer, tag) for data, peer in messages])
+            # Most MPIs move messages only while they are called.
+            while self._receiving and self._receiving[0].Test():
+                self._receiving.popleft()
 
     def _finish(self) -> None:
-        for requests in (self._receiving, self._sending):
-            while requests:
-                requests.popleft().Wait()
+        with self._stopwatch:
+            for requests in (self._receiving, self._sending):
+                while requests:
+                    requests.popleft().Wait()
 
 
 def transposes_of(

@@ -9,6 +9,7 @@ from pdrlogse.backends.mpi4py_fft.program import Program
 from pdrlogse.backends.mpi4py_fft.transforms import ParallelTransform
 from pdrlogse.formulas.values import Parameter, parts_of
 from pdrlogse.runtime.arrays import Array, Box, ComplexArray, Subdomain
+from pdrlogse.runtime.parallel import Stopwatch
 from pdrlogse.spectral import sums
 from pdrlogse.spectral.decomposition import Decomposition, Pencil
 from pdrlogse.spectral.records import Record
@@ -24,7 +25,7 @@ class NumpySpace(Space):
 
     def __init__(self, decomposition: Decomposition, buffers: int) -> None:
         super().__init__(decomposition, buffers)
-        self._transforms = _Buffers(decomposition, buffers)
+        self._transforms = _Buffers(decomposition.of_transforms, buffers, self.transposing)
 
     @staticmethod
     def bytes_per_point(buffers: int, process_grid: tuple[int, ...]) -> float:
@@ -42,8 +43,8 @@ class NumpySpace(Space):
 class _Buffers:
     """The fields that pass between launches. Each buffer holds either points or modes."""
 
-    def __init__(self, decomposition: Decomposition, count: int) -> None:
-        self.fft = ParallelTransform(decomposition)
+    def __init__(self, decomposition: Decomposition, count: int, transposing: Stopwatch) -> None:
+        self.fft = ParallelTransform(decomposition, transposing)
         self._points, self._modes = decomposition.points, decomposition.modes
         size = max(self._points.subdomain.size, self._modes.subdomain.size)
         self._memory = np.zeros((count, size), np.complex128)
@@ -73,9 +74,9 @@ class _NumpyLaunch(Launch[Record]):
 
     def run(self, arguments: Mapping[str, Any]) -> None:
         given = dict(zip(self._trace.inputs, flattened(arguments.values()), strict=True))
-        for value in given.values():
+        for name, value in given.items():
             if isinstance(value, np.ndarray):
-                self._pencil.check(value)
+                given[name] = self._pencil.with_halos(value)
         self.partial_sums[...] = self._maxima[...] = 0
         with np.errstate(all="ignore"):  # the solver itself looks for NaN
             for box in self._pieces:

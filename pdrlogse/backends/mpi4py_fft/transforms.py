@@ -3,7 +3,7 @@
 import functools
 import math
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -12,6 +12,7 @@ from mpi4py_fft.pencil import Subcomm
 
 from pdrlogse.runtime.arrays import ComplexArray, RealArray
 from pdrlogse.runtime.libraries import check_fftw
+from pdrlogse.runtime.parallel import Stopwatch
 from pdrlogse.spectral.basis import Walls
 from pdrlogse.spectral.decomposition import Decomposition
 
@@ -22,7 +23,7 @@ class ParallelTransform:
     Neither direction is normalised: one after the other multiply a field by the number of points.
     """
 
-    def __init__(self, decomposition: Decomposition) -> None:
+    def __init__(self, decomposition: Decomposition, transposing: Stopwatch) -> None:
         check_fftw()
         self._fft: Any = None
         if not decomposition.subdomain.size:
@@ -49,6 +50,8 @@ class ParallelTransform:
             transforms=walls,
             planner_effort="FFTW_ESTIMATE",
         )
+        for transfer in self._fft.transfer:
+            transfer.comm = _TimedComm(transfer.comm, transposing)
 
     def forward(self, field: ComplexArray, spectrum: ComplexArray) -> None:
         if self._fft:
@@ -64,6 +67,17 @@ class ParallelTransform:
     def close(self) -> None:
         for transfer in self._fft.transfer if self._fft else ():
             transfer.destroy()
+
+
+class _TimedComm(NamedTuple):
+    """What PFFT's transposes need of a communicator."""
+
+    comm: MPI.Intracomm
+    stopwatch: Stopwatch
+
+    def Alltoallw(self, source: Any, target: Any) -> None:
+        with self.stopwatch:
+            self.comm.Alltoallw(source, target)
 
 
 class _WallPlan(ABC):

@@ -12,6 +12,7 @@ from pdrlogse.case.schema import EPSILON_RANGE, Case, has_noise
 from pdrlogse.case.values import choice_argument, whole_argument
 from pdrlogse.errors import InputError, RunError
 from pdrlogse.inputs.user_fields import NO_USER_FIELDS, UserFields
+from pdrlogse.solver.cutting import refuse_strips
 from pdrlogse.spectral.grid import Grid, fast_count
 from pdrlogse.spelling import option
 from pdrlogse.workflows.accuracy import references
@@ -67,6 +68,7 @@ class Study:
             raise InputError(f"{option('levels')} must be 2 to {MOST_LEVELS}, not {levels}.")
         if self.vary == "points" and given.has_an_array:
             raise InputError("An array fits only one grid. To vary the points, give a function.")
+        refuse_strips(case, "A convergence study", "their cuts would blur the order")
         self.last_failure, self._given, case = "", given, given.named_in(case)
         self.case = load_case(case, {"time.tolerance": None}) if self.vary == "step" else case
         self.values = sorted(

@@ -1,7 +1,8 @@
 """The errors of one run, measured by reruns: at half the step, on finer points, in a wider box.
 
 Each rerun changes one thing, so the other two errors cancel in its distance from the run. Nothing
-is written, and only one run is in memory at a time. Collective.
+is written, and only one run is in memory at a time. A run on strips is first repeated on the whole
+box, which gives the error of its cuts, and the other reruns are compared with that one. Collective.
 """
 
 import math
@@ -30,7 +31,7 @@ from pdrlogse.solver.starting import Inputs, Start, read_initial_data, start_of
 from pdrlogse.solver.stepper import Stepper
 from pdrlogse.solver.substeps import each_split
 from pdrlogse.spectral.decomposition import Decomposition
-from pdrlogse.spectral.grid import fast_count
+from pdrlogse.spectral.grid import Grid, fast_count
 from pdrlogse.storage.folder import RunFolder
 from pdrlogse.storage.header import read_header
 from pdrlogse.workflows.accuracy.solutions import Norm, Solution
@@ -40,7 +41,9 @@ IMPROVEMENT = 0.1  # of the error, that the advice on the step aims at
 
 
 class Finding(NamedTuple):
-    source: str  # step, points or box; or history, if a run was not made with one case throughout
+    source: (
+        str  # cuts, step, points or box; or history, if a run was not made with one case throughout
+    )
     error: float  # relative, in L²; NaN if the rerun failed
     rerun: str  # what was changed, or why it failed
     advice: str = ""
@@ -80,6 +83,8 @@ class Verification:
                 f"{folder.path} has no snapshot after t = 0. To verify its case, give "
                 f"{folder.case_file}."
             )
+        if case.grid.strips > 1:
+            _check_room_for_the_whole_box(case, comm.size)
         self._step_size = min(case.time.step, self.time)
         with Problem.build(case, comm, given, sampler=self._first_sample) as problem:
             stepper, inputs = self._begin(problem)
@@ -93,15 +98,24 @@ class Verification:
         self._norm = self._measure.of(self._field)
 
     def findings(self) -> Iterator[Finding]:
+        of_the_run = self._field
+        if self.case.grid.strips > 1:
+            yield self._cuts()
         for source, measure in (("step", self._step), ("points", self._points), ("box", self._box)):
             try:
                 yield measure()
             except PdrlogseError as error:
                 yield Finding(source, math.nan, str(error))
         # Round-off, which differs between processors, stays far below this unless it matters.
-        if self._stored and (apart := self._distance_to(self._stored)) > 1e-10:
+        if self._stored and (apart := self._distance_to(self._stored, of_the_run)) > 1e-10:
             fix = "Run it again from the start with its present settings."
             yield Finding("history", apart, "the folder's case.toml, unbroken", fix)
+
+    def _cuts(self) -> Finding:
+        whole = self._rerun({})
+        error = self._distance_to(whole.field)
+        self._field, self._estimate = whole
+        return Finding("cuts", error, "grid.strips = 1", self._cuts_advice)
 
     def _step(self) -> Finding:
         """The rerun has an error too. The two runs' own estimates tell how much of one."""
@@ -145,8 +159,8 @@ class Verification:
             return "Remove the jump at the edge first, as no grid fixes that."
         return f"Set {setting}, and verify again: it may take more."
 
-    def _distance_to(self, other: Solution) -> float:
-        return self._measure.distance(self._field, other) / self._norm
+    def _distance_to(self, other: Solution, field: Solution | None = None) -> float:
+        return self._measure.distance(field or self._field, other) / self._norm
 
     def _begin(self, problem: Problem) -> Start:
         """Start it, and keep what the reruns cannot get from a formula."""
@@ -181,6 +195,7 @@ class Verification:
         estimate = stepper.now.time_error.at(self.time)
         self._estimate, self._order = estimate.total, stepper.scheme.order
         self._step_advice = advice.to_reduce(stepper, estimate, IMPROVEMENT)
+        self._cuts_advice = advice.for_cuts(stepper.problem)
 
     def _rerun(self, changes: dict[str, Any], splits: int = 1) -> _Rerun:
         """With each of the run's steps and substeps split into so many."""
@@ -188,7 +203,7 @@ class Verification:
         if self.case.time.tolerance:  # then it only has to be as long as any step of the run
             step = self._step_size if is_driven(self.case) else self.time
         fixed = {"time.step": step, "time.tolerance": None, "output.snapshot_every": None}
-        case = load_case(self.case, changes | fixed)
+        case = load_case(self.case, changes | fixed | {"grid.strips": 1})
         confinement = self._wider.confinement() if "grid.bounds" in changes else None
         with Problem.build(
             case, self._comm, self._given, sampler=self._sample, confinement=confinement
@@ -233,6 +248,13 @@ class Verification:
         values = np.empty(decomposition.subdomain.shape, np.complex128)
         read_stored(path, header, name, decomposition, values)
         return values
+
+
+def _check_room_for_the_whole_box(case: Case, ranks: int) -> None:
+    try:
+        Grid.of(case).process_grid(ranks)
+    except InputError as error:
+        raise InputError(f"A run on strips is verified against the whole box. {error}") from None
 
 
 def _check_same_start(record: str, read: str) -> None:

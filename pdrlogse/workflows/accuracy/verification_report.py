@@ -21,6 +21,7 @@ from pdrlogse.workflows.simulation import warn_of
 ACCUMULATED_ROUND_OFF = 1e-11  # as it adds up over a run
 
 _CAUSES = {
+    "cuts": "The cuts between the strips limit",
     "step": "The step limits",
     "points": "The points limit",
     "box": "The box limits",

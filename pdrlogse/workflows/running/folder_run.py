@@ -21,6 +21,7 @@ from pdrlogse.workflows.progress import Progress
 from pdrlogse.workflows.running import messages
 from pdrlogse.workflows.running.control import Control
 from pdrlogse.workflows.running.job import Job
+from pdrlogse.workflows.running.network import NetworkWatch
 from pdrlogse.workflows.running.writer import RunWriter
 from pdrlogse.workflows.simulation import Observer, schedule_of, viewer
 
@@ -87,6 +88,7 @@ class FolderRun:
                 self._writer.warn(warning)
         self._writer.write_all()
         stepper.warm_up()
+        self._network = NetworkWatch(stepper.problem)
         self._began = time.monotonic()
         self._status.seconds["setup"] = self._began - job.started
 
@@ -123,6 +125,7 @@ class FolderRun:
                 raise RunError(
                     f"{error} The last good state is saved: {restart} goes on from it."
                 ) from None
+        self._watch_network()
         writer.write_all()
         return "end"
 
@@ -164,6 +167,7 @@ class FolderRun:
         if verdict.report:
             self._diagnostics.flush()
             self._update_status()
+            self._watch_network()
             progress.update()
             self._job.write(self._refresh_status)
         if (stop := verdict.stop) == "walltime":
@@ -174,6 +178,11 @@ class FolderRun:
         if stop:
             raise _Stop(stop)
         self._step_began = time.monotonic()
+
+    def _watch_network(self) -> None:
+        steps = self._stepper.now.clock.step - self._status.start_step
+        if note := self._network.note(steps, self._status.seconds["stepping"]):
+            self._job.reporter.say(note)
 
     def _refresh_status(self) -> None:
         if time.monotonic() - self._status_written > STATUS_INTERVAL:
@@ -204,5 +213,6 @@ def note_progress(status: Status, state: StepState) -> None:
     estimate = state.time_error
     status.time_error = estimate.size_at(state.clock.time) if estimate.step else None
     status.mass_drift, status.energy_drift = state.drift
+    status.cut_error = state.result.cut_error or None
     if state.balance:
         status.mass_balance, status.energy_balance = state.imbalance

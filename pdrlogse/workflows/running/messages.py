@@ -1,11 +1,14 @@
 """What a run says as it begins and as it ends."""
 
 import socket
+from collections.abc import Iterator
 
 from pdrlogse.case.durations import describe_duration
 from pdrlogse.case.notes import notes_of
 from pdrlogse.diagnostics.edges import assumptions
 from pdrlogse.diagnostics.recorder import Diagnostics
+from pdrlogse.solver.cutting import longest_step
+from pdrlogse.solver.problem import Problem
 from pdrlogse.solver.starting import Inputs
 from pdrlogse.solver.stepper import Stepper
 from pdrlogse.spelling import call
@@ -28,8 +31,7 @@ def introduction(stepper: Stepper, inputs: Inputs, diagnostics: Diagnostics, job
         f"{workers} rank{'s' * (ranks > 1)}{f' on {nodes} nodes' * (nodes > 1)}, "
         f"into {job.folder.path}\nIt uses the {stepper.problem.space.backend} back end."
     )
-    if ranks > 1 and not process_grid:
-        text += "\nA 1-D grid runs on one rank: the others wait."
+    text += "".join(f"\n{line}" for line in _of_the_strips(stepper.problem))
     every = case.output.snapshot_every or case.time.end
     between, offset = every / case.time.step, (clock.origin.time % every) / case.time.step
     is_uneven = any(abs(steps - round(steps)) > 1e-6 for steps in (between, offset))
@@ -39,6 +41,28 @@ def introduction(stepper: Stepper, inputs: Inputs, diagnostics: Diagnostics, job
     return "\n".join(
         [text, *guessed, *diagnostics.boundary.assumptions(), *inputs.readings, *notes_of(case)]
     )
+
+
+def _of_the_strips(problem: Problem) -> Iterator[str]:
+    case, decomposition, ranks = problem.case, problem.decomposition, problem.comm.size
+    is_line, teams = len(case.grid.points) == 1, decomposition.ranks_of_strips
+    if not (strips := decomposition.strips):
+        if is_line and ranks > 1:
+            yield "A 1-D grid runs on one rank: the others wait. With grid.strips they work too."
+        return
+    yield (
+        f"The box is cut into {strips.count} strips with halos of {strips.halo} cells. The FFTs of "
+        f"each have {strips.strip_grid.points[0]} points along x."
+    )
+    if case.time.tolerance:
+        yield f"These halos allow steps of up to {longest_step(case, strips):.2g}."
+    if is_line and ranks > strips.count:
+        yield "A 1-D strip runs on one rank: the others wait."
+    elif min(teams) < max(teams):
+        yield (
+            f"The strips have {min(teams)} to {max(teams)} ranks each, so some ranks wait. None "
+            "would with equally many strips on each node, and equally many ranks for each strip."
+        )
 
 
 def summary(status: Status) -> str:
@@ -60,6 +84,8 @@ def summary(status: Status) -> str:
             f"Error from the time steps: about {status.time_error:.0e} (relative L²). "
             f"{call('verify', folder)} measures all errors."
         )
+    if status.cut_error:
+        lines.append(f"Error from the cuts between strips: about {status.cut_error:.0e}.")
     lines += [f"Warning ({one['kind']}): {one['message']}" for one in status.warnings]
     follow = (
         f"{call('plot', folder)} draws them" if finished else f"{call('restart', folder)} goes on"

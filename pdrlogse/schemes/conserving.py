@@ -1,0 +1,95 @@
+"""What the schemes share that end each step with the invariant projection.
+
+These are the schemes that can run on strips. There û is not carried from step to step, as the halos
+change in between. Each step transforms the windowed field anew, and all `Fields` share one û.
+"""
+
+import math
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from pdrlogse.equation.discretization import Discretization
+from pdrlogse.equation.measurement import TAIL_SHARE, ModeIntegrals
+from pdrlogse.equation.term import Conserved
+from pdrlogse.formulas.functions import exp
+from pdrlogse.formulas.values import Complex, Real
+from pdrlogse.runtime.arrays import ComplexArray
+from pdrlogse.schemes.base import SPECTRUM, Fields, Scheme, Step, StepResult
+from pdrlogse.schemes.halo import DAMPING_ORDER, DAMPING_PER_CELL, Propagation, courant_number
+from pdrlogse.schemes.projection import InvariantProjection
+from pdrlogse.schemes.rescaling import Rescaling
+from pdrlogse.spectral.sites import Mode, Output
+from pdrlogse.spectral.space import Launch
+
+
+class ConservingScheme(Scheme):
+    can_keep = Conserved.MASS | Conserved.ENERGY
+    r2: ComplexArray | None = None  # where the scheme keeps R̂₂, unless R₂ = v
+
+    def prepare(self, discretization: Discretization) -> None:
+        super().prepare(discretization)
+        self.projection = (
+            InvariantProjection(discretization)
+            if Conserved.ENERGY in self.keeps
+            else Rescaling(discretization, keeps_mass=Conserved.MASS in self.keeps)
+        )
+        self._is_on_strips = bool(self.space.decomposition.strips)
+
+    @abstractmethod
+    def candidate(self, now: StepResult, new: Fields, step: Step) -> Launch[Any]:
+        """Make the launches of a step. The last formula returns `projection.send_basis(…)`."""
+
+    def new_fields(self, u: ComplexArray | None = None) -> Fields:
+        if not self._is_on_strips:
+            return super().new_fields(u)
+        spectrum = self.projection.delivery.room_for("v")
+        return Fields(self.space.new_field() if u is None else u, {SPECTRUM: spectrum}, {})
+
+    def spectrum_of(self, fields: Fields) -> ComplexArray:
+        if self._is_on_strips:
+            self.discretization.transform(fields.u, fields.spectrum)
+        return fields.spectrum
+
+    def step(self, now: StepResult, new: Fields, step: Step) -> StepResult:
+        if self._is_on_strips:
+            return self._step_on_strips(now, new, step)
+        on_points, on_modes = self.replayed(self._launches, now, new, step)
+        return self.projection.solve(on_points, on_modes, new, step, self.r2)
+
+    def _launches(
+        self, now: StepResult, new: Fields, step: Step
+    ) -> tuple[Launch[Any], Launch[Any]]:
+        return self.projection.delivery.receive(self.candidate(now, new, step), step.end)
+
+    def _step_on_strips(self, now: StepResult, new: Fields, step: Step) -> StepResult:
+        space, projection, fields, strength = self.space, self.projection, now.fields, 0.0
+        if self.propagation is Propagation.EXACT:
+            courant = courant_number(self.equation.dispersion.coefficient, space.grid, step.tau)
+            strength, sent = DAMPING_PER_CELL * courant, self.discretization.send_windowed(fields.u)
+            space.over_modes(_damp, sent, strength=strength, result=fields.spectrum)
+        else:
+            self.discretization.transform(fields.u, fields.spectrum)
+        on_points, on_modes = self._launches(now, new, step)
+        mismatch = projection.delivery.mismatch
+        result = projection.solve(on_points, on_modes, new, step, self.r2)
+        modes = result.measured.modes
+        error = (
+            math.sqrt(mismatch / modes.mass) + _lost_by_damping(modes, strength)
+            if modes.mass
+            else 0
+        )
+        return result._replace(cut_error=now.cut_error + error)
+
+
+def _lost_by_damping(modes: ModeIntegrals, strength: float) -> float:
+    """Relative, in L². Neighbouring strips lose the same, so their difference does not show it."""
+    in_the_tail = -math.expm1(-strength * (1 - TAIL_SHARE / 2) ** DAMPING_ORDER)
+    return in_the_tail * math.sqrt(modes.axes[0].tail_mass / modes.mass)
+
+
+def _damp(mode: Mode, u: Complex, strength: Real, result: Output) -> None:
+    basis = mode.grid.bases[0]
+    shortness = np.abs(basis.wavenumbers() * basis.spacing / math.pi) ** DAMPING_ORDER
+    result.set(exp(-strength * mode.along_axis(0, shortness)) * u)

@@ -1,0 +1,103 @@
+"""The strips that a case asks for, and whether its step and its grid allow them."""
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+from mpi4py import MPI
+
+from pdrlogse.case.loading import load_case
+from pdrlogse.case.schema import Case
+from pdrlogse.errors import InputError
+from pdrlogse.schemes import scheme_for
+from pdrlogse.schemes.halo import USUAL_HALO, courant_number
+from pdrlogse.spectral.decomposition import Decomposition
+from pdrlogse.spectral.grid import Grid
+from pdrlogse.spectral.halos import StripDecomposition
+from pdrlogse.spectral.placement import process_grids, ranks_by_strip
+from pdrlogse.spectral.strips import Strips
+
+
+def strips_of(case: Case) -> Strips | None:
+    """None if the box stays whole."""
+    if (count := case.grid.strips) == 1:
+        return None
+    default, points = default_halo(case), case.grid.points[0]
+    halo = case.grid.halo or default
+    if halo < (least := scheme_for(case.scheme).propagation.least_halo(_courant_of_a_step(case))):
+        raise InputError(
+            f"grid.halo = {halo} is too narrow: with time.step = {case.time.step:g} on these "
+            f"points, {case.scheme.name} needs at least {least} cells. Set grid.halo = {default}, "
+            "or leave it out."
+        )
+    if count > (most := max(points // (2 * halo), 1)):
+        other = ""
+        if halo > default:
+            other = " A narrower grid.halo allows more."
+        elif halo > USUAL_HALO and not case.grid.halo:
+            other = " A shorter time.step needs a narrower halo, and so allows more."
+        raise InputError(
+            f"grid.strips = {count} is too many for {points} points in x: each strip needs twice "
+            f"the {halo} cells of a halo. Set grid.strips = {most}{' or less' * (most > 1)}.{other}"
+        )
+    return Strips(Grid.of(case), count, halo)
+
+
+def default_halo(case: Case) -> int:
+    return scheme_for(case.scheme).propagation.default_halo(_courant_of_a_step(case))
+
+
+def advice_on_strips(case: Case, nodes: int) -> str:
+    """For a case that is to run on several nodes with the box whole."""
+    try:
+        strips_of(load_case(case, {"grid.strips": nodes}))
+    except InputError as obstacle:
+        return f"With grid.strips = {nodes}, only halos would cross the network, but: {obstacle}"
+    return f"Try grid.strips = {nodes}, so that only halos cross the network."
+
+
+def longest_step(case: Case, strips: Strips | None) -> float:
+    """That an adaptive step may grow to, within the halo."""
+    if not strips:
+        return math.inf
+    courant = scheme_for(case.scheme).propagation.courant_for(strips.halo)
+    return max(case.time.step, courant / courant_number(case.equation.dispersion, strips.grid, 1))
+
+
+class Part(NamedTuple):
+    """What one rank holds."""
+
+    points: float  # with halos
+    process_grid: tuple[int, ...]  # of its transforms
+
+
+def parts_of_ranks(case: Case, nodes: Sequence[Hashable]) -> list[Part]:
+    """`nodes` has the node of each rank. Raises InputError if the case cannot run on them."""
+    if strips := strips_of(case):
+        grid, teams = strips.strip_grid, ranks_by_strip(strips.count, nodes)
+        grids = process_grids(strips, [len(team) for team in teams])
+    else:
+        grid, teams = Grid.of(case), [list(range(len(nodes)))]
+        grids = [grid.process_grid(len(nodes))]
+    parts = {}
+    for team, process_grid in zip(teams, grids, strict=True):
+        holders = math.prod(process_grid)  # a 1-D grid has only one
+        for place, rank in enumerate(team):
+            parts[rank] = Part(grid.size / holders * (place < holders), process_grid)
+    return [parts[rank] for rank in range(len(nodes))]
+
+
+def decompose(case: Case, comm: MPI.Intracomm) -> Decomposition:
+    """Collective."""
+    strips = strips_of(case)
+    return StripDecomposition(strips, comm) if strips else Decomposition(Grid.of(case), comm)
+
+
+def refuse_strips(case: Case, task: str, reason: str) -> None:
+    if case.grid.strips > 1:
+        raise InputError(f"{task} cannot use grid.strips, as {reason}. Set grid.strips = 1 for it.")
+
+
+def _courant_of_a_step(case: Case) -> float:
+    tau = min(case.time.step, case.time.end)
+    return courant_number(case.equation.dispersion, Grid.of(case), tau)
