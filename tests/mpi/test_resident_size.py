@@ -29,6 +29,8 @@ def shared_mappings():
 )
 def test_resident_sizes_add_up_to_less_than_submit_asks_for(name, points, comm):
     """The part that grows with the grid is checked apart, so that a small grid will do."""
+    if comm.size == 1:
+        pytest.skip("one rank shares no memory")
 
     def case_on(points):
         return pdrlogse.load_case(name, {"grid.points": points, "scheme.name": "svm4"})
