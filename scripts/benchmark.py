@@ -28,6 +28,7 @@ SECTIONS = {
     "precision": [None],
     "traffic": [None],
     "nodes": [None],
+    "strips": [None],
     "scaling": [None],
 }
 

@@ -14,6 +14,7 @@ import argparse
 import math
 import sys
 import time
+from collections import ChainMap
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -67,22 +68,32 @@ class Outcome(NamedTuple):
 
 def solve(case, comm: MPI.Intracomm, parts: int = 1) -> Outcome:
     fields, cut_errors, drifts = [], [], [0.0]
+
+    def note_drift(simulation):
+        drifts.extend(map(abs, simulation._stepper.now.drift))
+
     with pdrlogse.Simulation(case, comm=comm) as simulation:
-        stepper = simulation._stepper
         for end in np.linspace(0, case.time.end, parts + 1)[1:]:
-            simulation.advance(end, observers=lambda _: drifts.extend(map(abs, stepper.now.drift)))
-            fields.append(simulation.gather())
+            simulation.advance(end, observers=note_drift)
+            fields.append(comm.bcast(simulation.gather()))
             cut_errors.append(simulation.cut_error)
     return Outcome(fields, cut_errors, max(drifts))
 
 
-def whole(case, parts: int = 1) -> Outcome | None:
-    """On rank 0, while the others sleep."""
-    outcome = solve(case, MPI.COMM_SELF, parts) if WORLD.rank == 0 else None
+def whole(cases: list, parts: int = 1) -> list[Outcome]:
+    """The ranks share the cases out, and sleep when they have none left."""
+    mine = {
+        i: solve(cases[i], MPI.COMM_SELF, parts) for i in range(WORLD.rank, len(cases), WORLD.size)
+    }
     done = WORLD.Ibarrier()
     while not done.Test():
         time.sleep(0.02)
-    return outcome
+    found = ChainMap(*WORLD.allgather(mine))
+    return [found[i] for i in range(len(cases))]
+
+
+def by_scheme(problem, changes: dict, schemes: tuple[str, ...] = SCHEMES) -> list:
+    return [pdrlogse.load_case(problem, changes | {"scheme.name": name}) for name in schemes]
 
 
 def on_strips(case, parts: int = 1, halo: int | None = None) -> Outcome:
@@ -102,37 +113,38 @@ class Line(NamedTuple):
 def accuracy() -> Iterator[Line]:
     yield Line(f"{'':<34}{'distance':>10}{'estimate':>10}{'own error':>10}{'drift':>10}")
     for name, problem in PROBLEMS.items():
-        finer = {"grid.points": [2 * n for n in problem.grid.points], "scheme.name": "split4"}
-        truth = whole(pdrlogse.load_case(problem, finer | {"time.step": problem.time.step / 2}))
-        for scheme in SCHEMES:
-            case = pdrlogse.load_case(problem, {"scheme.name": scheme})
-            box, cut = whole(case), on_strips(case)
-            if box and truth:
-                every_other = (slice(None, None, 2),) * len(case.grid.points)
-                own = distance(truth.fields[-1][every_other], box.fields[-1])
-                apart = distance(cut.fields[-1], box.fields[-1])
-                figures = "".join(
-                    f"{x:>10.1e}" for x in (apart, cut.cut_errors[-1], own, cut.drift)
-                )
-                is_good = apart < max(1e-10, 0.15 * own) and cut.drift < 2e-14
-                yield Line(f"{name:<27}{scheme:<7}{figures}", not is_good)
+        points, cases = [2 * n for n in problem.grid.points], by_scheme(problem, {})
+        finer = {"grid.points": points, "time.step": problem.time.step / 2}
+        truth, *boxes = whole([*by_scheme(problem, finer, ("split4",)), *cases])
+        for case, box in zip(cases, boxes, strict=True):
+            cut, every_other = on_strips(case), (slice(None, None, 2),) * len(points)
+            own = distance(truth.fields[-1][every_other], box.fields[-1])
+            apart = distance(cut.fields[-1], box.fields[-1])
+            figures = "".join(f"{x:>10.1e}" for x in (apart, cut.cut_errors[-1], own, cut.drift))
+            is_good = apart < max(1e-10, 0.1 * own) and cut.drift < 2e-14
+            yield Line(f"{name:<27}{case.scheme.name:<7}{figures}", not is_good)
 
 
 def long() -> Iterator[Line]:
-    yield Line(f"For each {LONG_STEPS // PARTS:,} steps: the error that the cuts made in them, the")
-    yield Line("distance from the whole box, and the whole box's own norm in its shortest waves.")
-    for name, problem in (("Gausson", CROSSING), ("background", BACKGROUND)):
-        for scheme in SCHEMES:
-            changes = {"scheme.name": scheme, "time.step": 0.01, "time.end": 0.01 * LONG_STEPS}
-            case = pdrlogse.load_case(problem, changes)
-            box, cut = whole(case, PARTS), on_strips(case, PARTS)
-            if box:
-                made = np.diff([0, *cut.cut_errors])
-                apart = list(map(distance, cut.fields, box.fields))
-                yield Line(f"{name}, {scheme}, drift {cut.drift:.0e}", made[-1] > 3 * made[0])
-                short = list(map(in_short_waves, box.fields))
-                for label, row in (("made", made), ("distance", apart), ("short", short)):
-                    yield Line(f"  {label:<9}{' '.join(f'{value:.0e}' for value in row)}")
+    """Some schemes grow short waves on the whole box too, so the strips are held to that."""
+    yield Line(
+        f"After each {LONG_STEPS // PARTS:,} steps: the norm in the upper half of the spectrum"
+    )
+    yield Line("on the whole box and on strips, and the distance between the two.")
+    changes = {"time.step": 0.01, "time.end": 0.01 * LONG_STEPS}
+    cases = by_scheme(CROSSING, changes) + by_scheme(BACKGROUND, changes)
+    for case, box in zip(cases, whole(cases, PARTS), strict=True):
+        cut = on_strips(case, PARTS)
+        rows = {
+            "whole": np.array([in_short_waves(u) for u in box.fields]),
+            "strips": np.array([in_short_waves(u) for u in cut.fields]),
+            "distance": np.array(list(map(distance, cut.fields, box.fields))),
+        }
+        name = "Gausson" if case.equation.lambda_ < 0 else "background"
+        has_grown = bool(any(rows["strips"] > 3 * rows["whole"] + 1e-9))
+        yield Line(f"{name}, {case.scheme.name}, drift {cut.drift:.0e}", has_grown)
+        for label, row in rows.items():
+            yield Line(f"  {label:<9}{' '.join(f'{value:.0e}' for value in row)}")
 
 
 def in_short_waves(u: np.ndarray) -> float:
@@ -141,19 +153,21 @@ def in_short_waves(u: np.ndarray) -> float:
 
 
 def halos() -> Iterator[Line]:
-    yield Line("A Gausson crosses the cuts until t = 40. The halo, and the distance with it.")
-    for points, step in ((1024, 0.001), (1024, 0.004), (1024, 0.01), (2048, 0.01), (4096, 0.01)):
-        for scheme in ("svm2", "svm4", "svm8", "split4", "etd4"):
-            changes = {"scheme.name": scheme, "grid.points": points, "time.step": step}
-            case = pdrlogse.load_case(CROSSING, changes | {"time.end": 40})
-            courant = 2 * math.pi * step * (points / 64) ** 2
-            widths = [default_halo(case), scheme_for(case.scheme).propagation.least_halo(courant)]
-            widths = [halo for halo in widths if 2 * halo * WORLD.size <= points]
-            box, cuts = whole(case), [on_strips(case, halo=halo) for halo in widths]
-            if box:
-                apart = (distance(cut.fields[-1], box.fields[-1]) for cut in cuts)
-                row = "".join(f"{halo:>6} {x:.0e}" for halo, x in zip(widths, apart, strict=True))
-                yield Line(f"c = {courant:<6.3g}{scheme:<7}{row}")
+    yield Line("A Gausson crosses the cuts until t = 20. The halo, and the distance with it.")
+    for points, step in ((1024, 0.002), (1024, 0.01), (2048, 0.01), (4096, 0.01)):
+        changes = {"grid.points": points, "time.step": step, "time.end": 20}
+        cases = by_scheme(CROSSING, changes, ("svm2", "svm4", "svm8", "split4", "etd4"))
+        courant = 2 * math.pi * step * (points / 64) ** 2
+        for case, box in zip(cases, whole(cases), strict=True):
+            row = f"c = {courant:<6.3g}{case.scheme.name:<7}"
+            for halo in (
+                default_halo(case),
+                scheme_for(case.scheme).propagation.least_halo(courant),
+            ):
+                if 2 * halo * WORLD.size <= points:
+                    apart = distance(on_strips(case, halo=halo).fields[-1], box.fields[-1])
+                    row += f"{halo:>6} {apart:.0e}"
+            yield Line(row)
 
 
 STUDIES: dict[str, Callable[[], Iterator[Line]]] = {

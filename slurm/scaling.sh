@@ -1,5 +1,6 @@
 #!/bin/bash
-# Measures strong and weak scaling on 1, 2, 4, ... ranks, into scaling-JOB.csv.
+# Measures strong and weak scaling on 1, 2, 4, ... ranks, into scaling-JOB.csv. On several nodes
+# it measures both ways: with the box whole, and with a strip on each node.
 #
 #   sbatch slurm/scaling.sh [N]
 #
@@ -31,22 +32,31 @@ strong=${1:-8192}
 each=$((strong < 512 ? strong : 512))
 table=scaling-$SLURM_JOB_ID.csv
 steps=20
+per_node=$((SLURM_NTASKS / SLURM_JOB_NUM_NODES))
 
-measure() { # kind, ranks, points
-  local out=scaling-$SLURM_JOB_ID-$1-$2
-  local per_node=$((SLURM_NTASKS / SLURM_JOB_NUM_NODES)) launch
+run() { # kind, ranks, points, strips, nodes
+  local out=scaling-$SLURM_JOB_ID-$1-$2 edge="\"$3 / 32\"" other="\"-$3 / 32\"" launch
   read -ra launch <<<"${LAUNCHER:-srun}"
   # mpirun fills one node after another, and srun would spread the ranks over all.
-  [[ ${launch[0]} == srun ]] && launch+=(--nodes $((($2 + per_node - 1) / per_node)))
+  [[ ${launch[0]} == srun ]] && launch+=(--nodes "$5")
+  # The box grows with the points. A finer spacing would need wider halos.
   "${launch[@]}" -n "$2" "$python" -m pdrlogse run --out "$out" --set "grid.points=[$3, $3]" \
+    --set "grid.bounds=[[$other, $edge], [$other, $edge]]" --set "grid.strips=$4" \
     --set "time.end=$steps / 100" --set output.snapshot_every=1
   "$python" -c 'import json, sys; status = json.load(sys.stdin)
-print(*sys.argv[1:], status["seconds"]["stepping"] / status["step"], sep=",")' "$@" \
+print(*sys.argv[1:4], status["seconds"]["stepping"] / status["step"], sys.argv[4], sep=",")' "$@" \
     <"$out/status.json" >>"$table"
   rm -r "$out"
 }
 
-echo kind,ranks,points,seconds_per_step >"$table"
+measure() { # kind, ranks, points
+  local nodes=$((($2 + per_node - 1) / per_node))
+  run "$@" 1 "$nodes"
+  # A strip needs 128 points of its own in x.
+  if ((nodes > 1 && $3 >= 128 * nodes)); then run "$@" "$nodes" "$nodes"; fi
+}
+
+echo kind,ranks,points,seconds_per_step,strips >"$table"
 for ((ranks = 1, doublings = 0; ranks <= SLURM_NTASKS; ranks *= 2, doublings++)); do
   measure strong "$ranks" "$strong"
   # 1.5 stands in for √2, since FFTs are fast on such sizes.

@@ -11,11 +11,12 @@ def on_head(slurm, *arguments, status=0):
     return cli(*arguments, through=slurm.on(), env=slurm.environment, status=status)
 
 
-def on_nodes(slurm, launcher, *arguments, status=0, shape=TWO_NODES):
+def on_nodes(slurm, launcher, *arguments, status=0, shape=TWO_NODES, **variables):
     """A command line, in an allocation of its own."""
     launch = {"srun": ["srun", "--mpi=pmix"], "mpirun": ["mpirun"]}[launcher]
     through = [*slurm.on(), "salloc", "--quiet", *shape, *launch]
-    return cli(*arguments, through=through, env=slurm.environment, status=status, timeout=60)
+    environment = slurm.environment | variables
+    return cli(*arguments, through=through, env=environment, status=status, timeout=60)
 
 
 def submit(slurm, settings, launcher="srun", out="run"):

@@ -23,6 +23,8 @@ def without_effect(scheme: SchemeSection, case: Case, changed: Collection[str]) 
     for key in ("sweeps", "start"):
         if getattr(scheme, key) and not scheme.stages:
             causes[f"scheme.{key}"] = f"only the SVM schemes take it, and this is {scheme.name}"
+    if case.grid.halo and case.grid.strips == 1:
+        causes["grid.halo"] = "with grid.strips = 1 there are no cuts"
     if not case.equation.lambda_:
         cause = "with lambda = 0 there is no logarithm"
         if "equation.epsilon" in changed:  # every case has to have the key

@@ -52,5 +52,7 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("format", f"version {facts['format_version']}, checksums verified"))
     if facts["time_error"] is not None:
         lines.append(("time error", f"about {facts['time_error']:.0e} (estimated, relative L²)"))
+    if facts["cut_error"]:
+        lines.append(("cut error", f"about {facts['cut_error']:.0e} (estimated, relative L²)"))
     warnings = [f"from t = {one['time']:g}: {one['message']}" for one in facts["warnings"]]
     return lines + [("warning", text) for text in warnings]

@@ -67,6 +67,7 @@ def _of_file(path: Path) -> dict[str, Any]:
         "initial_energy": header.initial_energy,
         "checksum": header.checksum,
         "time_error": header.time_error or None,
+        "cut_error": header.cut_error or None,
         "warnings": json.loads(header.warnings),
         "case": header.parsed_case.to_dict(),
     }

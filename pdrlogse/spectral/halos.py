@@ -86,7 +86,7 @@ class StripDecomposition(Decomposition):
             pairs = zip(computed, self._compared, strict=True)
             differences = (ours - first[rows] for ours, rows in pairs)
             squares = [line_sums(one.real**2 + one.imag**2) for one in differences]
-        return self.grid.cell_volume * exact_sum(self.comm, squares)
+        return self.grid.cell_volume * exact_sum(self.comm, [np.concatenate(squares)])
 
     def close(self) -> None:
         if self.subcomms:

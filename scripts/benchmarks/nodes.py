@@ -43,18 +43,22 @@ class Jobs:
         cluster("salloc", "--no-shell", "--nodes=2", "--ntasks=4")
         self._allocation = cluster("squeue", "--noheader", "--format=%A")
 
-    def start(self, ranks: int, nodes: int) -> subprocess.Popen:
+    def start(self, ranks: int, nodes: int, worker: str = _WORKER) -> subprocess.Popen:
         launch = [f"--jobid={self._allocation}", "--overlap", "--mpi=pmix", "--unbuffered"]
         launch += [f"--nodes={nodes}", f"--ntasks={ranks}"]
-        words = [*self._cluster.on(), "srun", *launch, *command(program=("-c", _WORKER))]
+        words = [*self._cluster.on(), "srun", *launch, *command(program=("-c", worker))]
         environment = self._cluster.environment | {"OMPI_MCA_mpi_yield_when_idle": "0"}
         return self._stack.enter_context(started(words, environment, stdin=subprocess.PIPE))
 
     def time_step(self, job: subprocess.Popen, link_seconds: float = 0) -> float:
         """On a link that needs `link_seconds` for a step's bytes, or on the free one."""
-        self._cluster.limit_links(link_seconds and FRAME_OVER_DATA * SENT / link_seconds)
+        return float(self.ask(job, link_seconds and FRAME_OVER_DATA * SENT / link_seconds))
+
+    def ask(self, job: subprocess.Popen, bytes_per_second: float) -> str:
+        """The job's next line, with the link limited to this rate unless it is 0."""
+        self._cluster.limit_links(bytes_per_second)
         print(file=job.stdin, flush=True)
-        return float(job.stdout.readline() or job.stderr.read())
+        return job.stdout.readline() or job.stderr.read()
 
 
 def measure(jobs: Jobs) -> None:

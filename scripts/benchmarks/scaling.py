@@ -1,12 +1,21 @@
-"""A model of an SVM4 step on a square grid, and what it gives for a cluster."""
+"""A model of an SVM4 step on a 2-D grid, whole or in strips, and what it gives for a cluster."""
 
 import math
 from typing import NamedTuple
 
-BYTES_PER_POINT = 16 * 16  # a step transposes 16 complex fields,
+from pdrlogse.spectral.grid import Grid
+from pdrlogse.spectral.strips import Strips
+
+FIELDS = 16  # that a step transforms,
 TRANSPOSES = 8  # several at a time
+BYTES_PER_POINT = 16 * FIELDS
 REDUCTIONS = 3
 BARRIERS = 10  # among the ranks of a node
+
+HALO = 64
+JOINED_FIELDS = 3  # v, R₁ and R₂
+STRIP_FIELDS = FIELDS + 1 + JOINED_FIELDS  # with the windowed u, and those three once joined
+STRIP_REDUCTIONS = REDUCTIONS + 1  # for the error at the cuts
 
 
 class Traffic(NamedTuple):
@@ -55,14 +64,44 @@ def step_seconds(machine: Machine, side: int, ranks: int, nodes: int) -> float:
     return math.hypot(work, machine.byte_on_link * sent.bytes_between * ranks / nodes)
 
 
+def strip_points(shape: tuple[int, int], strips: int) -> int:
+    """With halos and padding."""
+    return Strips(Grid(shape, ((0, 1), (0, 1))), strips, HALO).strip_grid.size
+
+
+def strip_traffic(shape: tuple[int, int], ranks: int, strips: int) -> Traffic:
+    """With a strip on each node. The bytes between nodes and the messages are of a whole strip."""
+    team = ranks // strips
+    return Traffic(
+        bytes_within=16 * STRIP_FIELDS * strip_points(shape, strips) * (team - 1) / team**2,
+        bytes_between=16 * JOINED_FIELDS * 2 * HALO * shape[1],
+        messages=JOINED_FIELDS * 2,
+    )
+
+
+def strip_seconds(machine: Machine, shape: tuple[int, int], ranks: int, strips: int) -> float:
+    """All ranks wait for the exchange of halos, which the ranks at a strip's two ends make."""
+    sent, team = strip_traffic(shape, ranks, strips), ranks // strips
+    work = (
+        machine.point * STRIP_FIELDS / FIELDS * strip_points(shape, strips) / team
+        + machine.byte_within * sent.bytes_within
+        + machine.message * (sent.messages + (BARRIERS + STRIP_REDUCTIONS) * math.log2(ranks))
+    )
+    on_a_rank = machine.byte_between / min(team, 2)
+    return work + sent.bytes_between * math.hypot(on_a_rank, machine.byte_on_link)
+
+
 def main() -> None:
     print("A model, not a measurement, of 8192² points. MB are of one rank in one step.")
-    print(" ranks nodes   MB within  MB between   ms a step  efficiency")
+    print(f"{'':<34}{'the whole box':>26}{'a strip on each node':>24}")
+    print(" ranks nodes   MB within  MB between" + "   ms a step  efficiency" * 2)
     for ranks, nodes in ((64, 1), (64, 2), (64, 4), (256, 4), (256, 16), (1024, 16)):
-        sent, seconds = traffic(8192, ranks, nodes), step_seconds(CLUSTER, 8192, ranks, nodes)
+        sent, times = traffic(8192, ranks, nodes), [step_seconds(CLUSTER, 8192, ranks, nodes)]
+        times += [strip_seconds(CLUSTER, (8192, 8192), ranks, nodes)] if nodes > 1 else []
+        ideal = CLUSTER.point * 8192**2 / ranks
         print(
             f"{ranks:>6}{nodes:>6}{sent.bytes_within / 1e6:>12.0f}{sent.bytes_between / 1e6:>12.0f}"
-            f"{1e3 * seconds:>12.0f}{CLUSTER.point * 8192**2 / ranks / seconds:>12.0%}"
+            + "".join(f"{1e3 * seconds:>12.0f}{ideal / seconds:>12.0%}" for seconds in times)
         )
 
 

@@ -28,12 +28,18 @@ class Placement(NamedTuple):
     nodes: int
     shares_memory: bool = True
     backend: str = "compiled"
+    strips: int = 1
 
 
 PLACEMENTS = [
     *(Placement(2, nodes) for nodes in (1, 2)),
     *(Placement(8, 2, shares_memory) for shares_memory in (True, False)),
     *(Placement(64, nodes) for nodes in (1, 2, 4)),
+]
+LONG_BOX = {"grid.points": [8192, 32], "grid.bounds": [[-256, 256], [-8, 8]]}
+ON_STRIPS = [
+    *(Placement(ranks, ranks, strips=ranks) for ranks in (2, 4, 16, 64)),
+    *(Placement(64, nodes, strips=nodes) for nodes in (2, 8)),
 ]
 
 
@@ -52,10 +58,10 @@ def count_steps(placements: list[Placement], changes: dict[str, Any]) -> list[di
     return json.loads(Path("traffic.json").read_text())
 
 
-def count(placements: list[Placement] = PLACEMENTS) -> dict[Placement, dict[str, int]]:
+def count(placements: list[Placement]) -> dict[Placement, dict[str, int]]:
     """The least of each count, as some steps also sample the error."""
     tables = zip(placements, count_steps(placements, {"time.end": 0.06}), strict=True)
-    return {placement: {name: min(table[name]) for name in NAMES} for placement, table in tables}
+    return {placement: {name: min(table[name]) for name in table} for placement, table in tables}
 
 
 def _count_in_this_job(path: str, order: str) -> None:
@@ -67,12 +73,13 @@ def _count_in_this_job(path: str, order: str) -> None:
     from pdrlogse.backends.compiled import transpose
     from pdrlogse.backends.compiled.shared_memory import SWITCH
     from pdrlogse.solver.stepper import Stepper
+    from pdrlogse.spectral import halos
     from pdrlogse.workflows.running import control
 
     library = ctypes.CDLL(path)
     counters = (ctypes.c_longlong * len(NAMES)).in_dll(library, "counts")
     ranks_per_node = ctypes.c_int.in_dll(library, "ranks_per_node")
-    transpose.node_of = lambda comm: comm.rank // ranks_per_node.value
+    transpose.node_of = halos.node_of = lambda comm: comm.rank // ranks_per_node.value
     control.TICK = math.inf  # on a slow machine, every step would carry a report's reductions
     readings, step = [], Stepper.step
     Stepper.step = lambda *arguments: (readings.append(list(counters)), step(*arguments))
@@ -83,9 +90,12 @@ def _count_in_this_job(path: str, order: str) -> None:
         comm = world.Split(0 if world.rank < placement.ranks else MPI.UNDEFINED)
         if comm != MPI.COMM_NULL:
             readings.clear()
-            case = pdrlogse.load_case("pendulum-2d", changes | {"output.snapshot_every": 1})
+            cut = LONG_BOX | {"grid.strips": placement.strips} if placement.strips > 1 else {}
+            case = pdrlogse.load_case("pendulum-2d", changes | cut | {"output.snapshot_every": 1})
             pdrlogse.run(case, "traffic", overwrite=True, comm=comm, quiet=True)
             tables.append(dict(zip(NAMES, np.diff(readings, axis=0).T.tolist(), strict=True)))
+            of_the_first_node = comm.allgather(tables[-1]["bytes between"])[: ranks_per_node.value]
+            tables[-1]["node's bytes"] = np.sum(of_the_first_node, axis=0).tolist()
         waiting = world.Ibarrier()
         while not waiting.Test():
             time.sleep(0.05)
@@ -94,9 +104,9 @@ def _count_in_this_job(path: str, order: str) -> None:
 
 
 def main() -> None:
-    print(f"{POINTS}², each rank, each step")
-    print(*(f"{name:>13}" for name in (*Placement._fields, *NAMES)))
-    for placement, row in count().items():
+    print(f"One rank in one step, on {POINTS}² points, or on strips {LONG_BOX['grid.points']}")
+    print(*(f"{name:>13}" for name in (*Placement._fields, *NAMES, "node's bytes")))
+    for placement, row in count(PLACEMENTS + ON_STRIPS).items():
         print(*(f"{value!s:>13}" for value in (*placement, *row.values())))
 
 

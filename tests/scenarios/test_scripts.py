@@ -58,7 +58,14 @@ def test_step_calls_allreduce_and_gathers_nothing(changes):
 @pytest.mark.timeout(900)
 @pytest.mark.alone
 def test_traffic_of_a_step_is_that_of_the_model():
-    counted = traffic.count([*traffic.PLACEMENTS[:4], traffic.Placement(16, 4)])
+    on_strips = [traffic.Placement(*pair, strips=pair[1]) for pair in ((2, 2), (8, 2), (16, 16))]
+    counted = traffic.count([*traffic.PLACEMENTS[:4], traffic.Placement(16, 4), *on_strips])
+    for placement in on_strips:
+        row, shape = counted.pop(placement), tuple(traffic.LONG_BOX["grid.points"])
+        modelled = scaling.strip_traffic(shape, placement.ranks, placement.strips)
+        assert row["node's bytes"] == modelled.bytes_between == 2 * 3 * 16 * 64 * 32
+        assert row["reductions"] == scaling.STRIP_REDUCTIONS
+        assert (row["gathers"], row["wildcards"], row["other calls"]) == (0, 0, 0)
     assert counted[traffic.Placement(2, 2)]["bytes between"] == 16 * 16 * 512**2 // 4
     for placement, row in counted.items():
         modelled = scaling.traffic(traffic.POINTS, placement.ranks, placement.nodes)

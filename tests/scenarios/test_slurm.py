@@ -11,7 +11,7 @@ import pytest
 from faults import injecting
 from helpers import LONG, SMALL, small, wait_until_stepping
 from jobs import TWO_NODES, on_head, sbatch, submit, write_script
-from support.folders import status_of
+from support.folders import assert_same_run, status_of
 from support.processes import ROOT, cli, sets, wait_for
 
 import pdrlogse
@@ -110,16 +110,37 @@ def test_sweep_script(slurm):
 def test_scaling_script(slurm):
     """From within a step of another job, whose variables it inherits."""
     enclosing = ["salloc", "--mem=200M", "srun", "--mpi=pmix"]
-    slurm(*enclosing, "sbatch", *TWO_NODES, ROOT / "slurm" / "scaling.sh", "64")
+    slurm(*enclosing, "sbatch", *TWO_NODES, ROOT / "slurm" / "scaling.sh", "256")
     slurm.drain()
     rows = [line.split(",") for line in next(Path().glob("scaling-*.csv")).read_text().splitlines()]
-    assert [row[:3] for row in rows[1:]] == [
-        ["strong", "1", "64"],
-        ["weak", "1", "64"],
-        ["strong", "2", "64"],
-        ["weak", "2", "96"],
+    assert [(*row[:3], row[4]) for row in rows] == [
+        ("kind", "ranks", "points", "strips"),
+        ("strong", "1", "256", "1"),
+        ("weak", "1", "256", "1"),
+        ("strong", "2", "256", "1"),
+        ("strong", "2", "256", "2"),
+        ("weak", "2", "384", "1"),
+        ("weak", "2", "384", "2"),
     ]
     assert all(float(row[3]) > 0 for row in rows[1:])
+
+
+@pytest.mark.full
+def test_strips_script_is_requeued_and_ends_as_an_unbroken_run(slurm):
+    case = SMALL | {"grid.points": [256, 40], "time.end": 6, "output.snapshot_every": 2}
+    job = sbatch(slurm, "strips.sh", "pendulum-2d", "--out=run", *sets(case))
+    wait_until_stepping("run")
+    slurm("scancel", "--batch", "--signal=USR1", job)
+    wait_for(lambda: slurm.states() == ["PENDING"], pause=0.2)
+    assert status_of("run")["state"] == "stopped"
+    slurm.hurry(job)
+    slurm.drain()
+    log = Path("run/run.log").read_text()
+    assert log.count("2 ranks on 2 nodes") == log.count("cut into 2 strips") == 2
+    assert "network" not in log
+    cli("run", "--out=unbroken", *sets(case | {"grid.strips": 2}), ranks=2)
+    assert_same_run("run", "unbroken")
+    assert status_of("run")["cut_error"] == status_of("unbroken")["cut_error"]
 
 
 def test_every_ready_script_is_submitted_above():

@@ -134,3 +134,15 @@ def test_four_ranks_give_the_same_bits_on_one_node_and_on_two(slurm, case, point
         shape = ["--nodes=2", "--ntasks=4", f"--distribution={placement}"]
         on_nodes(slurm, "srun", *arguments, "--out", placement, shape=shape)
         assert np.array_equal(final_field(placement), final_field("one"))
+
+
+def test_run_that_waits_for_the_network_says_so_once(slurm, backend):
+    """A step sends 1 MB, which takes the link a quarter of a second."""
+    case = SMALL | {"grid.points": [256, 64], "time.end": 0.12}
+    slurm.limit_links(4e6)
+    try:
+        output = on_nodes(slurm, "srun", "run", "--out=run", *sets(case), PDRLOGSE_BACKEND=backend)
+    finally:
+        slurm.limit_links(None)
+    assert f"the {backend} back end" in output
+    assert output.count("waiting for the network. Try grid.strips = 2") == 1
