@@ -57,9 +57,7 @@ def for_cuts(problem: Problem) -> str:
         return ""
     default = default_halo(case)
     if strips.halo >= default:
-        return (
-            "They disturb the grid's shortest waves. Raise grid.points in x, or use fewer strips."
-        )
+        return "They disturb the grid's shortest waves. Raise grid.points in x, or widen grid.halo."
     most = case.grid.points[0] // (2 * default)
     if most < 2:
         return "Set grid.strips = 1, as there is no room for a wider halo."

@@ -1,8 +1,8 @@
 """Weak scaling of SVM4 to the two nodes of the tests' cluster, with strips and without.
 
 Each node has 2048² points of the default case's spacing. The yardstick is one such box on each of
-two busy cores. The model is set from that and from the free link without strips, and then predicts
-the runs on strips.
+two busy cores, by the mean of their times. Coupled ranks wait for the slower core, so the model is
+set from that one's time and from the free link without strips. It then predicts the runs on strips.
 """
 
 import collections
@@ -16,7 +16,7 @@ from support.cluster import Unavailable, running_cluster
 from benchmarks.nodes import FRAME_OVER_DATA, Jobs
 from benchmarks.scaling import Machine, strip_seconds, strip_traffic
 
-SIDE, WARM_UP, ROUNDS = 2048, 1, 7
+SIDE, ROUNDS = 2048, 13  # so that no later step samples its error
 GIGABIT = 1e9 / 8  # bytes a second
 WHOLE_BYTES = 16 * 16 * SIDE**2 // 2  # that a node sends without strips
 
@@ -42,24 +42,26 @@ while True:
     world.Barrier()
     start = time.perf_counter()
     simulation.step()
-    seconds = world.allreduce(time.perf_counter() - start) / 2
+    both = world.allgather(time.perf_counter() - start)
     if world.rank == 0:
-        print(seconds, (resident("VmHWM") - interpreter) / ny**2, flush=True)
+        print(sum(both) / 2, max(both), (resident("VmHWM") - interpreter) / ny**2, flush=True)
 """
 
 
 class Contender(NamedTuple):
     strips: int  # 0 for a box of its own on each rank
     rate: float = 0  # of the link, or 0 for no limit
+    every: int = 1  # rounds, of which it runs in one
 
 
+YARDSTICK, FREE = "one of two busy cores", "whole box, free link"
 CONTENDERS = {
-    "one of two busy cores": Contender(0),
-    "whole box, free link": Contender(1),
-    "whole box, 1 Gbit/s": Contender(1, GIGABIT),
     "strips, free link": Contender(2),
     "strips, 1 Gbit/s": Contender(2, GIGABIT),
-    "strips, 100 Mbit/s": Contender(2, GIGABIT / 10),
+    YARDSTICK: Contender(0),
+    FREE: Contender(1, every=3),
+    "whole box, 1 Gbit/s": Contender(1, GIGABIT, every=6),
+    "strips, 100 Mbit/s": Contender(2, GIGABIT / 10, every=3),
 }
 
 
@@ -70,21 +72,35 @@ def _start(jobs: Jobs, contender: Contender) -> subprocess.Popen:
 
 def measure(jobs: Jobs) -> None:
     running = {name: _start(jobs, contender) for name, contender in CONTENDERS.items()}
-    times, memory = collections.defaultdict(list), {}
-    for _ in range(WARM_UP + ROUNDS):
-        for name, job in running.items():
-            seconds, memory[name] = map(float, jobs.ask(job, CONTENDERS[name].rate).split())
-            times[name].append(seconds)
-    seconds = {name: statistics.median(all_[WARM_UP:]) for name, all_ in times.items()}
-    one, free = seconds["one of two busy cores"], seconds["whole box, free link"]
-    machine = Machine(one / SIDE**2, 0, (free - one) / WHOLE_BYTES, 0, 0)
+    times, slower, memory = collections.defaultdict(dict), {}, {}
+    for job in running.values():
+        jobs.ask(job, 0)  # the first step compiles, and samples its error
+    for turn in range(ROUNDS):
+        for name, contender in CONTENDERS.items():
+            if turn % contender.every == 0:
+                answer = jobs.ask(running[name], contender.rate)
+                times[name][turn], slower[name, turn], memory[name] = map(float, answer.split())
+    # The machine's speed drifts, so each time counts as a ratio to the yardstick of its round.
+    ratios = {
+        name: [t / times[YARDSTICK][turn] for turn, t in times[name].items()] for name in times
+    }
+    one = statistics.median(times[YARDSTICK].values())
+    seconds = {name: one * statistics.median(ratios[name]) for name in times}
+    lag = statistics.mean(slower[YARDSTICK, turn] / t for turn, t in times[YARDSTICK].items())
+    machine = Machine(lag * one / SIDE**2, 0, (seconds[FREE] - lag * one) / WHOLE_BYTES, 0, 0)
     sent = strip_traffic((2 * SIDE, SIDE), 2, 2).bytes_between
-    print(f"{1e9 * machine.point:.0f} ns a point. A strip sends {sent / 1e6:.1f} MB in a step.")
-    print(f"{'':<24}{'ms a step':>10}{'efficiency':>12}{'bytes a point':>15}{'model':>8}")
-    for name, (strips, rate) in CONTENDERS.items():
-        row = f"{name:<24}{1e3 * seconds[name]:>10.0f}{one / seconds[name]:>12.2f}{memory[name]:>15.0f}"
-        if strips == 2:
-            linked = machine._replace(byte_on_link=rate and FRAME_OVER_DATA / rate)
+    print(
+        f"The slower core takes {lag:.2f} times the mean, or {1e9 * machine.point:.0f} ns a point."
+    )
+    print(f"A strip sends {sent / 1e6:.1f} MB in a step.")
+    print(f"{'':<24}ms a step  efficiency         range  bytes a point   model")
+    for name, contender in CONTENDERS.items():
+        row = f"{name:<24}{1e3 * seconds[name]:>9.0f}{one / seconds[name]:>12.2f}"
+        row += f"{1 / max(ratios[name]):>6.2f} to {1 / min(ratios[name]):.2f}{memory[name]:>15.0f}"
+        if contender.strips == 2:
+            linked = machine._replace(
+                byte_on_link=contender.rate and FRAME_OVER_DATA / contender.rate
+            )
             row += f"{strip_seconds(linked, (2 * SIDE, SIDE), 2, 2) / seconds[name] - 1:>+8.0%}"
         print(row)
 

@@ -5,11 +5,12 @@ import time
 
 import numpy as np
 import pytest
-from helpers import coordinates_of, line
+from helpers import coordinates_of, following, line, warnings_of
 from mpi4py import MPI
 from support.folders import final_field
 
 import pdrlogse
+from pdrlogse.schemes import conserving
 from pdrlogse.spectral import halos
 
 pytestmark = pytest.mark.mpi(min_size=2)
@@ -196,3 +197,45 @@ def test_absorbing_layers_are_watched_on_strips(comm):
 
     whole = on_first(comm, 1, lambda one: warning(case, one))
     assert warning(cut(case, 2), comm)["worst"] == pytest.approx(whole["worst"], rel=1e-6)
+
+
+@pytest.mark.parametrize("scheme", ["etd4", "split4"])
+def test_nothing_grows_at_the_cuts_but_without_the_damping(scheme, comm, monkeypatch):
+    """The shortest waves travel 16 cells a step. scripts/study_strips.py takes 100,000 of them."""
+    case = line(
+        equation__lambda=0,
+        grid__points=256,
+        grid__bounds=[-8, 8],
+        time__end=8,
+        scheme__name=scheme,
+        initial__expression="exp(-x**2 / 2 + i * pi * x / 2)",
+    )
+    whole = on_first(comm, 1, lambda one: solved(case, one))
+
+    def error():
+        narrow = cut(case, 2, **{"grid.halo": 48})
+        return distance(on_first(comm, 2, lambda two: solved(narrow, two)), whole)
+
+    assert error() < 1e-9
+    monkeypatch.setattr(conserving, "DAMPING_PER_CELL", 0)
+    assert error() > 1e-8
+
+
+def test_error_of_a_narrow_halo_is_warned_of_and_found_by_verify(comm):
+    case = line(
+        equation__lambda=0,
+        grid__points=256,
+        grid__bounds=[-8, 8],
+        grid__unbounded=False,
+        time__step=0.002,
+        time__end=0.1,
+        scheme__name="split4",
+        initial__expression="exp(-2 * x**2 + 30i * x)",
+    )
+    narrow = cut(case, 2, **{"grid.halo": 32})
+    error = distance(solved(narrow, comm), solved(case, comm))
+    table = pdrlogse.verify(narrow, quiet=True)
+    assert table.error.sel(source="cuts") == pytest.approx(error, rel=1e-6)
+    assert table.verdict.endswith("strips limit the accuracy. Set grid.halo = 64.")
+    message = warnings_of(narrow)["cuts"]["message"]
+    assert distance(solved(following(narrow, message), comm), solved(case, comm)) < error / 10
