@@ -105,13 +105,24 @@ def distance(a: np.ndarray, b: np.ndarray) -> float:
     return float(np.linalg.norm(a - b) / np.linalg.norm(b))
 
 
+def drift_by_one_fft(case, u: np.ndarray) -> float:
+    """How far the energy of the whole box has moved, while that of the strips was kept."""
+    with (
+        pdrlogse.Simulation(case, comm=MPI.COMM_SELF) as first,
+        pdrlogse.Simulation(case, comm=MPI.COMM_SELF, initial=u) as last,
+    ):
+        return abs(first._stepper.now.targets.energy_drift(last.energy))
+
+
 class Line(NamedTuple):
     text: str
     has_failed: bool = False
 
 
 def accuracy() -> Iterator[Line]:
-    yield Line(f"{'':<34}{'distance':>10}{'estimate':>10}{'own error':>10}{'drift':>10}")
+    yield Line(
+        f"{'':<34}{'distance':>10}{'estimate':>10}{'own error':>10}{'drift':>10}{'FFT drift':>10}"
+    )
     for name, problem in PROBLEMS.items():
         points, cases = [2 * n for n in problem.grid.points], by_scheme(problem, {})
         finer = {"grid.points": points, "time.step": problem.time.step / 2}
@@ -120,7 +131,16 @@ def accuracy() -> Iterator[Line]:
             cut, every_other = on_strips(case), (slice(None, None, 2),) * len(points)
             own = distance(truth.fields[-1][every_other], box.fields[-1])
             apart = distance(cut.fields[-1], box.fields[-1])
-            figures = "".join(f"{x:>10.1e}" for x in (apart, cut.cut_errors[-1], own, cut.drift))
+            figures = "".join(
+                f"{x:>10.1e}"
+                for x in (
+                    apart,
+                    cut.cut_errors[-1],
+                    own,
+                    cut.drift,
+                    drift_by_one_fft(case, cut.fields[-1]),
+                )
+            )
             is_good = apart < max(1e-10, 0.1 * own) and cut.drift < 2e-14
             yield Line(f"{name:<27}{case.scheme.name:<7}{figures}", not is_good)
 

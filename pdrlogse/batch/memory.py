@@ -12,7 +12,7 @@ from pdrlogse.inputs.arrays.formats import is_sliceable, kind_of
 from pdrlogse.inputs.files import locate
 from pdrlogse.runtime.arrays import shares
 from pdrlogse.solver.cutting import parts_of_ranks
-from pdrlogse.solver.memory import Footprint, bytes_per_point, stepping_footprint
+from pdrlogse.solver.memory import Footprint, bytes_of_ranks, stepping_footprint
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.storage import faults
 
@@ -35,11 +35,11 @@ def nodes_of_ranks(ranks: int, nodes: int) -> list[int]:
 def megabytes_for(case: Case, ranks: int, nodes: int) -> int:
     """For each rank of the fullest node, whose ranks share out what one of them holds alone."""
     places, footprint = nodes_of_ranks(ranks, nodes), stepping_footprint(case)
-    backend, by_node = choose_backend(None).space, np.zeros(nodes)
-    for node, part in zip(places, parts_of_ranks(case, places), strict=True):
-        each = bytes_per_point(case, footprint, backend, part.process_grid)
-        each += _counted_twice(footprint, part.process_grid) if ranks > nodes else 0
-        by_node[node] += each * part.points
+    parts = parts_of_ranks(case, places)
+    sizes = np.array(bytes_of_ranks(case, footprint, choose_backend(None).space, parts))
+    if ranks > nodes:
+        sizes += [part.points * _counted_twice(footprint, part.process_grid) for part in parts]
+    by_node = np.bincount(places, sizes)
     files = [
         case.initial and case.initial.file,
         *map(case.equation.sources.get, case.equation.file_keys),

@@ -11,7 +11,7 @@ from pdrlogse.errors import InputError
 from pdrlogse.runtime.machine import available_memory
 from pdrlogse.runtime.parallel import node_of, together
 from pdrlogse.schemes import scheme_for
-from pdrlogse.solver.cutting import parts_of_ranks
+from pdrlogse.solver.cutting import Part, parts_of_ranks
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.space import Space
 
@@ -42,14 +42,18 @@ def stepping_footprint(case: Case) -> Footprint:
     return Footprint(scheme.transform_buffers, sets_of_fields(case) * state + 16 * work + mask)
 
 
-def bytes_per_point(
-    case: Case, footprint: Footprint, backend: type[Space], process_grid: tuple[int, ...]
-) -> float:
+def bytes_of_ranks(
+    case: Case, footprint: Footprint, backend: type[Space], parts: list[Part]
+) -> list[float]:
+    """Of the arrays."""
     formulas = case.equation.formulas(len(case.grid.points)).values()
     static = (16 if one.is_complex else 8 for one in formulas if "t" not in one.uses)
-    sampled = sum(static) + 8 * len(case.equation.file_keys)
-    of_backend = backend.bytes_per_point(footprint.transform_buffers, process_grid)
-    return footprint.array_bytes + sampled + of_backend
+    ours = footprint.array_bytes + sum(static) + 8 * len(case.equation.file_keys)
+    return [
+        part.points
+        * (ours + backend.bytes_per_point(footprint.transform_buffers, part.process_grid))
+        for part in parts
+    ]
 
 
 def check_memory(
@@ -58,15 +62,9 @@ def check_memory(
     """Collective."""
     grid, nodes = Grid.of(case), comm.allgather(node_of(comm))
     parts = parts_of_ranks(case, nodes)
-    sizes = [
-        one.points * bytes_per_point(case, footprint, backend, one.process_grid) for one in parts
-    ]
+    sizes, mine = bytes_of_ranks(case, footprint, backend, parts), parts[comm.rank]
     here = (size for size, node in zip(sizes, nodes, strict=True) if node == nodes[comm.rank])
-    needed, each, mine = (
-        sum(LATER_BYTES + size for size in here),
-        sum(sizes) / grid.size,
-        parts[comm.rank],
-    )
+    needed, each = sum(LATER_BYTES + size for size in here), sum(sizes) / grid.size
     with together(comm):
         if needed > (available := available_memory()):
             raise InputError(
@@ -76,8 +74,6 @@ def check_memory(
                 f"{available / 2**30:.3g} GiB available. Use fewer points or more nodes, or ask "
                 "for more memory."
             )
-        if (
-            math.prod(mine.process_grid) > 1
-            and footprint.transform_buffers * mine.points > LARGEST_MESSAGE
-        ):
+        has_transposes = math.prod(mine.process_grid) > 1
+        if has_transposes and footprint.transform_buffers * mine.points > LARGEST_MESSAGE:
             raise InputError("Each rank's part is too large for MPI's messages. Use more ranks.")

@@ -1,5 +1,8 @@
 """Telling a run on several nodes that it mostly waits for the network."""
 
+import numpy as np
+from mpi4py import MPI
+
 from pdrlogse.runtime.parallel import node_of
 from pdrlogse.solver.cutting import advice_on_strips
 from pdrlogse.solver.problem import Problem
@@ -20,8 +23,13 @@ class NetworkWatch:
         """For the steps so far and their time. Once at most, it returns what to say."""
         if not self._is_watching or steps < LEAST_STEPS:
             return ""
-        problem, waited = self._problem, self._problem.space.transposing.seconds - self._before
-        waited, seconds = (problem.comm.allreduce(x) / problem.comm.size for x in (waited, seconds))
+        problem = self._problem
+        means = (
+            np.array([problem.space.transposing.seconds - self._before, seconds])
+            / problem.comm.size
+        )
+        problem.comm.Allreduce(MPI.IN_PLACE, means)
+        waited, seconds = means.tolist()
         if seconds < LEAST_SECONDS or waited <= LARGEST_SHARE * seconds:
             return ""
         self._is_watching = False
