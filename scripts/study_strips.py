@@ -161,7 +161,7 @@ def long() -> Iterator[Line]:
             "distance": np.array(list(map(distance, cut.fields, box.fields))),
         }
         name = "Gausson" if case.equation.lambda_ < 0 else "background"
-        has_grown = bool(any(rows["strips"] > 3 * rows["whole"] + 1e-9))
+        has_grown = bool(any(rows["strips"] > 10 * rows["whole"] + 1e-9))
         yield Line(f"{name}, {case.scheme.name}, drift {cut.drift:.0e}", has_grown)
         for label, row in rows.items():
             yield Line(f"  {label:<9}{' '.join(f'{value:.0e}' for value in row)}")

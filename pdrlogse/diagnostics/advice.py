@@ -2,7 +2,9 @@
 
 import math
 
+from pdrlogse.schemes import scheme_for
 from pdrlogse.schemes.doubling import HIGH_WAVENUMBER_ORDER, Error
+from pdrlogse.schemes.halo import Propagation
 from pdrlogse.solver.cutting import default_halo
 from pdrlogse.solver.problem import Problem
 from pdrlogse.solver.state import StepState
@@ -57,6 +59,11 @@ def for_cuts(problem: Problem) -> str:
         return ""
     default = default_halo(case)
     if strips.halo >= default:
+        if scheme_for(case.scheme).propagation is Propagation.EXACT:
+            return (
+                f"On strips, {case.scheme.name} damps the grid's shortest waves. Set scheme.name = "
+                "svm4, or raise grid.points in x."
+            )
         return "They disturb the grid's shortest waves. Raise grid.points in x, or widen grid.halo."
     most = case.grid.points[0] // (2 * default)
     if most < 2:

@@ -11,6 +11,7 @@ from pdrlogse.equation.equation import Equation, LocalEnergy
 from pdrlogse.equation.invariants import Invariants
 from pdrlogse.formulas.values import Complex, Real, abs2
 from pdrlogse.spectral.sites import Mode, Point
+from pdrlogse.spectral.strips import damping_profile
 
 EDGE_SHARE = 1 / 16  # of the box's length, half at either end
 TAIL_SHARE = 1 / 8  # of the modes along an axis. The shoulder is as wide, and next to it.
@@ -57,6 +58,7 @@ class ModeIntegrals(NamedTuple):
     kinetic_energy: float
     frequency_squared: float  # Σ (α|k|²)² |û|²
     axes: tuple[SpectralMoments, ...]
+    damped_mass: float | None  # on strips, that of û times the profile of their damping
 
     @property
     def frequency(self) -> float:
@@ -114,9 +116,11 @@ def measure_mode(mode: Mode, equation: Equation, spectrum: Complex) -> ModeInteg
             shoulder_mass=mode.integral(mode.along_axis(axis, is_shoulder) * power),
         )
 
+    profile = mode.along_axis(0, damping_profile(mode.grid.bases[0])) if mode.is_of_strip else None
     return ModeIntegrals(
         mass=mode.integral(power),
         kinetic_energy=mode.integral(kinetic),
         frequency_squared=mode.integral(frequency * kinetic),
         axes=tuple(map(moments, range(len(mode.grid.points)))),
+        damped_mass=None if profile is None else mode.integral(profile * profile * power),
     )

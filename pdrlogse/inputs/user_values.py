@@ -15,8 +15,9 @@ from pdrlogse.inputs.files import check_end_points, copy_part
 from pdrlogse.inputs.node_data import at_centres, interpolation_of, part_to_read
 from pdrlogse.inputs.random_draws import GeneratorStates, Seeds, own_seeds, shares_a_generator
 from pdrlogse.inputs.user_fields import ArrayOrFunction
-from pdrlogse.runtime.arrays import Box, ComplexArray, RealArray
+from pdrlogse.runtime.arrays import Box, ComplexArray, RealArray, Subdomain
 from pdrlogse.runtime.parallel import largest, together
+from pdrlogse.runtime.redistribution import redistributed
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
 
@@ -123,6 +124,11 @@ def _copy(
     elif (known := list(filter(None, axes))) != sorted(known):
         raise InputError(f"{name} has the dimensions {dimensions}. Put them in the order x, y, z.")
     comm, part, nodes = decomposition.comm, decomposition.subdomain, {}
+    # A ground state is shared out as the whole box is, which strips are not.
+    held = getattr(given, "_subdomain", None)
+    size = held.size if isinstance(held, Subdomain) and held.whole == part.whole else 0
+    if decomposition.strips and comm.allreduce(size) == decomposition.grid.size:
+        array = redistributed(comm, held or Subdomain.none_of(part.whole), array, part)
     with together(comm):
         if array.dtype.kind not in "biufc":
             raise InputError(f"{name} must hold numbers, not {array.dtype}.")

@@ -8,20 +8,18 @@ import math
 from abc import abstractmethod
 from typing import Any
 
-import numpy as np
-
 from pdrlogse.equation.discretization import Discretization
-from pdrlogse.equation.measurement import TAIL_SHARE, ModeIntegrals
 from pdrlogse.equation.term import Conserved
 from pdrlogse.formulas.functions import exp
 from pdrlogse.formulas.values import Complex, Real
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes.base import SPECTRUM, Fields, Scheme, Step, StepResult
-from pdrlogse.schemes.halo import DAMPING_ORDER, DAMPING_PER_CELL, Propagation, courant_number
+from pdrlogse.schemes.halo import DAMPING_PER_CELL, Propagation, courant_number
 from pdrlogse.schemes.projection import InvariantProjection
 from pdrlogse.schemes.rescaling import Rescaling
 from pdrlogse.spectral.sites import Mode, Output
 from pdrlogse.spectral.space import Launch
+from pdrlogse.spectral.strips import damping_profile
 
 
 class ConservingScheme(Scheme):
@@ -74,22 +72,22 @@ class ConservingScheme(Scheme):
         on_points, on_modes = self._launches(now, new, step)
         mismatch = projection.delivery.mismatch
         result = projection.solve(on_points, on_modes, new, step, self.r2)
-        modes = result.measured.modes
-        error = (
-            math.sqrt(mismatch / modes.mass) + _lost_by_damping(modes, strength)
-            if modes.mass
-            else 0
-        )
+        # Neighbouring strips damp alike, so their mismatch does not show it. What the damping will
+        # take from this result is counted now, as a restart would measure it a little differently.
+        error = strength * _exposed_to_damping(result) + _relative(mismatch, result)
+        if now.last_tau is None:
+            error += strength * _exposed_to_damping(now)
         return result._replace(cut_error=now.cut_error + error)
 
 
-def _lost_by_damping(modes: ModeIntegrals, strength: float) -> float:
-    """Relative, in L². Neighbouring strips lose the same, so their difference does not show it."""
-    in_the_tail = -math.expm1(-strength * (1 - TAIL_SHARE / 2) ** DAMPING_ORDER)
-    return in_the_tail * math.sqrt(modes.axes[0].tail_mass / modes.mass)
+def _exposed_to_damping(result: StepResult) -> float:
+    return _relative(result.measured.modes.damped_mass or 0.0, result)
+
+
+def _relative(mass: float, result: StepResult) -> float:
+    """The L² norm of something with this mass, over that of the field."""
+    return math.sqrt(mass / (result.measured.modes.mass or math.inf))
 
 
 def _damp(mode: Mode, u: Complex, strength: Real, result: Output) -> None:
-    basis = mode.grid.bases[0]
-    shortness = np.abs(basis.wavenumbers() * basis.spacing / math.pi) ** DAMPING_ORDER
-    result.set(exp(-strength * mode.along_axis(0, shortness)) * u)
+    result.set(exp(-strength * mode.along_axis(0, damping_profile(mode.grid.bases[0]))) * u)

@@ -15,7 +15,7 @@ TOLERATED_SHARE = 3 / 4  # of the halo that a step needs
 # Waves that cross a cut at full speed are amplified there. So before each step of a scheme with
 # exact propagation, the spectrum is multiplied by exp(−(c/16) (k_x/k_max)³⁶). As the exponent is in
 # proportion to τ, two half steps damp as much as a whole one.
-DAMPING_PER_CELL, DAMPING_ORDER = 1 / 16, 36
+DAMPING_PER_CELL = 1 / 16
 
 
 class Propagation(enum.Enum):

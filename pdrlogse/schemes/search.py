@@ -149,11 +149,13 @@ class BetaSearch:
         )
 
     def _beta2(self, beta1: float) -> float:
-        """The smaller root of M(β₁, β₂) = the wanted mass, or the nearest miss."""
+        """The root of M(β₁, β₂) = the wanted mass on the curve through v, or the nearest miss."""
         form = self._form
         linear = form.u_r2(beta1, 0.0)
         constant = beta1 * (2 * form.v_r1 + beta1 * form.r1_r1) - (self._mass - self._origin.mass)
         discriminant = linear * linear - form.r2_r2 * constant
         if not discriminant > 0:
             return -linear / form.r2_r2 if form.r2_r2 else 0.0
-        return -constant / (linear + math.copysign(math.sqrt(discriminant), linear))
+        root = math.copysign(math.sqrt(discriminant), form.v_r2)
+        # Where R₁ is parallel to v, β₁ may be large, and the smaller root would then give −v.
+        return -constant / (linear + root) if linear * root >= 0 else (root - linear) / form.r2_r2

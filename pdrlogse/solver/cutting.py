@@ -52,7 +52,7 @@ def advice_on_strips(case: Case, nodes: int) -> str:
     try:
         strips_of(load_case(case, {"grid.strips": nodes}))
     except InputError as obstacle:
-        return f"With grid.strips = {nodes}, only halos would cross the network, but: {obstacle}"
+        return f"Strips would send only halos, but one for each node is not possible. {obstacle}"
     return f"Try grid.strips = {nodes}, so that only halos cross the network."
 
 

@@ -69,7 +69,10 @@ def restore(
             time_error = time_error.closed_at(header.step, header.time)
         next_tau = header.next_step if same_step else clock.tau
         state = stepper.now._replace(next_tau=next_tau, time_error=time_error)
-        state = state._replace(result=state.result._replace(cut_error=header.cut_error))
+        if problem.decomposition.strips:
+            state = state._replace(result=state.result._replace(cut_error=header.cut_error))
+        else:
+            state = state._replace(past_cut_error=header.cut_error)
         shift = None if regridded else _energy_shift(problem, state, header)
         stepper.resume(state if regridded else _with_history(problem, state, path, header, shift))
     dropped_mass = mass - state.targets.mass if regridded else 0.0

@@ -56,7 +56,7 @@ class Saver:
             initial_fingerprint=self._fingerprint,
             balance=state.balance.to_json() if state.balance else "",
             halo=strips.halo if strips else 0,
-            cut_error=result.cut_error,
+            cut_error=state.cut_error,
         )
         subdomain = problem.decomposition.subdomain
         fields = {"u": Field(subdomain, state.u)}

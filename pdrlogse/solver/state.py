@@ -29,6 +29,7 @@ class StepState(NamedTuple):
     time_error: TimeError = TimeError()
     balance: Balance | None = None  # if the equation has no constant energy
     substeps: tuple[Substep, ...] | None = None  # unless the potential is steady around this time
+    past_cut_error: float = 0.0  # of a run that was on strips, and now has the whole box
 
     @property
     def u(self) -> ComplexArray:
@@ -37,6 +38,10 @@ class StepState(NamedTuple):
     @property
     def measured(self) -> Measurement:
         return self.result.measured
+
+    @property
+    def cut_error(self) -> float:
+        return self.result.cut_error + self.past_cut_error
 
     @property
     def drift(self) -> Budget:

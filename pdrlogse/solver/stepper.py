@@ -99,7 +99,16 @@ class Stepper:
         if balance:
             spectrum = self.scheme.spectrum_of(result.fields)
             balance = balance.after(self._rate_meter.rates(result, spectrum, later.time))
-        self.now = StepState(result, later, now.targets, tau, next_tau, now.time_error, balance)
+        self.now = StepState(
+            result,
+            later,
+            now.targets,
+            tau,
+            next_tau,
+            now.time_error,
+            balance,
+            past_cut_error=now.past_cut_error,
+        )
 
         # A step that was cut short to land somewhere says little about the others.
         is_typical = tau > now.tau / 2 or not now.time_error.rate

@@ -219,6 +219,10 @@ class Point(Site):
 class Mode(Site):
     """A mode of the grid's bases. Spectra are normalised: u = Σ û e^{ik·x} in a periodic box."""
 
+    def __init__(self, grid: Grid, pencil: Pencil, is_of_strip: bool = False) -> None:
+        super().__init__(grid, pencil)
+        self.is_of_strip = is_of_strip
+
     def wavenumber(self, axis: int) -> Real:
         return self._wavenumbers[axis]
 

@@ -110,7 +110,8 @@ class Space(ABC):
         key = (formula, sender and sender.cache_key, *arguments)
         launch = self._on_modes.get(key)
         if launch is None:
-            mode = Mode(self.decomposition.of_transforms.grid, self.decomposition.modes)
+            local = self.decomposition.of_transforms
+            mode = Mode(local.grid, local.modes, is_of_strip=bool(self.decomposition.strip))
             launch = self._on_modes[key] = self._traced(mode, formula, sender, arguments)
         launch.run(arguments)
         return launch

@@ -18,9 +18,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pdrlogse.runtime.arrays import Array, RealArray, shares
+from pdrlogse.spectral.basis import Basis
 from pdrlogse.spectral.grid import Grid, fast_count
 
 STEEPEST_RAMP = 6.0  # at which the error function has reached 1 to round-off
+DAMPING_ORDER = 36
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,6 +46,11 @@ class Strips:
         length = 8 * fast_count(least / 8)
         along_x = (0.0, length * grid.bases[0].spacing)
         return Grid((length, *grid.points[1:]), (along_x, *grid.bounds[1:]), grid.boundaries)
+
+
+def damping_profile(basis: Basis) -> RealArray:
+    """(k/k_max)³⁶, the shape of the damping that some schemes need on strips."""
+    return np.abs(basis.wavenumbers() * basis.spacing / math.pi) ** DAMPING_ORDER
 
 
 class Halo(NamedTuple):

@@ -18,7 +18,7 @@ from pdrlogse.diagnostics.edges import examine_edges
 from pdrlogse.diagnostics.series import Series
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.user_fields import NO_USER_FIELDS, ArrayOrFunction, UserFields
-from pdrlogse.runtime.arrays import Array, ComplexArray, RealArray
+from pdrlogse.runtime.arrays import Array, ComplexArray, RealArray, Subdomain
 from pdrlogse.runtime.parallel import check_agreement, on_root, world
 from pdrlogse.schemes.base import SPECTRUM, Fields
 from pdrlogse.solver.cutting import refuse_strips
@@ -50,6 +50,7 @@ class GroundState:
     iterations: int
     warnings: list[warnings.RunWarning]
     file: Path | None
+    _subdomain: Subdomain  # by which `initial=` can hand it out to strips
     _inputs: Inputs
     _remarks: list[str]
 
@@ -184,6 +185,7 @@ def find_ground_state(
         iterations=state.iterations,
         warnings=alarms,
         file=file,
+        _subdomain=problem.decomposition.subdomain,
         _inputs=inputs,
         _remarks=[*found.notes, converged],
     )

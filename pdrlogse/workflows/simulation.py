@@ -173,7 +173,7 @@ class Simulation:
     @property
     def cut_error(self) -> float:
         """Likewise of the error that the cuts between strips have made; 0 without strips."""
-        return self._stepper.now.result.cut_error
+        return self._stepper.now.cut_error
 
     @property
     def u(self) -> ComplexArray:

@@ -1,6 +1,7 @@
 """Runs on overlapping strips, against the same runs on the whole box."""
 
 import copy
+import shutil
 import time
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from helpers import coordinates_of, following, line, warnings_of
 from mpi4py import MPI
 from support.folders import final_field
+from support.processes import ROOT
 
 import pdrlogse
 from pdrlogse.schemes import conserving
@@ -153,11 +155,14 @@ def test_restart_on_other_strips_keeps_the_field_and_the_drift(comm, shared):
     case, folder = case_of("line", initial__expression=rough, time__end=0.02), shared / "run"
     pdrlogse.run(case, folder, quiet=True)
     for leg, strips in enumerate((2, min(comm.size, 5), 1), start=2):
-        pdrlogse.restart(folder, {"grid.strips": strips, "time.end": 0.02 * leg}, quiet=True)
+        status = pdrlogse.restart(
+            folder, {"grid.strips": strips, "time.end": 0.02 * leg}, quiet=True
+        )
     rows, whole = rows_of(folder), solved(pdrlogse.load_case(case, {"time.end": 0.08}), comm)
     assert np.ptp(rows["energy"]) > 1e-9 > 2e-14 > abs(rows["energy_drift"]).max()
     assert "the field's energy differs by" in (folder / "run.log").read_text()
-    assert distance(final_field(folder), whole) < 3 * np.nanmax(rows["cut_error"]) < 1e-3
+    assert status.cut_error == np.nanmax(rows["cut_error"])
+    assert distance(final_field(folder), whole) < 3 * status.cut_error < 1e-3
 
 
 def test_arrays_functions_and_copies_work_on_strips(comm, shared, monkeypatch):
@@ -239,3 +244,39 @@ def test_error_of_a_narrow_halo_is_warned_of_and_found_by_verify(comm):
     assert table.verdict.endswith("strips limit the accuracy. Set grid.halo = 64.")
     message = warnings_of(narrow)["cuts"]["message"]
     assert distance(solved(following(narrow, message), comm), solved(case, comm)) < error / 10
+
+
+@pytest.mark.parametrize("scheme", ["etd4", "split4"])
+def test_what_the_damping_takes_far_from_the_cuts_is_counted(scheme, comm):
+    """Half of the field is at 0.8 of the highest wavenumber. The whole box has it exactly."""
+    case = line(
+        equation__lambda=0,
+        grid__points=1024,
+        grid__bounds=[-32, 32],
+        time__step=0.002,
+        time__end=0.02,
+        scheme__name=scheme,
+        initial__expression="exp(-(x + 16)**2 / 8) * (1 + exp(40i * x))",
+    )
+    error = distance(solved(cut(case, 2), comm), solved(case, comm))
+    warning = warnings_of(cut(case, 2))["cuts"]
+    assert error < warning["worst"] < 2 * error
+    assert "cuts" not in warnings_of(following(cut(case, 2), warning["message"]))
+
+
+def test_ground_state_of_the_whole_box_starts_a_run_on_strips(comm):
+    case = line(grid__points=256, time__step=0.001)
+    state = pdrlogse.ground_state(case, mass=2)
+    with pdrlogse.Simulation(cut(case, 2), initial=state) as simulation:
+        assert np.array_equal(simulation.u, comm.bcast(state.u)[simulation.slices])
+
+
+def test_released_run_on_strips_goes_on(comm, shared):
+    """See tests/data/README.md."""
+    if comm.rank == 0:
+        shutil.copytree(ROOT / "tests/data/format-3/etd4-strips", shared / "old")
+    comm.Barrier()
+    old = pdrlogse.restart(shared / "old", {"time.end": 0.08}, quiet=True)
+    new = pdrlogse.run(shared / "old/case.toml", shared / "new", quiet=True)
+    assert abs(final_field(shared / "old") - final_field(shared / "new")).max() < 1e-11
+    assert old.cut_error == pytest.approx(new.cut_error, rel=1e-2)

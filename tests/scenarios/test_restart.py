@@ -291,7 +291,14 @@ def save_start(path, wavenumber=1.0, factor=1.0):
 
 def as_format_1(path):
     with h5py.File(path, "r+") as file:
-        for name in ("time_error", "time_error_samples", "initial_fingerprint", "boundary"):
+        for name in (
+            "time_error",
+            "time_error_samples",
+            "initial_fingerprint",
+            "boundary",
+            "halo",
+            "cut_error",
+        ):
             del file.attrs[name]
         values = header._typed(file.attrs)
         file.attrs.update(format_version=1, header_checksum=header._digest(values))

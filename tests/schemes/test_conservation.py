@@ -6,7 +6,7 @@ import tracemalloc
 import h5py
 import numpy as np
 import pytest
-from helpers import evolved, small
+from helpers import evolved, line, small
 from reference import Plain
 from support.folders import field_in, files_of, rows_of, status_of
 
@@ -180,3 +180,26 @@ def test_a_step_allocates_nothing_of_the_grids_size(scheme, compiled_backend):
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert peak < sim.u.nbytes / 16
+
+
+@pytest.mark.parametrize("scheme", ["svm2", "svm4"])
+@pytest.mark.parametrize("step", [0.01, 0.02, 0.04])
+@pytest.mark.parametrize(("amplitude", "k"), [(1, 0), (2, np.pi / 4), (1.3, np.pi / 4)])
+def test_plane_wave_keeps_its_sign(scheme, step, amplitude, k):
+    """Here R₁ and R₂ are both parallel to u, and −u has the same mass and energy as u."""
+    case = line(
+        equation__lambda=1,
+        equation__powers=[{"coefficient": 1}],
+        grid__points=320,
+        grid__bounds=[-32, 32],
+        time__step=step,
+        time__end=40 * step,
+        scheme__name=scheme,
+        initial__expression=f"{amplitude} * exp(i * {k} * x)",
+    )
+    with pdrlogse.Simulation(case) as simulation:
+        frequency, start = k * k + np.log(amplitude**2) + amplitude**2, simulation.u
+        for _ in range(40):
+            simulation.step()
+            exact = start * np.exp(-1j * frequency * simulation.time)
+            assert abs(simulation.u - exact).max() < 0.2 * amplitude

@@ -189,7 +189,8 @@ def test_opened_run_goes_on_as_an_unbroken_one():
 
 @pytest.mark.parametrize("folder", sorted(ROOT.glob("tests/data/format-*/*")), ids=lambda f: f.name)
 def test_released_folders_open(folder):
-    with Simulation.open(folder) as simulation:
+    on_one_rank = {"grid.strips": 1} if "strips" in folder.name else None
+    with Simulation.open(folder, on_one_rank) as simulation:
         assert np.array_equal(simulation.u, final_field(folder))
     assert list(pdrlogse.open_diagnostics(folder).mass) == list(rows_of(folder)["mass"])
 

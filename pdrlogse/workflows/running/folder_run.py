@@ -213,6 +213,6 @@ def note_progress(status: Status, state: StepState) -> None:
     estimate = state.time_error
     status.time_error = estimate.size_at(state.clock.time) if estimate.step else None
     status.mass_drift, status.energy_drift = state.drift
-    status.cut_error = state.result.cut_error or None
+    status.cut_error = state.cut_error or None
     if state.balance:
         status.mass_balance, status.energy_balance = state.imbalance
