@@ -128,7 +128,7 @@ def accuracy() -> Iterator[Line]:
         finer = {"grid.points": points, "time.step": problem.time.step / 2}
         truth, *boxes = whole([*by_scheme(problem, finer, ("split4",)), *cases])
         for case, box in zip(cases, boxes, strict=True):
-            cut, every_other = on_strips(case), (slice(None, None, 2),) * len(points)
+            cut, every_other = on_strips(case, PARTS), (slice(None, None, 2),) * len(points)
             own = distance(truth.fields[-1][every_other], box.fields[-1])
             apart = distance(cut.fields[-1], box.fields[-1])
             figures = "".join(
@@ -138,7 +138,7 @@ def accuracy() -> Iterator[Line]:
                     cut.cut_errors[-1],
                     own,
                     cut.drift,
-                    drift_by_one_fft(case, cut.fields[-1]),
+                    max(drift_by_one_fft(case, u) for u in cut.fields),
                 )
             )
             is_good = apart < max(1e-10, 0.1 * own) and cut.drift < 2e-14

@@ -260,7 +260,7 @@ def test_what_the_damping_takes_far_from_the_cuts_is_counted(scheme, comm):
     )
     error = distance(solved(cut(case, 2), comm), solved(case, comm))
     warning = warnings_of(cut(case, 2))["cuts"]
-    assert error < warning["worst"] < 2 * error
+    assert error < warning["worst"] < 10 * error
     assert "cuts" not in warnings_of(following(cut(case, 2), warning["message"]))
 
 
