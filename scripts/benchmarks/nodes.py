@@ -8,6 +8,7 @@ import collections
 import contextlib
 import statistics
 import subprocess
+from collections.abc import Callable
 
 from support.cluster import Cluster, Unavailable, running_cluster
 from support.processes import command, started
@@ -93,13 +94,13 @@ def measure(jobs: Jobs) -> None:
         )
 
 
-def main() -> None:
+def on_two_nodes(task: Callable[[Jobs], None]) -> None:
     try:
         with running_cluster() as cluster, contextlib.ExitStack() as stack:
-            measure(Jobs(cluster, stack))
+            task(Jobs(cluster, stack))
     except Unavailable as error:
         print(f"Skipped: {error}.")
 
 
 if __name__ == "__main__":
-    main()
+    on_two_nodes(measure)

@@ -6,14 +6,11 @@ set from that one's time and from the free link without strips. It then predicts
 """
 
 import collections
-import contextlib
 import statistics
 import subprocess
 from typing import NamedTuple
 
-from support.cluster import Unavailable, running_cluster
-
-from benchmarks.nodes import FRAME_OVER_DATA, Jobs
+from benchmarks.nodes import FRAME_OVER_DATA, Jobs, on_two_nodes
 from benchmarks.scaling import Machine, strip_seconds, strip_traffic
 
 SIDE, ROUNDS = 2048, 13  # so that no later step samples its error
@@ -105,13 +102,5 @@ def measure(jobs: Jobs) -> None:
         print(row)
 
 
-def main() -> None:
-    try:
-        with running_cluster() as cluster, contextlib.ExitStack() as stack:
-            measure(Jobs(cluster, stack))
-    except Unavailable as error:
-        print(f"Skipped: {error}.")
-
-
 if __name__ == "__main__":
-    main()
+    on_two_nodes(measure)
