@@ -1,6 +1,6 @@
-"""Ways to carry `pendulum-2d` to t = 1 in a number of steps, each as a process of its own."""
+"""Ways to carry a case to its end in a number of steps, each as a process of its own."""
 
-import json
+import hashlib
 import os
 import re
 import shutil
@@ -9,10 +9,12 @@ import subprocess
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import tomli_w
 from support.processes import command, finish, started
+
+import pdrlogse
 
 Contender = Callable[[int, int], tuple[float, np.ndarray]]  # (steps, ranks) to (seconds, field)
 
@@ -24,11 +26,10 @@ def _seconds(words: list[str]) -> float:
         return float(re.search(r"stepping: (\S+)", finish(process, timeout=3600))[1])
 
 
-def in_python(kind: str, settings: dict[str, Any], python: str = sys.executable) -> Contender:
+def in_python(kind: str, case: pdrlogse.Case, python: str = sys.executable) -> Contender:
     def run(steps: int, ranks: int) -> tuple[float, np.ndarray]:
-        words = command(
-            kind, steps, json.dumps(settings), ranks=ranks, program=("-m", "benchmarks.steppers")
-        )
+        Path("case.toml").write_text(tomli_w.dumps(case.to_dict()))
+        words = command(kind, steps, ranks=ranks, program=("-m", "benchmarks.steppers"))
         words[words.index(sys.executable)] = python
         return _seconds(words), np.load("result.npy")
 
@@ -44,26 +45,49 @@ def has_xmds() -> bool:
     return bool(shutil.which("xmds2"))
 
 
-def xmds(algorithm: str) -> Contender:
+def xmds(algorithm: str, case: pdrlogse.Case) -> Contender:
     """For the adaptive ARK45, `steps` sets the tolerance: steps⁻⁴."""
 
     def run(steps: int, ranks: int) -> tuple[float, np.ndarray]:
         import h5py
 
-        name = f"{algorithm}_{steps}_{ranks}"
         control = f'tolerance="{steps**-4.0}"' if algorithm == "ARK45" else f'steps="{steps}"'
-        program = ["mpirun", "-n", str(ranks), f"./{name}"]
+        driver = '<driver name="distributed-mpi"/>' * (ranks > 1)
+        template = string.Template(Path(__file__).with_name("peer.xmds").read_text())
+        text = template.safe_substitute(
+            _in_xmds(case), algorithm=algorithm, control=control, driver=driver
+        )
+        name = f"{algorithm}_{hashlib.sha256(text.encode()).hexdigest()[:12]}"
         if not Path(name).exists():
-            template = string.Template(Path(__file__).with_name("pendulum.xmds").read_text())
-            driver = '<driver name="distributed-mpi"/>' * (ranks > 1)
-            text = template.substitute(
-                name=name, algorithm=algorithm, control=control, driver=driver
-            )
-            Path(f"{name}.xmds").write_text(text)
+            Path(f"{name}.xmds").write_text(text.replace("$name", name))
             with started(["xmds2", f"{name}.xmds"], {"PATH": os.defpath}) as build:
                 finish(build)
-        seconds = _seconds(program)
+        seconds = _seconds(["mpirun", "-n", str(ranks), f"./{name}"])
         with h5py.File("result.h5") as file:
             return seconds, file["1/uR"][...] + 1j * file["1/uI"][...]
 
     return run
+
+
+def _in_xmds(case: pdrlogse.Case) -> dict[str, object]:
+    """For λ = −1, and Gaussons with real amplitudes."""
+    axes = "xyz"[: len(case.grid.points)]
+
+    def gausson(one) -> str:
+        squares = " + ".join(f"pow({x} - ({c}), 2)" for x, c in zip(axes, one.center, strict=True))
+        phase = " + ".join(f"({k}) * {x}" for x, k in zip(axes, one.wavevector, strict=True))
+        return f"{one.amplitude} * exp(-0.5 * ({squares}) + i * ({phase}))"
+
+    grid = zip(axes, case.grid.bounds, case.grid.points, strict=True)
+    return {
+        "dimensions": "".join(
+            f'<dimension name="{x}" domain="({low}, {high})" lattice="{points}"/>'
+            for x, (low, high), points in grid
+        ),
+        "points": " ".join(axes),
+        "modes": " ".join(f"k{x}" for x in axes),
+        "k2": " + ".join(f"k{x} * k{x}" for x in axes),
+        "initial": " + ".join(map(gausson, case.initial.gaussians)),
+        "epsilon": case.equation.epsilon,
+        "end": case.time.end,
+    }

@@ -1,41 +1,43 @@
-"""One timed run of pdrlogse, plain NumPy or Dedalus: steppers KIND STEPS SETTINGS.
+"""One timed run of pdrlogse, plain NumPy or Dedalus: steppers KIND STEPS.
 
-It prints the seconds spent stepping and leaves the field in result.npy. Dedalus may live in an
-environment of its own, so each function imports what it needs.
+It reads case.toml, prints the seconds spent stepping, and leaves the field in result.npy. Dedalus
+solves only `pendulum-2d` to t = 1. It may live in an environment of its own, so each function
+imports what it needs.
 """
 
-import json
 import sys
 import time
-from typing import Any
 
 import numpy as np
 
 
-def _pdrlogse(steps: int, settings: dict[str, Any]) -> tuple[float, np.ndarray | None]:
+def _pdrlogse(steps: int) -> tuple[float, np.ndarray | None]:
     import pdrlogse
 
-    case = pdrlogse.load_case("pendulum-2d", settings | {"time.step": 1 / steps})
+    end = pdrlogse.load_case("case.toml").time.end
+    case = pdrlogse.load_case("case.toml", {"time.step": end / steps})
     with pdrlogse.Simulation(case) as simulation:
         simulation._stepper.warm_up()
         start = time.perf_counter()
-        simulation.advance(1)
+        simulation.advance()
         return time.perf_counter() - start, simulation.gather()
 
 
-def _numpy(steps: int, settings: dict[str, Any]) -> tuple[float, np.ndarray]:
+def _numpy(steps: int) -> tuple[float, np.ndarray]:
     from support.plain import Plain, PlainSvm
 
     import pdrlogse
 
-    with pdrlogse.Simulation("pendulum-2d") as simulation:
-        scheme = PlainSvm(Plain(simulation.case), simulation.gather(), 1 / steps)
+    with pdrlogse.Simulation("case.toml") as simulation:
+        scheme = PlainSvm(
+            Plain(simulation.case), simulation.gather(), simulation.case.time.end / steps
+        )
     start = time.perf_counter()
     u = scheme.advance(steps)
     return time.perf_counter() - start, u
 
 
-def _dedalus(steps: int, settings: dict[str, Any]) -> tuple[float, np.ndarray | None]:
+def _dedalus(steps: int) -> tuple[float, np.ndarray | None]:
     from dedalus import public
 
     plane = public.CartesianCoordinates("x", "y")
@@ -61,7 +63,7 @@ def _dedalus(steps: int, settings: dict[str, Any]) -> tuple[float, np.ndarray | 
 
 if __name__ == "__main__":
     solve = {"pdrlogse": _pdrlogse, "numpy": _numpy, "dedalus": _dedalus}[sys.argv[1]]
-    took, field = solve(int(sys.argv[2]), json.loads(sys.argv[3]))
+    took, field = solve(int(sys.argv[2]))
     if field is not None:
         np.save("result.npy", field)
         print(f"stepping: {took}")
