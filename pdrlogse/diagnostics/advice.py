@@ -7,17 +7,16 @@ from pdrlogse.schemes.doubling import HIGH_WAVENUMBER_ORDER, Error
 from pdrlogse.schemes.halo import Propagation
 from pdrlogse.solver.cutting import default_halo
 from pdrlogse.solver.problem import Problem
-from pdrlogse.solver.state import StepState
 from pdrlogse.solver.stepper import Stepper
+from pdrlogse.solver.time_error import TimeError
 
 AIM = 4e-4  # well below what is warned of
 RESONANCE = 6  # splitting carries short waves well if no mode turns by more than this in a step
 
 
-def for_time_error(stepper: Stepper, now: StepState) -> str:
+def for_time_error(stepper: Stepper, estimate: TimeError, time: float) -> str:
     """Supposing that the rest of the run adds to the error as its beginning did."""
-    time = now.clock.time
-    at_end = Error().plus(max(stepper.problem.case.time.end / time, 1), now.time_error.at(time))
+    at_end = Error().plus(max(stepper.problem.case.time.end / time, 1), estimate.at(time))
     return to_reduce(stepper, at_end, factor=AIM / at_end.total)
 
 

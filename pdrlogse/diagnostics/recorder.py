@@ -1,7 +1,7 @@
 """The rows of diagnostics.csv, and the warnings drawn from them.
 
 Steps measure their own fields, so noting one costs next to nothing. Every step is judged, whether
-or not it gets a row. That is done in batches, and does not communicate. Only the columns of
+or not it gets a row. That is done for many at once, and does not communicate. Only the columns of
 `Observables` cost more, so they are measured just for the rows that are written.
 """
 
@@ -19,14 +19,25 @@ from pdrlogse.diagnostics.edges import examine_edges
 from pdrlogse.diagnostics.observables import Observables
 from pdrlogse.diagnostics.series import Columns, Series
 from pdrlogse.diagnostics.warnings import RunWarning
-from pdrlogse.solver.loop import Task
+from pdrlogse.solver.clock import Clock
+from pdrlogse.solver.loop import BetweenBatches, Schedule, Task
 from pdrlogse.solver.reopening import Resumption
 from pdrlogse.solver.starting import Inputs
 from pdrlogse.solver.state import StepState
 from pdrlogse.solver.stepper import Stepper
 from pdrlogse.storage.header import UNKNOWN
 
-BATCH = 1024
+MOST_PENDING = 1024  # steps
+
+
+class _EndingBatches(Schedule):
+    """After every step or batch, and a batch ends at each multiple of so many steps."""
+
+    def __init__(self, steps: int) -> None:
+        self._steps = steps
+
+    def longest_batch(self, clock: Clock) -> float:
+        return self._steps - clock.step % self._steps
 
 
 class Diagnostics:
@@ -45,7 +56,7 @@ class Diagnostics:
         self._on_rows: Callable[[Columns], None] = _ignore
         self._on_warning: Callable[[RunWarning], None] = _ignore
         self._pending: list[StepState] = []
-        self._pending_rows: list[int] = []  # places in `_pending`
+        self._pending_rows: list[int] = []  # their steps
         self._observed: list[dict[str, float]] = []  # for each of those rows
 
     @classmethod
@@ -87,7 +98,10 @@ class Diagnostics:
         """For a loop that is about to begin. It should come first. Collective."""
         if self.last_row < self._stepper.now.clock.step:
             self.note()  # an interrupt may have come between the step and its note
-        return Task(self.note)
+        if self.boundary.has_any:
+            return Task(self.note)
+        needs_fields = self.observables.has_any and self._on_rows is not _ignore
+        return Task(self.note, _EndingBatches(self._every) if needs_fields else BetweenBatches())
 
     @contextlib.contextmanager
     def reporting_to(
@@ -104,19 +118,26 @@ class Diagnostics:
             self._on_rows = self._on_warning = _ignore
 
     def note(self, needs_row: bool = False) -> None:
-        """Note the present step. It gets at most one row, however often it is noted. Collective."""
+        """Note the present step, with the batch that led to it. Collective.
+
+        A step gets at most one row, however often it is noted.
+        """
         now, pending = self._stepper.now, self._pending
         pending.append(now)
         step = now.clock.step
         if self.boundary.has_any:
             self.boundary.note(now)
+        if now.earlier is not None and self._on_rows is not _ignore:
+            first = max(step - len(now.earlier), self.last_row + 1)
+            self._pending_rows += (rows := range(first + -first % self._every, step, self._every))
+            self.last_row = rows[-1] if rows else self.last_row
         if self.last_row < step and (needs_row or step % self._every == 0):
             if self._on_rows is not _ignore:
                 if self.observables.has_any:
                     self._observed.append(self.observables.measure(now))
-                self._pending_rows.append(len(pending) - 1)
+                self._pending_rows.append(step)
             self.last_row = step
-        if len(pending) >= BATCH:
+        if max(len(pending), step - pending[0].clock.step) >= MOST_PENDING:
             self.flush()
 
     def flush(self) -> None:
@@ -142,7 +163,7 @@ class Diagnostics:
         return Series(self._problem, self._pending, self._fading)
 
     def _rows(self, series: Series) -> Columns:
-        places, observed = np.array(self._pending_rows), self._observed
+        places, observed = np.searchsorted(series.step, self._pending_rows), self._observed
         rows = {name: column[places] for name, column in series.columns().items()}
         for name in observed[0] if observed else ():
             rows[name] = np.array([row[name] for row in observed])

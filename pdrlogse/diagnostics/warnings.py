@@ -132,10 +132,10 @@ def of_the_observables(case: Case, rows: Columns) -> Iterator[RunWarning]:
 
 def of_the_steps(stepper: Stepper, series: Series) -> Iterator[RunWarning]:
     def time_error(error: float, row: int) -> str:
-        now = series.states[row]
+        time = float(series.time[row])
         return (
-            f"The steps are too long: by t = {now.clock.time:g} they have made an estimated error "
-            f"of {error:.1e}. {advice.for_time_error(stepper, now)}"
+            f"The steps are too long: by t = {time:g} they have made an estimated error "
+            f"of {error:.1e}. {advice.for_time_error(stepper, series.estimate_of(row), time)}"
         )
 
     def sweeps(change: float, _row: int) -> str:

@@ -11,7 +11,7 @@ from pdrlogse.equation.discretization import Discretization
 from pdrlogse.equation.invariants import Invariants
 from pdrlogse.equation.measurement import Measurement
 from pdrlogse.equation.term import Conserved
-from pdrlogse.runtime.arrays import ComplexArray, RealArray
+from pdrlogse.runtime.arrays import Array, ComplexArray, RealArray
 from pdrlogse.schemes import gauss
 from pdrlogse.schemes.halo import Propagation
 from pdrlogse.spectral.space import Launch
@@ -32,6 +32,14 @@ class Fields(NamedTuple):
     def spectrum(self) -> ComplexArray:
         """û. Carrying it saves the next step a transform."""
         return self.spectra[SPECTRUM]
+
+    @property
+    def arrays(self) -> list[Array]:
+        return [self.u, *self.spectra.values(), *self.real_fields.values()]
+
+    def copy_from(self, other: "Fields") -> None:
+        for ours, theirs in zip(self.arrays, other.arrays, strict=True):
+            ours[...] = theirs
 
 
 class StepResult(NamedTuple):
@@ -99,7 +107,8 @@ class Scheme(ABC):
     def step(self, now: StepResult, new: Fields, step: Step) -> StepResult:
         """Fill `new`, which may be the fields of `now`. Collective.
 
-        It changes nothing else that a later step depends on.
+        It changes nothing else that a later step depends on. So that steps can be taken in batches,
+        it computes with measured numbers only as `formulas/scalars.py` allows.
         """
 
     def replayed(

@@ -21,6 +21,7 @@ from pdrlogse.case.schema import SchemeSection
 from pdrlogse.equation.discretization import Discretization
 from pdrlogse.equation.term import Conserved
 from pdrlogse.equation.terms.logarithm import Logarithm
+from pdrlogse.formulas import scalars
 from pdrlogse.formulas.values import Complex, Parameter, Real, abs2, dot, sqrt, total
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes import gauss
@@ -75,7 +76,7 @@ class Ieq(Scheme):
         while sweeps < MOST_SWEEPS:
             sent = self.replayed(self._sweep_once, now, new, step, sent)
             sweeps, before = sweeps + 1, change
-            change = math.sqrt(self.space.reduce(sent) / now.measured.invariants.mass)
+            change = scalars.sqrt(self.space.reduce(sent) / now.measured.invariants.mass)
             if not change > CONVERGED or before / 2 < change < NOISE:
                 break
         u, q = now.fields.u, now.fields.real_fields[Q]

@@ -9,7 +9,6 @@ Schemes pass R₁ − μR₂ for R₁, with μ = E₀/M₀. It spans the same sp
 of a stationary state, the part of R₁ that matters does not drown in the round-off of the sums.
 """
 
-import math
 from typing import NamedTuple
 
 from pdrlogse.equation.discretization import Discretization
@@ -21,6 +20,7 @@ from pdrlogse.equation.measurement import (
     measure_mode,
     point_integrals,
 )
+from pdrlogse.formulas.scalars import sqrt
 from pdrlogse.formulas.values import Complex, Real, dot, real
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes.base import Fields, Step, StepResult
@@ -125,7 +125,7 @@ class InvariantProjection:
 
         invariants = Invariants(best.mass, best.energy, best.energy_scale)
         measured = Measurement(invariants, latest.of_u, basis.of_v)
-        correction = math.sqrt(abs(basis.mass.norm2_of_correction(beta1, beta2)) / targets.mass)
+        correction = sqrt(abs(basis.mass.norm2_of_correction(beta1, beta2)) / targets.mass)
         miss = search.miss(best) / (best.energy_scale or targets.mass)
         iterations, solved = search.trials, miss <= 4 * TOLERANCE
         return StepResult(new, measured, step.tau, iterations, correction, solved), miss

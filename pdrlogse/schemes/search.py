@@ -7,11 +7,12 @@ only while its residual is above round-off, and only as long as they shrink it. 
 root, the search ends at the minimum of the residual.
 """
 
-import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
+
+from pdrlogse.formulas.scalars import sqrt
 
 TOLERANCE = 4 * sys.float_info.epsilon
 MOST_TRIALS = 20
@@ -131,7 +132,7 @@ class BetaSearch:
             return best.beta1
         if overshot is None:
             # Even at a double root, a residual r is removed by a relative change of about √r.
-            reach = 10 * math.sqrt(abs(residual) / best.energy_scale * best.mass / speed_squared)
+            reach = 10 * sqrt(abs(residual) / best.energy_scale * best.mass / speed_squared)
             return best.beta1 - max(-reach, min(reach, residual / slope))
         slope_change = slope - self._along_curve(overshot).slope
         share = slope / slope_change if slope * slope_change > 0 else 0.5
@@ -156,6 +157,6 @@ class BetaSearch:
         discriminant = linear * linear - form.r2_r2 * constant
         if not discriminant > 0:
             return -linear / form.r2_r2 if form.r2_r2 else 0.0
-        root = math.copysign(math.sqrt(discriminant), form.v_r2)
+        root = -sqrt(discriminant) if form.v_r2 < 0 else sqrt(discriminant)
         # Where R₁ is parallel to v, β₁ may be large, and the smaller root would then give −v.
         return -constant / (linear + root) if linear * root >= 0 else (root - linear) / form.r2_r2

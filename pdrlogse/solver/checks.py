@@ -4,6 +4,7 @@ import math
 import sys
 
 from pdrlogse.case.schema import is_driven
+from pdrlogse.equation.invariants import Invariants
 from pdrlogse.equation.term import Conserved
 from pdrlogse.errors import StepFailed
 from pdrlogse.schemes.base import StepResult
@@ -26,15 +27,18 @@ class StepChecks:
 
     def check(self, before: StepState, after: StepResult, tau: float) -> None:
         """Collective."""
-        targets, found = before.targets, after.measured.invariants
-        mass_drift, energy_drift = (
-            targets.mass_drift(found.mass),
-            targets.energy_drift(found.energy),
-        )
-        if not (abs(mass_drift) <= self._mass_limit and abs(energy_drift) <= self._energy_limit):
-            raise self._lost_invariant(before, mass_drift, energy_drift, tau)
+        if not self.conserves(before.targets, after):
+            raise self._lost_invariant(before, after, tau)
         if self._collapse or before.balance:
             self._check_size(before, after, tau)
+
+    def conserves(self, targets: Invariants, result: StepResult) -> bool:
+        """For an autonomous equation that cannot collapse, this is all that `check` asks."""
+        found = result.measured.invariants
+        return (
+            abs(targets.mass_drift(found.mass)) <= self._mass_limit
+            and abs(targets.energy_drift(found.energy)) <= self._energy_limit
+        )
 
     def _check_size(self, before: StepState, after: StepResult, tau: float) -> None:
         """Refuse a field that has faded, grown or collapsed beyond following."""
@@ -52,9 +56,8 @@ class StepChecks:
                 f"{collapse.cause()}."
             )
 
-    def _lost_invariant(
-        self, before: StepState, mass_drift: float, energy_drift: float, tau: float
-    ) -> StepFailed:
+    def _lost_invariant(self, before: StepState, after: StepResult, tau: float) -> StepFailed:
+        mass_drift, energy_drift = before._replace(result=after).drift
         is_finite = math.isfinite(mass_drift + energy_drift)
         outcome = "gave NaN"
         if is_finite:

@@ -24,6 +24,10 @@ class Origin:
         start, increment, denominator = self._in_whole_numbers
         return (start + (step - self.step) * increment) / denominator
 
+    def times_of(self, steps: range) -> list[float]:
+        start, increment, denominator = self._in_whole_numbers
+        return [(start + (step - self.step) * increment) / denominator for step in steps]
+
     @functools.cached_property
     def _in_whole_numbers(self) -> tuple[int, int, int]:
         """t₀ and τ over a common denominator. Adaptive steps never need them."""
@@ -44,9 +48,15 @@ class Clock(NamedTuple):
     def starting(cls, tau: float, step: int = 0, time: float = 0.0) -> "Clock":
         return cls(tau, step, time, Origin(step, time, tau))
 
-    def ticked(self) -> "Clock":
-        """After a step of τ."""
-        return Clock(self.tau, self.step + 1, self.origin.time_of(self.step + 1), self.origin)
+    def ticked(self, steps: int = 1) -> "Clock":
+        """After steps of τ."""
+        step = self.step + steps
+        return Clock(self.tau, step, self.origin.time_of(step), self.origin)
+
+    def whole_steps_to(self, time: float) -> float:
+        """How many steps of τ fit, of which only the last may reach `time`."""
+        steps = (time - self.time) / self.tau + SLACK / 2
+        return math.floor(steps) if steps < math.inf else steps
 
     def jumped_to(self, time: float) -> "Clock":
         """After a step of another length."""

@@ -13,9 +13,7 @@ def copy_of(stepper: Stepper) -> Stepper:
     u = problem.space.new_field()
     u[...] = now.u
     twin = Stepper(problem, u, now.clock)
-    ours, theirs = twin.now.result.fields, now.result.fields
-    originals = theirs.spectra | theirs.real_fields
-    for name, array in (ours.spectra | ours.real_fields).items():
-        array[...] = originals[name]
+    ours = twin.now.result.fields
+    ours.copy_from(now.result.fields)
     twin.resume(now._replace(result=now.result._replace(fields=ours)))
     return twin

@@ -17,8 +17,19 @@ class Schedule:
         """Called before stepping starts, or starts again."""
 
     def is_due(self, clock: Clock) -> bool:
-        """Asked once after each step."""
+        """Asked once after each step, or batch of steps."""
         return True
+
+    def longest_batch(self, clock: Clock) -> float:
+        """How many steps of τ may be taken before it is asked again."""
+        return 1
+
+
+class BetweenBatches(Schedule):
+    """For a task that need not see every step. A batch is over within a fraction of a second."""
+
+    def longest_batch(self, clock: Clock) -> float:
+        return math.inf
 
 
 class EveryInterval(Schedule):
@@ -36,6 +47,9 @@ class EveryInterval(Schedule):
             self.begin(clock)
         return due
 
+    def longest_batch(self, clock: Clock) -> float:
+        return clock.whole_steps_to(self._next)
+
 
 class Task(NamedTuple):
     """What the loop does after a step. All ranks call `action`, which may raise to end the loop."""
@@ -47,14 +61,21 @@ class Task(NamedTuple):
 def advance(
     stepper: Stepper, until: float, tasks: Sequence[Task] = (), stop_at_step: float = math.inf
 ) -> None:
-    """After each step, do the tasks that are due, in their order. Collective."""
+    """After each step or batch of steps, do the tasks that are due, in their order. Collective."""
     clock = stepper.now.clock
+
+    def longest_batch() -> float:
+        most = stop_at_step - clock.step
+        for task in tasks:
+            most = min(most, task.schedule.longest_batch(clock))
+        return min(most, clock.whole_steps_to(until)) if most > 1 else most
+
     for task in tasks:
         task.schedule.begin(clock)
     while clock.step < stop_at_step and not clock.reached(until):
         if stepper.is_adaptive:
             stepper.step(min([until, *(task.schedule.next_exact_time for task in tasks)]))
-        else:
+        elif not (stepper.batcher and stepper.step_batch(longest_batch())):
             stepper.step(until)
         clock = stepper.now.clock
         for task in tasks:

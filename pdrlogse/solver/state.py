@@ -8,7 +8,7 @@ from pdrlogse.equation.invariants import Invariants
 from pdrlogse.equation.measurement import Measurement
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.fields import ZERO_FIELD
-from pdrlogse.runtime.arrays import ComplexArray
+from pdrlogse.runtime.arrays import ComplexArray, RealArray
 from pdrlogse.schemes.base import Fields, StepResult
 from pdrlogse.solver.balance import Balance, Budget, RateMeter
 from pdrlogse.solver.clock import Clock
@@ -30,6 +30,8 @@ class StepState(NamedTuple):
     balance: Balance | None = None  # if the equation has no constant energy
     substeps: tuple[Substep, ...] | None = None  # unless the potential is steady around this time
     past_cut_error: float = 0.0  # of a run that was on strips, and now has the whole box
+    # If this step ended a batch, the results of the others, as rows of `results.ResultTable`.
+    earlier: RealArray | None = None
 
     @property
     def u(self) -> ComplexArray:

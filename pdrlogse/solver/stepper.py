@@ -1,5 +1,6 @@
 """Moving a problem's state forward, one whole step at a time."""
 
+import bisect
 import functools
 import math
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from pdrlogse.schemes.base import Fields, Step
 from pdrlogse.schemes.doubling import Doubled, doubled_step
 from pdrlogse.schemes.step_control import StepControl
 from pdrlogse.solver.balance import RateMeter
+from pdrlogse.solver.batches import LEAST_STEPS, MOST_STEPS, batcher_for
 from pdrlogse.solver.checks import StepChecks
 from pdrlogse.solver.clock import Clock
 from pdrlogse.solver.cutting import longest_step
@@ -55,6 +57,7 @@ class Stepper:
         self._rate_meter = RateMeter(problem.discretization)
         self._substepper = Substepper(scheme, self._error_sampler, self._rate_meter, tolerance)
         self._starts_in_pulse = bool(problem.drive and 0 not in problem.drive.steady_times)
+        self.batcher = batcher_for(problem, scheme, self._checks)
 
         problem.decomposition.fill_halos([u])
         first = scheme.new_fields(u)
@@ -112,14 +115,30 @@ class Stepper:
 
         # A step that was cut short to land somewhere says little about the others.
         is_typical = tau > now.tau / 2 or not now.time_error.rate
-        # `until` may lie past the case's end.
         if is_typical and (
-            now.time_error.is_due(later.step, tau, max(self._end, later.time))
+            self._is_sampled(now, later.step, later.time, tau)
             or (drive and drive.cell_start(clock.time + tau / 2) > now.time_error.time - tau / 2)
         ):
             rate = self._error_sampler.rate(now.result, result, Step(clock.time, tau, targets))
             time_error = now.time_error.with_sample(rate, later.step, later.time, tau)
             self.now = self.now._replace(time_error=time_error)
+
+    def step_batch(self, most: float) -> bool:
+        """Up to so many steps of τ at once. Returns False if the next must be a single step."""
+        now, clock = self.now, self.now.clock
+        if not self.batcher or most < LEAST_STEPS:
+            return False
+
+        def is_sampled(step: int) -> bool:
+            return self._is_sampled(now, step, clock.origin.time_of(step), clock.tau)
+
+        ahead = range(clock.step + 1, clock.step + 1 + int(min(most, MOST_STEPS)))
+        if is_sampled(ahead[LEAST_STEPS - 1]):
+            return False
+        usual = bisect.bisect_left(ahead, True, key=is_sampled)
+        if later := self.batcher.after_batch(now, self._free_fields()[0], usual):
+            self.now = later
+        return bool(later)
 
     def step_through(self, substeps: Sequence[Substep]) -> None:
         """One step made of just these substeps, which begin at the present time."""
@@ -131,6 +150,10 @@ class Stepper:
     def scratch(self) -> ComplexArray:
         """An array like u, free for any use until the next step."""
         return self._free_fields()[0].u
+
+    def _is_sampled(self, now: StepState, step: int, time: float, tau: float) -> bool:
+        """Whether the error of this later step is due. It may end past the case's end."""
+        return now.time_error.is_due(step, tau, max(self._end, time))
 
     def _clock_after(self, tau: float, until: float) -> Clock:
         clock = self.now.clock

@@ -6,7 +6,6 @@ The estimate knows nothing of errors that cancel, or that the dynamics amplify.
 """
 
 import json
-import math
 from typing import NamedTuple
 
 from pdrlogse.schemes.base import Fields, Scheme, Step, StepResult
@@ -31,11 +30,7 @@ class TimeError(NamedTuple):
         return self.total.plus(time - self.time, self.rate) if self.rate else self.total
 
     def size_at(self, time: float) -> float:
-        """`at(time).total`, made quick for use at every step."""
-        total, rate, since = self.total, self.rate or Error(), time - self.time
-        return math.hypot(
-            total.smooth + since * rate.smooth, total.high_wavenumber + since * rate.high_wavenumber
-        )
+        return self.at(time).total
 
     def is_due(self, step: int, tau: float, end: float) -> bool:
         """At the first step, when steps have grown, and after a stride."""

@@ -20,6 +20,7 @@ from pdrlogse.runtime.arrays import Array, ComplexArray, aligned_zeros
 from pdrlogse.runtime.parallel import Stopwatch
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.records import Record
+from pdrlogse.spectral.recurrence import Recurrence
 from pdrlogse.spectral.sites import Mode, Output, Point, Site
 from pdrlogse.spectral.trace import Formula, Sent, Trace
 
@@ -122,6 +123,10 @@ class Space(ABC):
         A back end may record those launches, and later repeat them without calling `chain`.
         """
         return chain(*arguments)
+
+    def recurrence(self) -> Recurrence | None:
+        """A new one, if the back end has them for these ranks."""
+        return None
 
     def reduce(self, launch: Launch[Record]) -> Record:
         """The record that the formula returned, with the values from its last launch."""

@@ -1,6 +1,7 @@
 """Running a formula once on symbolic values, which gives the graph that a back end needs."""
 
 import inspect
+import math
 import typing
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Generic, NamedTuple
@@ -83,7 +84,7 @@ class Trace(Generic[Record]):
         if isinstance(value, list):
             return [self._traced(item, is_output) for item in value]
         if not isinstance(value, np.ndarray):
-            self.inputs.append(number := Parameter(value))
+            self.inputs.append(number := Parameter(math.nan))  # each launch has its own value
             return number
         self.inputs.append(stored := KernelArray(self.site.pencil.with_halos(value)))
         return Output(self.site, stored) if is_output else value_in(stored)

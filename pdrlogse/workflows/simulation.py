@@ -28,7 +28,7 @@ from pdrlogse.runtime.redistribution import gathered
 from pdrlogse.solver import loop
 from pdrlogse.solver.clock import Clock
 from pdrlogse.solver.copying import copy_of
-from pdrlogse.solver.loop import EveryInterval, Schedule, Task
+from pdrlogse.solver.loop import BetweenBatches, EveryInterval, Schedule, Task
 from pdrlogse.solver.reopening import reopen
 from pdrlogse.solver.starting import started
 from pdrlogse.solver.stepper import Stepper
@@ -252,7 +252,7 @@ class Simulation:
             ]
             if progress and comm.rank == 0:
                 shown = stack.enter_context(contextlib.closing(Progress(stepper, until)))
-                tasks.append(Task(shown.update))
+                tasks.append(Task(shown.update, BetweenBatches()))
             for observer in observers if not clock.step else ():
                 if observer not in self._seen_at_the_start:
                     self._show_to(observer)

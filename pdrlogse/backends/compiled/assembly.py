@@ -13,7 +13,7 @@ import contextlib
 import ctypes
 import re
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from pdrlogse.backends.compiled.compiler import ENTRY
@@ -30,6 +30,8 @@ declare {DOUBLES} @llvm.sqrt.v{LANES}f64({DOUBLES})
 declare {DOUBLES} @llvm.fabs.v{LANES}f64({DOUBLES})
 declare {DOUBLES} @llvm.masked.load.v{LANES}f64.p0(ptr, i32, {MASK}, {DOUBLES})
 declare void @llvm.masked.store.v{LANES}f64.p0({DOUBLES}, ptr, i32, {MASK})
+declare double @llvm.sqrt.f64(double)
+declare double @llvm.fabs.f64(double)
 declare void @llvm.prefetch.p0(ptr, i32, i32, i32)
 """
 
@@ -138,17 +140,28 @@ class Function:
         self._variables.append(f"{name} = alloca {kind}")
         return _Local(self, name)
 
+    def memory(self, size: int) -> Integer:
+        """The address of so many bytes on the stack."""
+        name = self._new_name()
+        self._variables.append(f"{name} = alloca [{size} x i8], align {VECTOR_BYTES}")
+        return Integer(self, self.value(f"ptrtoint ptr {name} to i64"))
+
     @contextlib.contextmanager
     def loop(
         self, start: Integer | int, stop: Integer | int, step: Integer | int = 1
     ) -> Iterator[Integer]:
-        counter, test = self.variable("i64"), self._new_name()
+        counter = self.variable("i64")
         self.store("i64", counter, start)
-        self._body += [f"br label {test}", f"{test[1:]}:"]
-        index = self.integer_at(counter)
-        with self._branch(index.below(stop), afterwards=test):
-            yield index
+        with self.as_long_as(lambda: self.integer_at(counter).below(stop)):
+            yield (index := self.integer_at(counter))
             self.store("i64", counter, index + step)
+
+    def as_long_as(
+        self, condition: Callable[[], Condition]
+    ) -> contextlib.AbstractContextManager[None]:
+        test = self._new_name()
+        self._body += [f"br label {test}", f"{test[1:]}:"]
+        return self._branch(condition(), afterwards=test)
 
     def when(self, condition: Condition) -> contextlib.AbstractContextManager[None]:
         return self._branch(condition, afterwards=None)

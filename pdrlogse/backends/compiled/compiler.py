@@ -2,13 +2,15 @@
 
 import collections
 import contextlib
+import ctypes
 import functools
 import inspect
 import os
 import sys
 import threading
 import weakref
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import llvmlite
 import llvmlite.binding as llvm
@@ -53,6 +55,12 @@ class MachineCode:
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
         self.address = int(self._engine.get_function_address(ENTRY))
+
+    def for_python(self) -> Callable[..., None]:
+        """If its one argument is a pointer, which is then passed without any converting."""
+        function: Any = ctypes.CFUNCTYPE(None)(self.address)
+        function.kept, function.argtypes = self, None
+        return cast(Callable[..., None], function)
 
 
 def load(source: str) -> MachineCode:

@@ -7,8 +7,8 @@ a few, and out again. Between its two transforms a line stays in the first-level
 import ctypes
 import functools
 import math
-from collections.abc import Callable, Hashable
-from typing import Any, cast
+from collections.abc import Hashable
+from typing import Any
 
 from pdrlogse.backends.compiled import compiler
 from pdrlogse.backends.compiled.assembly import (
@@ -20,6 +20,7 @@ from pdrlogse.backends.compiled.assembly import (
 )
 from pdrlogse.backends.compiled.copies import SQUARE, CopyArguments, Direction, Segment, copier
 from pdrlogse.backends.compiled.kernel import Kernel, LineArguments
+from pdrlogse.backends.compiled.launch import NativeCall
 from pdrlogse.backends.compiled.layout import LineLayout
 from pdrlogse.backends.compiled.line_fft import BACKWARD, FORWARD, LineFft
 from pdrlogse.backends.compiled.wall_fft import Transform, WallFft
@@ -139,17 +140,19 @@ class PencilLoop:
             record.fft_after, record.fft_after_plan = fft.function, fft.plan
         self.slabs = source.slabs
 
-    def action(self, slabs: range | None = None) -> Callable[[], None]:
+    def action(self, slabs: range | None = None) -> NativeCall:
         """The call that goes through these slabs, by default all."""
         slabs = self.slabs if slabs is None else slabs
         record: Any = _Record.from_buffer_copy(self._record)
         record.first_slab, record.stop_slab = slabs.start, slabs.stop
         record.kept = self._kept
-        return functools.partial(_compiled(), ctypes.byref(record))
+        call = NativeCall(_compiled().for_python(), ctypes.byref(record))
+        call.function, call.argument = _compiled().address, ctypes.addressof(record)
+        return call
 
 
 @functools.cache
-def _compiled() -> Callable[..., None]:
+def _compiled() -> compiler.MachineCode:
     code = Function()
     task = code.record_at(code.parameter(), _Record)
     loaded = code.variable("i64")  # how many fields of the next block are there already
@@ -172,11 +175,7 @@ def _compiled() -> Callable[..., None]:
         block.copy(task.store, task.targets, task.target_count, replaced, task.leaving)
         code.store("i64", loaded, replaced)
     code.fence()
-    machine_code = compiler.load(code.source())
-    function: Any = ctypes.CFUNCTYPE(None)(machine_code.address)
-    function.kept = machine_code
-    function.argtypes = None  # the one pointer needs no converting
-    return cast(Callable[..., None], function)
+    return compiler.load(code.source())
 
 
 class _Block:

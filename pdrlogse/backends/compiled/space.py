@@ -13,12 +13,14 @@ from pdrlogse.backends.compiled.kernel import Kernel
 from pdrlogse.backends.compiled.launch import Action, CompiledLaunch, Recorder
 from pdrlogse.backends.compiled.layout import Chunk
 from pdrlogse.backends.compiled.pencil_loop import PencilLoop, Scratch
+from pdrlogse.backends.compiled.recurrence import CompiledRecurrence
 from pdrlogse.backends.compiled.transpose import Peers, Side, transposes_of
 from pdrlogse.backends.compiled.wall_fft import Transform
 from pdrlogse.formulas.values import Complex
 from pdrlogse.runtime.libraries import check_fftw
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.records import Record
+from pdrlogse.spectral.recurrence import Recurrence
 from pdrlogse.spectral.sites import Mode, Point
 from pdrlogse.spectral.space import Launch, Other, Space
 from pdrlogse.spectral.trace import FieldGroup, Sent, Trace
@@ -66,7 +68,9 @@ class CompiledSpace(Space):
         result: Other
         recorder = self._recorder
         recorder.log = None  # in case an interrupt kept `finally` from it
-        if known := self._chains.get(key):
+        if recorder.tape:
+            result = chain(*arguments)
+        elif known := self._chains.get(key):
             for action in known.log:
                 action()
             result = known.result
@@ -84,6 +88,9 @@ class CompiledSpace(Space):
             self._chains[key] = None
             result = chain(*arguments)
         return result
+
+    def recurrence(self) -> Recurrence | None:
+        return None if self._comm else CompiledRecurrence(self._recorder)
 
     def forget_formulas(self) -> None:
         super().forget_formulas()

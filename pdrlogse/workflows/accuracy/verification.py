@@ -25,7 +25,7 @@ from pdrlogse.inputs.fingerprint import are_alike, points_of
 from pdrlogse.inputs.user_fields import NO_USER_FIELDS, UserFields
 from pdrlogse.runtime.arrays import Array
 from pdrlogse.runtime.parallel import on_root
-from pdrlogse.solver.loop import EveryInterval, Task, advance
+from pdrlogse.solver.loop import BetweenBatches, EveryInterval, Task, advance
 from pdrlogse.solver.problem import Problem
 from pdrlogse.solver.starting import Inputs, Start, read_initial_data, start_of
 from pdrlogse.solver.stepper import Stepper
@@ -189,7 +189,8 @@ class Verification:
                 self._uneven.append(_UnevenStep(now.clock.time, now.substeps))
 
         landing = EveryInterval(self.case.output.snapshot_every or self.time, exactly=True)
-        advance(stepper, self.time, [diagnostics.task(), Task(note), Task(lambda: None, landing)])
+        tasks = [diagnostics.task(), Task(note, BetweenBatches()), Task(lambda: None, landing)]
+        advance(stepper, self.time, tasks)
         self._field = Solution.of(stepper.problem, stepper.now.u)
         self.warnings = diagnostics.warnings()
         estimate = stepper.now.time_error.at(self.time)

@@ -10,7 +10,7 @@ from pdrlogse.case.durations import parse_duration
 from pdrlogse.diagnostics.recorder import Diagnostics
 from pdrlogse.errors import RunError, StepFailed
 from pdrlogse.runtime.parallel import all_arrive, on_root
-from pdrlogse.solver.loop import Task, advance
+from pdrlogse.solver.loop import BetweenBatches, Task, advance
 from pdrlogse.solver.starting import Inputs
 from pdrlogse.solver.state import StepState
 from pdrlogse.solver.stepper import Stepper
@@ -105,11 +105,11 @@ class FolderRun:
             ]
             tasks = [
                 self._diagnostics.task(),
-                Task(self._time_step),
+                Task(self._time_step, BetweenBatches()),
                 *writer.snapshot_tasks(),
                 *observing,
                 *writer.checkpoint_tasks(),
-                Task(functools.partial(self._listen, progress)),
+                Task(functools.partial(self._listen, progress), BetweenBatches()),
             ]
             for task in observing if not stepper.now.clock.step else ():
                 task.action()
