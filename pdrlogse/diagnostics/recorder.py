@@ -27,7 +27,7 @@ from pdrlogse.solver.state import StepState
 from pdrlogse.solver.stepper import Stepper
 from pdrlogse.storage.header import UNKNOWN
 
-MOST_PENDING = 1024  # steps
+MOST_STATES, MOST_STEPS = 1024, 4096  # that wait to be judged
 
 
 class _EndingBatches(Schedule):
@@ -137,7 +137,7 @@ class Diagnostics:
                     self._observed.append(self.observables.measure(now))
                 self._pending_rows.append(step)
             self.last_row = step
-        if max(len(pending), step - pending[0].clock.step) >= MOST_PENDING:
+        if len(pending) >= MOST_STATES or step - pending[0].clock.step >= MOST_STEPS:
             self.flush()
 
     def flush(self) -> None:

@@ -24,6 +24,6 @@ class Dispersion:
     def highest_frequency(self, grid: Grid) -> float:
         return self.coefficient * sum((math.pi / basis.spacing) ** 2 for basis in grid.bases)
 
-    def flow(self, mode: Mode, duration: Real) -> Complex:
-        """e^{−itα|k|²}, by which this term alone would turn a mode."""
-        return mode.separable(lambda k2: cis(-duration * self._factor * k2))
+    def flow(self, mode: Mode, duration: Real, times: Complex | float = 1) -> Complex:
+        """e^{−itα|k|²}, by which this term alone would turn a mode, and a factor for all modes."""
+        return mode.separable(lambda k2: cis(-duration * self._factor * k2), times)

@@ -1,6 +1,7 @@
 """Functions in formulas. NumPy defines each one, and a back end may have a faster way to it."""
 
 import sys
+from collections.abc import Hashable
 from typing import cast
 
 import numpy as np
@@ -21,7 +22,18 @@ class Call(Node):
 
     def __init__(self, name: str, arguments: tuple[Real | Complex, ...]) -> None:
         super().__init__(None, *(part for argument in arguments for part in parts_of(argument)))
-        self.name, self.arguments = name, arguments
+        self.name, self.are_complex = name, tuple(isinstance(one, Complex) for one in arguments)
+
+    @property
+    def meaning(self) -> Hashable:
+        return self.name, self.are_complex
+
+    @property
+    def arguments(self) -> list[Real | Complex]:
+        parts = iter(cast(tuple[Real, ...], self.operands))
+        return [
+            Complex(next(parts), next(parts)) if one else next(parts) for one in self.are_complex
+        ]
 
 
 class CallResult(Real):
@@ -29,7 +41,15 @@ class CallResult(Real):
 
     def __init__(self, call: Call, imaginary: bool = False) -> None:
         super().__init__(None, call)
-        self.call, self.imaginary = call, imaginary
+        self.imaginary = imaginary
+
+    @property
+    def meaning(self) -> Hashable:
+        return self.imaginary
+
+    @property
+    def call(self) -> Call:
+        return cast(Call, self.operands[0])
 
 
 def call(name: str, *arguments: Real | Complex) -> Real | Complex:

@@ -2,7 +2,7 @@
 
 import enum
 import operator
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Iterator, Sequence
 
 
 class Operation(enum.Enum):
@@ -17,6 +17,7 @@ class Operation(enum.Enum):
     SQRT = "sqrt"
     LESS = "less"
     WHERE = "where"
+    TABULATE = "positive"  # the operand itself, which a back end may keep in a table
 
 
 class Node:
@@ -27,8 +28,23 @@ class Node:
     def __init__(self, operation: Operation | None = None, *operands: "Node") -> None:
         self.operation, self.operands = operation, operands
 
+    @property
+    def meaning(self) -> Hashable:
+        """Two nodes with the same meaning and the same operands have the same value."""
+        return self.operation or self
+
     def __bool__(self) -> bool:
         raise TypeError("A formula cannot branch on a value. Use `where`.")
+
+
+def merge_equal_nodes(results: Iterable[Node]) -> dict[Node, Node]:
+    """Make equal parts of a graph one. Returns the node that now stands for each of the old."""
+    kept: dict[Node, Node] = {}
+    by_value: dict[Hashable, Node] = {}
+    for node in list(operands_first(results)):
+        node.operands = tuple(map(kept.__getitem__, node.operands))
+        kept[node] = by_value.setdefault((node.meaning, node.operands), node)
+    return kept
 
 
 def operands_first(

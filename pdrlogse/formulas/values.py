@@ -8,7 +8,7 @@ A Python number becomes a `Constant` of the graph, and terms that it makes zero 
 number that differs from case to case must be a `Parameter`, so that one kernel serves all cases.
 """
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import TypeVar
 
 from pdrlogse.formulas.graph import Node, Operation
@@ -16,6 +16,8 @@ from pdrlogse.formulas.graph import Node, Operation
 
 class Truth(Node):
     """The outcome of a comparison."""
+
+    is_rare = False
 
 
 class Real(Node):
@@ -82,6 +84,10 @@ class Constant(Real):
     def __init__(self, value: float) -> None:
         super().__init__()
         self.value = float(value)
+
+    @property
+    def meaning(self) -> Hashable:
+        return self.value.hex()
 
     def __neg__(self) -> Real:
         return Constant(-self.value)
@@ -178,6 +184,23 @@ def where(condition: Truth, yes: Value, no: Value) -> Value:
     if isinstance(yes, Complex):
         return Complex(where(condition, yes.real, no.real), where(condition, yes.imag, no.imag))
     return Real(Operation.WHERE, condition, yes, no)
+
+
+def rarely(condition: Truth) -> Truth:
+    """Lets a back end skip the `yes` of each `where` on it, wherever no nearby site needs that.
+
+    The `no` of one such `where` must not use the result of another.
+    """
+    condition.is_rare = True
+    return condition
+
+
+def tabulated(value: Complex) -> Complex:
+    """Of a value that is the same on every line, and is made of numbers and fixed tables alone.
+
+    A back end may keep it from one line to the next, and for as long as those numbers stay.
+    """
+    return Complex(*(Real(Operation.TABULATE, part) for part in parts_of(value)))
 
 
 def clipped(value: Real, lowest: Real | float, highest: Real | float) -> Real:

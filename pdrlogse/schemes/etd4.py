@@ -20,7 +20,7 @@ import numpy as np
 from pdrlogse.case.schema import SchemeSection
 from pdrlogse.equation.discretization import Discretization
 from pdrlogse.formulas.functions import cis
-from pdrlogse.formulas.values import Complex, Real, polynomial, where
+from pdrlogse.formulas.values import Complex, Real, polynomial, rarely, where
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes import stability
 from pdrlogse.schemes.base import Fields, Scheme, Step, StepResult
@@ -142,18 +142,18 @@ class Krogstad(ConservingScheme):
         """At z = iθ, with θ = duration · (μ − |k|²)."""
         dispersion = self.equation.dispersion
         angle = duration * (mu - dispersion.frequency(mode))
-        exponential = dispersion.flow(mode, duration) * cis(duration * mu)
+        exponential = dispersion.flow(mode, duration, times=cis(duration * mu))
         recurred = _by_recurrence(exponential, Complex(0, -1 / angle))
         z = Complex(0, angle)
         series, z2 = [1 / math.factorial(n + 3) for n in range(SERIES_TERMS)], -angle * angle
         phi3 = polynomial(series[::2], z2) + z * polynomial(series[1::2], z2)
         phi2 = 0.5 + z * phi3
-        is_small = abs(angle) < SERIES_BELOW
+        is_small = rarely(abs(angle) < SERIES_BELOW)
         return Phi(
-            exponential,
-            where(is_small, 1 + z * phi2, recurred.phi1),
-            where(is_small, phi2, recurred.phi2),
-            where(is_small, phi3, recurred.phi3),
+            mode.remembered(exponential),
+            mode.remembered(where(is_small, 1 + z * phi2, recurred.phi1)),
+            mode.remembered(where(is_small, phi2, recurred.phi2)),
+            mode.remembered(where(is_small, phi3, recurred.phi3)),
         )
 
     def longest_stable_step(

@@ -18,7 +18,7 @@ from pdrlogse.spectral.recurrence import Limits, Recurrence
 MOST_POINTS = 2**14  # beyond which Python is a few percent of a step
 LEAST_STEPS, MOST_STEPS = 4, 4096
 SECONDS = 0.02  # so long a signal may have to wait, beside one step
-# Recording a path through a step takes as long as several steps, so a run has to earn each one.
+# Recording a path through a step takes as long as several steps, so a short run records few.
 STEPS_PER_PATH, MOST_PATHS = 32, 256
 
 
@@ -26,24 +26,22 @@ def batcher_for(problem: Problem, scheme: Scheme, checks: StepChecks) -> "Batche
     is_usual = problem.equation.is_autonomous and not problem.collapse
     if problem.case.time.tolerance or problem.grid.size > MOST_POINTS or not is_usual:
         return None
-    return Batcher(scheme, checks) if problem.space.recurrence() else None
+    return Batcher(scheme, checks, problem.case.time.end) if problem.space.recurrence() else None
 
 
 class Batcher:
     """It steps between a set of fields of its own and a free one, so `now` stays as it is."""
 
-    def __init__(self, scheme: Scheme, checks: StepChecks) -> None:
+    def __init__(self, scheme: Scheme, checks: StepChecks, end: float) -> None:
+        self._end = end
         self._scheme, self._checks, self._own = scheme, checks, scheme.new_fields()
         self._recorded: dict[Step, Recurrence | None] = {}
-        self._first_step: int | None = None
         self._pause = self._paused_until = 0
 
     def after_batch(self, now: StepState, free: Fields, most: int) -> StepState | None:
         """After up to `most` steps, with its fields in `free`. None if no step was taken."""
         clock = now.clock
-        if self._first_step is None:
-            self._first_step = clock.step
-        paths = min((clock.step - self._first_step) // STEPS_PER_PATH, MOST_PATHS)
+        paths = int(min(max(self._end, clock.time) / clock.tau / STEPS_PER_PATH, MOST_PATHS))
         if not paths or clock.step < self._paused_until or now.result.last_tau != clock.tau:
             return None
         step, sets = Step(math.nan, clock.tau, now.targets), (self._own, free)

@@ -18,15 +18,13 @@ class Placeholder(float):
         return super().__new__(cls, math.nan)
 
 
-def record_maker(
-    template: Record, placeholders: Sequence[Placeholder]
-) -> Callable[[Sequence[float]], Record]:
-    """A function that makes a record like `template` from values in the placeholders' order.
+def record_maker(template: Record, places: dict[int, int]) -> Callable[[Sequence[float]], Record]:
+    """A function that makes a record like `template` from a list of values.
 
-    It is compiled from one Python expression, as `namedtuple` does. Walking through the template
-    each time would take a tenth of a step on a small 1-D grid.
+    `places` has the place in that list for the `id` of each placeholder. The function is compiled
+    from one Python expression, as `namedtuple` does. Walking through the template each time would
+    take a tenth of a step on a small 1-D grid.
     """
-    places = {id(placeholder): place for place, placeholder in enumerate(placeholders)}
     constants: list[Any] = []  # the types and the keys, so that none has to be spelled out
 
     def constant(value: Any) -> str:

@@ -2,20 +2,22 @@
 
 import enum
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from pdrlogse.case.expressions import AXES
-from pdrlogse.formulas.values import Complex, Parameter, Real, Truth, real, total, where
+from pdrlogse.formulas.values import Complex, Parameter, Real, Truth, real, tabulated, total, where
 from pdrlogse.runtime.arrays import Array, ComplexArray, RealArray
 from pdrlogse.spectral.basis import Walls
 from pdrlogse.spectral.decomposition import Pencil
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.records import Placeholder
 from pdrlogse.spectral.strips import Strip
+
+LONGEST_TABULATED = 2**12  # modes; beyond them the tables of a step would leave the cache
 
 Sendable = Complex | Sequence[Complex]  # one field, or one for each stage
 
@@ -58,6 +60,10 @@ class Element(Real):
         super().__init__()
         self.place, self.imaginary = place, imaginary
 
+    @property
+    def meaning(self) -> Hashable:
+        return self.place, self.imaginary
+
 
 def value_in(place: Place) -> Real | Complex:
     if place.is_complex:
@@ -93,7 +99,6 @@ class Site:
     def __init__(self, grid: Grid, pencil: Pencil) -> None:
         self.grid, self.pencil = grid, pencil
         self.writes: dict[KernelArray, Real | Complex] = {}
-        self.tables: dict[KernelArray, Real | Complex] = {}  # written before the first line
         self.leaving: dict[str, Sendable] = {}
         self.is_kept = False  # whether what leaves is kept here instead of being transformed
         self.derived_axis: int | None = None  # if what leaves are derivatives between its walls
@@ -243,13 +248,19 @@ class Mode(Site):
         """How many modes the grid has."""
         return Parameter(self.grid.size)
 
-    def separable(self, factor: Callable[[Real], Complex]) -> Complex:
-        """factor(|k|²), for a costly function with factor(a + b) = factor(a) factor(b)."""
+    def separable(self, factor: Callable[[Real], Complex], times: Complex | float = 1) -> Complex:
+        """times · factor(|k|²), for a costly function with factor(a + b) = factor(a) factor(b).
+
+        `times` must be the same for all modes.
+        """
         if len(self.grid.points) == 1:
-            return factor(self.k2)
-        table = KernelArray(np.zeros(self.pencil.length, np.complex128), Extent.PLACE_IN_LINE)
-        self.tables[table] = factor(self._k2_along)
-        return factor(self._k2_across) * cast(Complex, value_in(table))
+            return factor(self.k2) * times
+        return (factor(self._k2_across) * times) * tabulated(factor(self._k2_along))
+
+    def remembered(self, value: Complex) -> Complex:
+        """For a costly function of the wavenumbers and of numbers that seldom change."""
+        is_short_line = len(self.grid.points) == 1 and self.grid.size <= LONGEST_TABULATED
+        return tabulated(value) if is_short_line else value
 
     @functools.cached_property
     def _wavenumbers(self) -> list[Real]:

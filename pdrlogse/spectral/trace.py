@@ -8,7 +8,8 @@ from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
-from pdrlogse.formulas.values import Complex, Parameter, Real
+from pdrlogse.formulas.graph import Node, merge_equal_nodes
+from pdrlogse.formulas.values import Complex, Parameter, Real, parts_of
 from pdrlogse.spectral.records import Record, record_maker
 from pdrlogse.spectral.sites import (
     KernelArray,
@@ -65,19 +66,35 @@ class Trace(Generic[Record]):
         )
         self.sent = Sent(tuple(groups), site.is_kept, site.derived_axis)
         leaving = (field for fields in site.leaving.values() for field in _listed(fields))
-        self.writes: dict[Place, Real | Complex] = {
+        writes: dict[Place, Real | Complex] = {
             TransformBuffer(index): field for index, field in enumerate(leaving)
         }
-        self.writes.update(site.writes.items())
-        for place, value in self.writes.items():
+        writes.update(site.writes.items())
+        for place, value in writes.items():
             if place.is_complex != isinstance(value, Complex):
                 raise TypeError("A formula must write complex values to complex arrays only.")
 
-        self.integrands = [integral.value for integral in site.integrals]
-        self.maximised = [maximum.value for maximum in site.maxima]
+        written = [part for value in writes.values() for part in parts_of(value)]
+        kept = merge_equal_nodes(
+            [*written, *(one.value for one in (*site.integrals, *site.maxima))]
+        )
+        # The real part of each, and the imaginary part if there is one.
+        self.writes = {place: [kept[one] for one in parts_of(writes[place])] for place in writes}
+        self.integrands = list(dict.fromkeys(kept[one.value] for one in site.integrals))
+        self.maximised = [kept[maximum.value] for maximum in site.maxima]
         self.weight = site.grid.volume if isinstance(site, Mode) else site.grid.cell_volume
-        placeholders = [reduction.placeholder for reduction in (*site.integrals, *site.maxima)]
-        self.make_record = record_maker(record, placeholders)
+        places = {
+            id(one.placeholder): self.integrands.index(kept[one.value]) for one in site.integrals
+        }
+        for index, maximum in enumerate(site.maxima, start=len(self.integrands)):
+            places[id(maximum.placeholder)] = index
+        self.make_record = record_maker(record, places)
+
+    @property
+    def results(self) -> list[Node]:
+        """What is written, then what is integrated, and then what is maximised."""
+        written = (part for parts in self.writes.values() for part in parts)
+        return [*written, *self.integrands, *self.maximised]
 
     def _traced(self, value: Any, is_output: bool) -> Any:
         """What the formula gets for an argument. Its numbers and arrays are added to `inputs`."""

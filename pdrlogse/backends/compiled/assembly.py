@@ -166,6 +166,17 @@ class Function:
     def when(self, condition: Condition) -> contextlib.AbstractContextManager[None]:
         return self._branch(condition, afterwards=None)
 
+    def switch(self, value: Integer, cases: Iterable[int]) -> Iterator[int]:
+        """What the caller writes after it gets a case runs if the value is that case."""
+        labels, past = {case: self._new_name() for case in cases}, self._new_name()
+        listed = " ".join(f"i64 {case}, label {label}" for case, label in labels.items())
+        self._body.append(f"switch i64 {value}, label {past} [{listed}]")
+        for case, label in labels.items():
+            self._body.append(f"{label[1:]}:")
+            yield case
+            self._body.append(f"br label {past}")
+        self._body.append(f"{past[1:]}:")
+
     def choose(self, condition: Condition, yes: Integer | int, no: Integer | int) -> Integer:
         return Integer(self, self.value(f"select i1 {condition}, i64 {yes}, i64 {no}"))
 
@@ -213,6 +224,10 @@ class Function:
     def fence(self) -> None:
         """Other cores see all that was written before this, and then what is written after."""
         self._body.append("fence acq_rel")
+
+    def any(self, mask: str) -> Condition:
+        bits = self.value(f"bitcast {MASK} {mask} to i{LANES}")
+        return Condition(self.value(f"icmp ne i{LANES} {bits}, 0"))
 
     def spread(self, kind: str, scalar: object) -> str:
         """A vector with the scalar in every lane."""

@@ -8,8 +8,12 @@ from pdrlogse.backends.compiled.assembly import DOUBLES, WORDS
 from pdrlogse.backends.compiled.instructions import Instruction, RealInstruction, TruthInstruction
 from pdrlogse.formulas.values import Complex, Real, Truth, clipped, polynomial, real, where
 
+# (2 atanh s − 2s)/s³ in s², interpolated at the Chebyshev nodes of 0 ≤ s² ≤ (3 − 2√2)².
+_ATANH = [
+    *(0.666666666666667, 0.39999999999899505, 0.28571428625975487, 0.2222221113479508),
+    *(0.18182889125261723, 0.15331721600556042, 0.14616449685043406),
+]
 # Taylor coefficients in x², up to where the next term is below round-off.
-_ATANH = [2 / n for n in range(3, 21, 2)]
 _SIN = [(-1) ** (n // 2) / math.factorial(n) for n in range(3, 19, 2)]
 _COS = [(-1) ** (n // 2) / math.factorial(n) for n in range(0, 18, 2)]
 _EXP = [1 / math.factorial(n) for n in range(14)]  # in x
@@ -34,7 +38,7 @@ def log(x: Real) -> Real:
     n = exponent.as_real() - (_ROUNDER + _EXPONENT_BIAS)
     f = m - 1
     s = f / (2 + f)
-    series = s * s * polynomial(_ATANH, s * s)
+    series = s * s * _in_two_chains(_ATANH, s * s)
     return n * math.log(2) + (f - s * (f - series))
 
 
@@ -56,6 +60,12 @@ def cis(angle: Real) -> Complex:
     value = Complex(polynomial(_COS, r * r), r + r * (r * r) * polynomial(_SIN, r * r))
     value = where(quarter_turns.has(1), 1j * value, value)
     return where(quarter_turns.has(2), -value, value)
+
+
+def _in_two_chains(coefficients: list[float], x: Real) -> Real:
+    """A polynomial whose even and odd powers do not wait for each other."""
+    square = x * x
+    return polynomial(coefficients[::2], square) + x * polynomial(coefficients[1::2], square)
 
 
 class _Bits(Instruction):

@@ -44,7 +44,11 @@ _ARITHMETIC = {
     Opcode.ABSOLUTE: "call double @llvm.fabs.f64(double {0})",
     Opcode.SQRT: "call double @llvm.sqrt.f64(double {0})",
 }
-_PREDICATES = {Opcode.LESS: "olt", Opcode.LESS_OR_EQUAL: "ole", Opcode.EQUAL: "oeq"}
+_COMPARISONS = {
+    Opcode.LESS: "fcmp olt double {0}, {1}",
+    Opcode.LESS_OR_EQUAL: "fcmp ole double {0}, {1}",
+    Opcode.EQUAL: "fcmp oeq double {0}, {1}",
+}
 
 
 class Instruction(NamedTuple):
@@ -115,21 +119,18 @@ def _compiled() -> Callable[..., None]:
 
 def _execute(code: Function, one: Any, place: Integer, row: Integer, task: Any) -> None:
     code.store("i64", place, one.following)
-    for opcode, source, target in (
-        (Opcode.COPY, one.left, one.result),
-        (Opcode.LOAD, row + one.left, one.result),
-        (Opcode.STORE, one.left, row + task.row_bytes + one.result),
-    ):
-        with code.when(one.opcode.equals(opcode)):
+    for opcode in map(Opcode, code.switch(one.opcode, Opcode)):
+        if opcode is Opcode.CALL:
+            code.call(one.left, one.right)
+        elif opcode in (Opcode.COPY, Opcode.LOAD, Opcode.STORE):
+            source = row + one.left if opcode is Opcode.LOAD else one.left
+            target = row + task.row_bytes + one.result if opcode is Opcode.STORE else one.result
             code.store("i64", target, code.integer_at(source))
-    with code.when(one.opcode.equals(Opcode.CALL)):
-        code.call(one.left, one.right)
-    for opcode, template in _ARITHMETIC.items():
-        with code.when(one.opcode.equals(opcode)):
+        else:
             operands = (code.load("double", operand) for operand in (one.left, one.right))
-            code.store("double", one.result, code.value(template.format(*operands)))
-    for opcode, predicate in _PREDICATES.items():
-        with code.when(one.opcode.equals(opcode)):
-            left, right = (code.load("double", operand) for operand in (one.left, one.right))
-            holds = Condition(code.value(f"fcmp {predicate} double {left}, {right}"))
-            code.store("i64", place, code.choose(holds, one.following, one.otherwise))
+            value = code.value((_ARITHMETIC | _COMPARISONS)[opcode].format(*operands))
+            if opcode in _ARITHMETIC:
+                code.store("double", one.result, value)
+            else:
+                with code.when(Condition(code.value(f"xor i1 {value}, true"))):
+                    code.store("i64", place, one.otherwise)

@@ -4,29 +4,30 @@ The loop takes a vector of sites at a time. While it computes, it prefetches wha
 need, since FFTW, which runs between its calls, would only wait for memory.
 """
 
-from collections.abc import Sequence
+import functools
+import math
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdrlogse.backends.compiled import compiler
 from pdrlogse.backends.compiled.assembly import (
-    COMPLEX_BYTES,
     DOUBLES,
     LANES,
-    MASK,
     VECTOR_BYTES,
-    WORDS,
     Function,
     Integer,
     constant,
 )
-from pdrlogse.backends.compiled.functions import expanded
 from pdrlogse.backends.compiled.instructions import template_of
-from pdrlogse.backends.compiled.reductions import RUN, ReductionCode, Reductions
-from pdrlogse.formulas.functions import Call, CallResult
+from pdrlogse.backends.compiled.reductions import RUN, Accumulator, ReductionCode, Reductions
+from pdrlogse.backends.compiled.schedule import Schedule
+from pdrlogse.backends.compiled.vectors import Sites
+from pdrlogse.formulas.functions import CallResult
 from pdrlogse.formulas.graph import Node, operands_first
-from pdrlogse.formulas.values import Complex, Constant, Parameter, Real, parts_of
+from pdrlogse.formulas.values import Constant, Parameter
+from pdrlogse.runtime.arrays import aligned_zeros
 from pdrlogse.spectral.sites import Element, Extent, KernelArray, Place, TransformBuffer
 from pdrlogse.spectral.trace import Trace
 
@@ -86,16 +87,16 @@ class _Frame:
 
 
 class _Vector(NamedTuple):
-    """The sites that one turn of the loop works on, and what is known of them so far."""
+    """The sites that one turn of a loop works on, and what is known of them so far."""
 
-    start: Integer
-    mask: str | None  # of the lanes that are within the line, if not all are
+    sites: Sites | None  # None before the loops
     known: dict[Node, str]
 
 
 class _Writer:
     def __init__(self, trace: Trace[Any], frame: _Frame, reductions: Reductions) -> None:
         self._trace, self._frame, self._pencil = trace, frame, trace.site.pencil
+        self._schedule = Schedule(trace)
         self._code = code = Function()
         self._given = LineArguments(*(code.parameter() for _ in LineArguments._fields))
         start = self._given.frame
@@ -109,153 +110,176 @@ class _Writer:
             argument(self._pencil.lines - 1),
         )
         self._reductions = ReductionCode(code, reductions, argument)
-        self._reduced = [*trace.integrands, *trace.maximised]
-        self._expansions: dict[Call, Complex] = {}
-        self._per_line: dict[Node, str] = {}
-        self._line_starts: dict[KernelArray, Integer] = {}
+        places = [*trace.writes, *(element.place for element in self._schedule.elements)]
+        arrays = dict.fromkeys(place for place in places if isinstance(place, KernelArray))
+        self._line_starts = {array: self._line_start(array) for array in arrays}
+        # For values that an earlier loop has left: where that of the line's first site would be.
+        self._saved: dict[Node, Integer] = {}
+        self._per_line = _Vector(None, {})
 
     def source(self) -> str:
         code, line, reductions = self._code, self._given.line, self._reductions
-        self._prepare_line()
+        for node in self._schedule.per_line:
+            self._value(node, self._per_line)
+        tables = {node: self._line_start(self._new_table()) for node in self._schedule.tables}
         with code.when(line.equals(0)):
             reductions.clear()
-            for table, value in self._trace.site.tables.items():
-                with code.loop(0, self._length, LANES) as start:
-                    vector = _Vector(start, self._mask_from(start), dict(self._per_line))
-                    self._store(vector, self._line_starts[table], self._parts(value, vector))
-
-        whole = self._length.rounded_down(LANES)
+            if tables:
+                self._refresh(tables)
+        self._saved |= tables
         with code.loop(0, self._length, RUN) as run:
-            reductions.begin_run()
-            with code.loop(run, code.least(run + RUN, whole), LANES) as start:
-                self._prefetch(start)
-                self._compute(_Vector(start, None, dict(self._per_line)))
-            if self._pencil.length % LANES:
-                with code.when(whole.below(run + RUN)):
-                    self._compute(_Vector(whole, self._mask_from(whole), dict(self._per_line)))
-            reductions.end_run()
-
+            self._work_on_run(run)
         with code.when(line.equals(self._last_line)):
             reductions.finish()
         return code.source()
 
-    def _operands(self, node: Node) -> Sequence[Node]:
-        """The result of a call stands for the instructions that the call expands into."""
-        if not isinstance(node, CallResult):
-            return node.operands
-        if node.call not in self._expansions:
-            self._expansions[node.call] = expanded(node.call)
-        value = self._expansions[node.call]
-        return [value.imag if node.imaginary else value.real]
+    def _new_table(self) -> KernelArray:
+        length = LANES * math.ceil(self._pencil.length / LANES)
+        return KernelArray(aligned_zeros(length, np.float64), Extent.PLACE_IN_LINE)
 
-    def _prepare_line(self) -> None:
-        """Before the loop: find the arrays' lines, and compute what is the same all along."""
-        code, known, results = self._code, self._per_line, list(self._reduced)
-        for place, value in (self._trace.writes | self._trace.site.tables).items():
-            self._locate(place)
-            results += parts_of(value)
-        for node in operands_first(results, self._operands):
-            if isinstance(node, Constant):
-                known[node] = constant(node.value)
-            elif isinstance(node, Parameter):
-                known[node] = code.spread("double", code.load("double", self._slot_address(node)))
-            elif isinstance(node, Element):
-                self._locate(place := node.place)
-                if isinstance(place, KernelArray) and place.extent is Extent.LINE:
-                    entry = code.load("double", self._line_starts[place])
-                    known[node] = code.spread("double", entry)
-            elif all(operand in known for operand in self._operands(node)):
-                known[node] = self._computed(node, known)
+    def _refresh(self, tables: dict[Node, Integer]) -> None:
+        """Fill the tables, unless the arguments that they depend on are as they were."""
+        code, needed = self._code, set(operands_first(tables))
+        was_empty = self._given.frame + 8 * self._frame.new_slot(1)
+        changes = code.integer_at(was_empty)
+        code.store("i64", was_empty, 0)
+        for given in self._trace.inputs:
+            if given in needed:
+                now = code.integer_at(self._slot_address(given))
+                before = self._given.frame + 8 * self._frame.new_slot(0)
+                changes |= now - code.integer_at(before)
+                code.store("i64", before, now)
+        with code.when(changes.is_set()), code.loop(0, self._length, LANES) as start:
+            values = {node.operands[0]: table for node, table in tables.items()}
+            self._save(values, self._vector(start, is_whole=False))
 
-    def _computed(self, node: Node, known: dict[Node, str]) -> str:
-        operands = [known[operand] for operand in self._operands(node)]
-        if isinstance(node, CallResult):
-            return operands[0]
-        return self._code.value(template_of(node).format(*operands))
+    def _work_on_run(self, run: Integer) -> None:
+        code, schedule = self._code, self._schedule
+        prefetches, loops = self._prefetches(), len(schedule.stages) + 1
+        for index, stage in enumerate(schedule.stages):
+            places = {node: code.memory(8 * RUN) - 8 * run for node in stage}
+            self._loop(run, functools.partial(self._save, places), prefetches[index::loops])
+            self._saved |= places
 
-    def _locate(self, place: Place) -> None:
-        if isinstance(place, KernelArray) and place not in self._line_starts:
-            start = self._code.integer_at(self._slot_address(place))
-            if place.extent is not Extent.PLACE_IN_LINE:
-                entries = self._length if place.extent is Extent.SITE else 1
-                start += self._given.line * entries * place.array.itemsize
-            self._line_starts[place] = start
+        sums = {node: Accumulator(code) for node in dict.fromkeys(schedule.summands)}
+        maxima = [(node, Accumulator(code, is_maximum=True)) for node in self._trace.maximised]
+        last = functools.partial(self._finish, [*sums.items(), *maxima])
+        self._loop(run, last, prefetches[loops - 1 :: loops])
+        totals = [
+            self._value(integrand, _Vector(None, self._per_line.known | {node: sums[node].value()}))
+            for integrand, node in zip(self._trace.integrands, schedule.summands, strict=True)
+        ]
+        self._reductions.add_run([*totals, *(largest.value() for _, largest in maxima)])
 
-    def _prefetch(self, start: Integer) -> None:
-        code, given = self._code, self._given
+    def _loop(self, run: Integer, work: Callable[[_Vector], None], ahead: list["_Stream"]) -> None:
+        code, whole = self._code, self._length.rounded_down(LANES)
+        with code.loop(run, code.least(run + RUN, whole), LANES) as start:
+            for stream in ahead:
+                code.prefetch(stream.first + start // LANES * stream.step)
+            work(self._vector(start, is_whole=True))
+        if self._pencil.length % LANES:
+            with code.when(whole.below(run + RUN)):
+                work(self._vector(whole, is_whole=False))
+
+    def _vector(self, start: Integer, is_whole: bool) -> _Vector:
+        sites = Sites(self._code, start, None if is_whole else self._length)
+        return _Vector(sites, dict(self._per_line.known))
+
+    def _prefetches(self) -> list["_Stream"]:
+        if len(self._pencil.shape) == 1:
+            return []
+        given, streams = self._given, []
         for field in range(max(self._trace.received.buffers, self._trace.sent.buffers)):
-            pair = given.ahead + field * given.ahead_stride + start // LANES * given.ahead_step
-            code.prefetch(pair)
-            code.prefetch(pair + VECTOR_BYTES)
+            pair = given.ahead + field * given.ahead_stride
+            streams += [_Stream(pair + offset, given.ahead_step) for offset in (0, VECTOR_BYTES)]
         for place, line_start in self._line_starts.items():
             if place.extent is Extent.SITE:
-                in_next_line = line_start + (self._length + start) * place.array.itemsize
-                for offset in range(0, LANES * place.array.itemsize, VECTOR_BYTES):
-                    code.prefetch(in_next_line + offset)
+                size = place.array.itemsize
+                for offset in range(0, LANES * size, VECTOR_BYTES):
+                    streams.append(_Stream(line_start + self._length * size + offset, LANES * size))
+        return streams
 
-    def _compute(self, vector: _Vector) -> None:
+    def _save(self, places: dict[Node, Integer], vector: _Vector) -> None:
+        assert vector.sites
+        for node, place in places.items():
+            self._code.store(DOUBLES, place + 8 * vector.sites.start, self._value(node, vector))
+
+    def _finish(self, reduced: list[tuple[Node, Accumulator]], vector: _Vector) -> None:
+        assert vector.sites
         # All is read before anything is written, as fields may be changed in place.
-        results = {place: self._parts(value, vector) for place, value in self._trace.writes.items()}
-        self._reductions.take([self._value(node, vector) for node in self._reduced], vector.mask)
+        results = {
+            place: self._values(parts, vector) for place, parts in self._trace.writes.items()
+        }
+        for node, accumulator in reduced:
+            accumulator.take(self._value(node, vector), vector.sites.mask)
+        given = self._given
         for place, parts in results.items():
-            if isinstance(place, TransformBuffer):
-                line_start = self._given.leaving + place.index * self._given.leaving_stride
-            else:
-                line_start = self._line_starts[place]
-            self._store(vector, line_start, parts)
+            vector.sites.store(self._start_of(place, given.leaving, given.leaving_stride), parts)
 
-    def _parts(self, value: Real | Complex, vector: _Vector) -> list[str]:
-        return [self._value(part, vector) for part in parts_of(value)]
+    def _values(self, results: Iterable[Node], vector: _Vector) -> list[str]:
+        return [self._value(result, vector) for result in results]
 
     def _value(self, result: Node, vector: _Vector) -> str:
-        known = vector.known
-        for node in operands_first([result], self._operands, known):
-            if isinstance(node, Element):
-                known[node] = self._load(node, vector)
+        def operands(node: Node) -> Sequence[Node]:
+            return () if node in self._saved else self._schedule.operands(node)
+
+        for node in operands_first([result], operands, vector.known):
+            if node not in self._saved and (choices := self._schedule.rare_choices(node)):
+                self._choose(choices, vector)
             else:
-                known[node] = self._computed(node, known)
-        return known[result]
+                vector.known[node] = self._computed(node, vector)
+        return vector.known[result]
 
-    def _load(self, element: Element, vector: _Vector) -> str:
-        code, place = self._code, element.place
+    def _computed(self, node: Node, vector: _Vector) -> str:
+        code, sites = self._code, vector.sites
+        if isinstance(node, Constant):
+            return constant(node.value)
+        if isinstance(node, Parameter):
+            return code.spread("double", code.load("double", self._slot_address(node)))
+        if isinstance(node, Element):
+            line = self._start_of(node.place, self._given.arrived, self._given.arrived_stride)
+            if not sites:
+                return code.spread("double", code.load("double", line))
+            is_complex = node.place.is_complex
+            return sites.load_part(line, node.imaginary) if is_complex else sites.load_real(line)
+        if sites and node in self._saved:
+            return code.load(DOUBLES, self._saved[node] + 8 * sites.start)
+        operands = [vector.known[operand] for operand in self._schedule.operands(node)]
+        if isinstance(node, CallResult):
+            return operands[0]
+        return code.value(template_of(node).format(*operands))
+
+    def _choose(self, choices: list[Node], vector: _Vector) -> None:
+        """The `yes` of these is computed only if a lane needs it."""
+        code, variables = self._code, [self._code.variable(DOUBLES) for _ in choices]
+        for node, variable in zip(choices, variables, strict=True):
+            code.store(DOUBLES, variable, vector.known[node.operands[2]])
+        with code.when(code.any(vector.known[choices[0].operands[0]])):
+            inside = _Vector(vector.sites, dict(vector.known))
+            for node, variable in zip(choices, variables, strict=True):
+                chosen = template_of(node).format(*self._values(node.operands, inside))
+                code.store(DOUBLES, variable, code.value(chosen))
+        for node, variable in zip(choices, variables, strict=True):
+            vector.known[node] = code.load(DOUBLES, variable)
+
+    def _start_of(self, place: Place, buffers: Integer, stride: Integer) -> Integer:
         if isinstance(place, TransformBuffer):
-            line_start = self._given.arrived + place.index * self._given.arrived_stride
-        else:
-            line_start = self._line_starts[place]
-        if not place.is_complex:
-            return code.load(DOUBLES, line_start + 8 * vector.start, vector.mask)
-        low, high = (code.load(DOUBLES, *half) for half in self._halves(vector, line_start))
-        return code.shuffle(low, high, range(element.imaginary, 2 * LANES, 2))
+            return buffers + place.index * stride
+        return self._line_starts[place]
 
-    def _store(self, vector: _Vector, line_start: Integer, parts: list[str]) -> None:
-        code = self._code
-        if len(parts) == 1:
-            code.store(DOUBLES, line_start + 8 * vector.start, parts[0], vector.mask)
-            return
-        real, imaginary = parts
-        for half, (address, mask) in enumerate(self._halves(vector, line_start)):
-            lanes = [site + LANES * part for site in _sites_of(half) for part in range(2)]
-            code.store(DOUBLES, address, code.shuffle(real, imaginary, lanes), mask)
-
-    def _halves(self, vector: _Vector, line_start: Integer) -> list[tuple[Integer, str | None]]:
-        """The address and the mask of each of the two vectors that complex values fill."""
-        halves = []
-        for half in range(2):
-            mask = vector.mask
-            if mask:
-                lanes = [site for site in _sites_of(half) for _ in range(2)]
-                mask = self._code.shuffle(mask, mask, lanes, MASK)
-            halves.append((line_start + COMPLEX_BYTES * vector.start + half * VECTOR_BYTES, mask))
-        return halves
-
-    def _mask_from(self, start: Integer) -> str:
-        lanes = ", ".join(f"i64 {lane}" for lane in range(LANES))
-        left = self._code.spread("i64", self._length - start)
-        return self._code.value(f"icmp slt {WORDS} <{lanes}>, {left}")
+    def _line_start(self, array: KernelArray) -> Integer:
+        start = self._code.integer_at(self._slot_address(array))
+        if array.extent is Extent.PLACE_IN_LINE:
+            return start
+        entries = self._length if array.extent is Extent.SITE else 1
+        return start + self._given.line * entries * array.array.itemsize
 
     def _slot_address(self, given: Parameter | KernelArray) -> Integer:
         return self._given.frame + 8 * self._frame.slot_of(given)
 
 
-def _sites_of(half: int) -> range:
-    return range(half * LANES // 2, (half + 1) * LANES // 2)
+class _Stream(NamedTuple):
+    """Cache lines to prefetch, one with each vector of sites."""
+
+    first: Integer
+    step: Integer | int

@@ -29,6 +29,9 @@ from pdrlogse.runtime.arrays import ComplexArray, aligned_zeros
 FORWARD, BACKWARD = -1, 1
 RADICES = (*range(4, 17), 20, 32)  # that FFTW has a good codelet for
 LONGEST_SPLIT = 2**14  # beyond it the twiddle factors would come from memory
+# At multiples of this length, the 32 inputs of FFTW's codelets all fall into one cache set, and it
+# is twice as fast on pieces.
+CONFLICTING, PIECE = 2**13, 2**11
 LONGEST_DESCRIPTION = 2**15  # bytes; a plan usually has a few hundred
 
 
@@ -45,9 +48,11 @@ class LineFft:
         self._kept: object = whole
         if lines > 1 or whole.codelets < 3 or length > LONGEST_SPLIT or length % (LANES // 2):
             return
-        splits = [_Split.of(length, radix, sign) for radix in RADICES if length % radix == 0]
+        is_conflicting = length % CONFLICTING == 0
+        radices = [length // PIECE] if is_conflicting else RADICES
+        splits = [_Split.of(length, radix, sign) for radix in radices if length % radix == 0]
         best = min(splits, key=_Split.merit)
-        if best.merit() < _Merit(whole.codelets, whole.slow_codelets, 0):
+        if is_conflicting or best.merit() < _Merit(whole.codelets, whole.slow_codelets, 0):
             twiddles = _twiddles(length, best.radix, sign)
             record = _SplitRecord(
                 execute=self.function,

@@ -55,13 +55,33 @@ class Reductions:
         return results
 
 
+class Accumulator:
+    """Writes the code for the lanes' sum or maximum over one run."""
+
+    def __init__(self, code: Function, is_maximum: bool = False) -> None:
+        self._code, self._is_maximum, self._variable = code, is_maximum, code.variable(DOUBLES)
+        code.store(DOUBLES, self._variable, _ZERO)
+
+    def take(self, value: str, mask: str | None) -> None:
+        code, so_far = self._code, self.value()
+        if mask:
+            value = code.value(f"select {MASK} {mask}, {DOUBLES} {value}, {DOUBLES} {_ZERO}")
+        if self._is_maximum:
+            value = _larger(code, so_far, value)
+        else:
+            value = code.value(f"fadd contract {DOUBLES} {so_far}, {value}")
+        code.store(DOUBLES, self._variable, value)
+
+    def value(self) -> str:
+        return self._code.load(DOUBLES, self._variable)
+
+
 class ReductionCode:
     """Writes the instructions for `Reductions`. `argument` passes an integer to the kernel."""
 
     def __init__(self, code: Function, of: Reductions, argument: Callable[[int], Integer]) -> None:
         self._code, self._memory, self._argument = code, of, argument
         self._vectors, self._results = (argument(a.ctypes.data) for a in (of.vectors, of.results))
-        self._runs = [code.variable(DOUBLES) for _ in of.results]
         self._has_bins = bool(of.sums) and not of.is_single_line
 
     def clear(self) -> None:
@@ -74,27 +94,13 @@ class ReductionCode:
             with code.loop(0, memory.partial_sums.nbytes, 8) as offset:
                 code.store("i64", bins + offset, 0)
 
-    def begin_run(self) -> None:
-        for run in self._runs:
-            self._code.store(DOUBLES, run, _ZERO)
-
-    def take(self, values: list[str], mask: str | None) -> None:
-        code = self._code
-        for index, (run, value) in enumerate(zip(self._runs, values, strict=True)):
-            if mask:
-                value = code.value(f"select {MASK} {mask}, {DOUBLES} {value}, {DOUBLES} {_ZERO}")
-            so_far = code.load(DOUBLES, run)
-            if index < self._memory.sums:
-                code.store(DOUBLES, run, code.value(f"fadd contract {DOUBLES} {so_far}, {value}"))
-            else:
-                code.store(DOUBLES, run, self._larger(so_far, value))
-
-    def end_run(self) -> None:
+    def add_run(self, values: list[str]) -> None:
+        """The lanes' sums over one run, and then their maxima."""
         code, memory = self._code, self._memory
-        for index, run in enumerate(self._runs):
-            place, value = self._vector(index), code.load(DOUBLES, run)
+        for index, value in enumerate(values):
+            place = self._vector(index)
             if index >= memory.sums:
-                value = self._larger(code.load(DOUBLES, place), value)
+                value = _larger(code, code.load(DOUBLES, place), value)
             elif memory.is_single_line:
                 errors = self._errors(index)
                 total, error = code.load(DOUBLES, place), code.load(DOUBLES, errors)
@@ -123,7 +129,7 @@ class ReductionCode:
         with code.loop(memory.sums, memory.sums + memory.maxima) as index:
             largest = code.load(DOUBLES, self._vector(index))
             for distance in LANE_DISTANCES:
-                largest = self._larger(largest, swapped(code, largest, distance))
+                largest = _larger(code, largest, swapped(code, largest, distance))
             self._give(index, largest)
 
     def _fold_sums(self, weight: str) -> None:
@@ -141,15 +147,16 @@ class ReductionCode:
         return self._vectors + index * VECTOR_BYTES
 
     def _errors(self, index: Integer | int) -> Integer:
-        return self._vector(index + len(self._runs))
+        return self._vector(index + len(self._memory.results))
 
     def _apply(self, operation: str, a: str, b: str) -> str:
         return self._code.value(f"{operation} {DOUBLES} {a}, {b}")
 
-    def _larger(self, a: str, b: str) -> str:
-        is_larger = self._apply("fcmp ogt", a, b)
-        return self._code.value(f"select {MASK} {is_larger}, {DOUBLES} {a}, {DOUBLES} {b}")
-
     def _give(self, index: Integer, vector: str) -> None:
         first = self._code.value(f"extractelement {DOUBLES} {vector}, i32 0")
         self._code.store("double", self._results + 8 * index, first)
+
+
+def _larger(code: Function, a: str, b: str) -> str:
+    is_larger = code.value(f"fcmp ogt {DOUBLES} {a}, {b}")
+    return code.value(f"select {MASK} {is_larger}, {DOUBLES} {a}, {DOUBLES} {b}")

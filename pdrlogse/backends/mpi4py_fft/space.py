@@ -7,7 +7,7 @@ import numpy as np
 
 from pdrlogse.backends.mpi4py_fft.program import Program
 from pdrlogse.backends.mpi4py_fft.transforms import ParallelTransform
-from pdrlogse.formulas.values import Parameter, parts_of
+from pdrlogse.formulas.values import Parameter
 from pdrlogse.runtime.arrays import Array, Box, ComplexArray, Subdomain
 from pdrlogse.runtime.parallel import Stopwatch
 from pdrlogse.spectral import sums
@@ -65,8 +65,7 @@ class _NumpyLaunch(Launch[Record]):
     def __init__(self, trace: Trace[Record], buffers: _Buffers) -> None:
         super().__init__(trace)
         self._trace, self._buffers, self._pencil = trace, buffers, trace.site.pencil
-        written = [part for value in trace.writes.values() for part in parts_of(value)]
-        self._program = Program([*written, *trace.integrands, *trace.maximised], trace.site.tables)
+        self._program = Program(trace.results)
         by_line = Subdomain.all_of((self._pencil.lines, self._pencil.length))
         self._pieces = [box for _, box in by_line.pieces(PIECE_SITES)]
         self.partial_sums = np.zeros((len(trace.integrands), sums.BINS), np.int64)
