@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,6 +81,19 @@ class Subdomain:
         for local in itertools.product(*cuts):
             moved = zip(local, self.start, strict=True)
             yield local, tuple(slice(cut.start + shift, cut.stop + shift) for cut, shift in moved)
+
+
+class Chunk(NamedTuple):
+    """Some fields on a box of the grid."""
+
+    subdomain: Subdomain
+    values: Array  # with the axes (field, x, y, z)
+
+    def within(self, subdomain: Subdomain) -> "Chunk":
+        return Chunk(
+            self.subdomain.intersection(subdomain),
+            self.values[:, *self.subdomain.overlap(subdomain)],
+        )
 
 
 def shares(points: int, ranks: int) -> NDArray[np.int64]:

@@ -21,6 +21,11 @@ Result = TypeVar("Result")
 _SHARED_ERRORS = (PdrlogseError, OSError)
 
 
+# Over TCP, Open MPI sends no message of 64 KiB until the receiver answers. That answer would queue
+# behind the receiver's own data, and the link would idle.
+EAGER_BYTES = 60 * 2**10
+
+
 class Tag(enum.IntEnum):
     """Every message has one, since mpi4py would otherwise receive a message of any kind."""
 

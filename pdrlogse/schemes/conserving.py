@@ -34,6 +34,8 @@ class ConservingScheme(Scheme):
             else Rescaling(discretization, keeps_mass=Conserved.MASS in self.keeps)
         )
         self._is_on_strips = bool(self.space.decomposition.strips)
+        if self._is_on_strips:
+            self._spectrum = self.space.new_spectrum()
 
     @abstractmethod
     def candidate(self, now: StepResult, new: Fields, step: Step) -> Launch[Any]:
@@ -42,8 +44,7 @@ class ConservingScheme(Scheme):
     def new_fields(self, u: ComplexArray | None = None) -> Fields:
         if not self._is_on_strips:
             return super().new_fields(u)
-        spectrum = self.projection.delivery.room_for("v")
-        return Fields(self.space.new_field() if u is None else u, {SPECTRUM: spectrum}, {})
+        return Fields(self.space.new_field() if u is None else u, {SPECTRUM: self._spectrum}, {})
 
     def spectrum_of(self, fields: Fields) -> ComplexArray:
         if self._is_on_strips:
@@ -69,8 +70,8 @@ class ConservingScheme(Scheme):
             space.over_modes(_damp, sent, strength=strength, result=fields.spectrum)
         else:
             self.discretization.transform(fields.u, fields.spectrum)
-        on_points, on_modes = self._launches(now, new, step)
-        mismatch = projection.delivery.mismatch
+        on_points, on_modes = self.replayed(self._launches, now, new, step)
+        mismatch = space.cut_mismatch(on_points)
         result = projection.solve(on_points, on_modes, new, step, self.r2)
         # Neighbouring strips damp alike, so their mismatch does not show it. What the damping will
         # take from this result is counted now, as a restart would measure it a little differently.

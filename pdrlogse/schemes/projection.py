@@ -24,7 +24,7 @@ from pdrlogse.formulas.scalars import sqrt
 from pdrlogse.formulas.values import Complex, Real, dot, real
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes.base import Fields, Step, StepResult
-from pdrlogse.schemes.delivery import delivery_for
+from pdrlogse.schemes.delivery import Delivery
 from pdrlogse.schemes.search import TOLERANCE, BetaSearch, Quadratic, Trial
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.space import Launch
@@ -50,8 +50,8 @@ class InvariantProjection:
     def __init__(self, discretization: Discretization) -> None:
         self._discretization = discretization
         self._space, self._equation = discretization.space, discretization.equation
-        self.delivery = delivery_for(self._space, self._measure_v, self._integrate_basis)
-        self.r1 = self.delivery.room_for("r1")
+        self.delivery = Delivery(self._space, self._measure_v, self._integrate_basis)
+        self.r1 = self._space.new_spectrum()
 
     def send_basis(
         self, mode: Mode, spectrum: Output, v: Complex, r1: Complex, r2: Complex | None = None
@@ -106,9 +106,7 @@ class InvariantProjection:
         def measure(beta1: float, beta2: float) -> Trial:
             nonlocal latest
             latest = space.reduce(
-                delivery.over_points(
-                    self._combine, kept, beta1=beta1, beta2=beta2, time=time, u=new.u
-                )
+                space.over_points(self._combine, kept, beta1=beta1, beta2=beta2, time=time, u=new.u)
             )
             return _trial(beta1, beta2, latest, basis.kinetic_energy)
 
@@ -117,7 +115,7 @@ class InvariantProjection:
         best = search.run()
         beta1, beta2 = best.beta1, best.beta2
         if best is origin:
-            delivery.over_points(_take_v, kept, u=new.u)
+            space.over_points(_take_v, kept, u=new.u)
         elif delivery.carries_spectrum and r2 is None:
             space.over_modes(_correct, u=new.spectrum, beta1=beta1, beta2=beta2, r1=self.r1)
         elif delivery.carries_spectrum:

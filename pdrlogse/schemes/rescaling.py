@@ -16,7 +16,7 @@ from pdrlogse.equation.measurement import (
 from pdrlogse.formulas.values import Complex, Real, abs2
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes.base import Fields, Step, StepResult
-from pdrlogse.schemes.delivery import delivery_for
+from pdrlogse.schemes.delivery import Delivery
 from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.space import Launch
 
@@ -27,8 +27,8 @@ class Rescaling:
     def __init__(self, discretization: Discretization, keeps_mass: bool) -> None:
         self._space, self._equation = discretization.space, discretization.equation
         self._keeps_mass = keeps_mass
-        self.delivery = delivery_for(self._space, _weigh, self._measure_mode)
-        self.r1 = self.delivery.room_for("r1")
+        self.delivery = Delivery(self._space, _weigh, self._measure_mode)
+        self.r1 = self._space.new_spectrum()
 
     def send_basis(
         self, mode: Mode, spectrum: Output, v: Complex, r1: Complex, r2: Complex | None = None
@@ -49,7 +49,7 @@ class Rescaling:
             factor = math.sqrt(step.targets.mass / mass)
             if self.delivery.carries_spectrum:
                 space.over_modes(_scale, u=new.spectrum, factor=factor)
-        taken = self.delivery.over_points(self._take, kept, factor=factor, time=step.end, u=new.u)
+        taken = space.over_points(self._take, kept, factor=factor, time=step.end, u=new.u)
         points = space.reduce(taken)
         measured = Measurement(points.invariants(factor**2 * modes.kinetic_energy), points, modes)
         return StepResult(new, measured, step.tau, correction=abs(factor - 1))

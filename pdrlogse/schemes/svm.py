@@ -52,7 +52,7 @@ class Svm(ConservingScheme):
 
     def prepare(self, discretization: Discretization) -> None:
         super().prepare(discretization)
-        self.r2: ComplexArray = self.projection.delivery.room_for("r2")
+        self.r2: ComplexArray = self.space.new_spectrum()
 
     def candidate(self, now: StepResult, new: Fields, step: Step) -> Launch[Any]:
         return self.space.over_modes(

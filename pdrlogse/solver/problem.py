@@ -79,7 +79,7 @@ class Problem:
             found = real_if_it_is(comm, found)
             values = decomposition.points.zeros(found.dtype.type)
             values[...] = found
-            decomposition.fill_halos([values])
+            decomposition.fill_halos(values)
             return values
 
         try:

@@ -59,7 +59,7 @@ class Stepper:
         self._starts_in_pulse = bool(problem.drive and 0 not in problem.drive.steady_times)
         self.batcher = batcher_for(problem, scheme, self._checks)
 
-        problem.decomposition.fill_halos([u])
+        problem.decomposition.fill_halos(u)
         first = scheme.new_fields(u)
         sets = [first, *(scheme.new_fields() for _ in range(sets_of_fields(case) - 1))]
         self._others = {id(one): [other for other in sets if other is not one] for one in sets}

@@ -35,12 +35,9 @@ class Pencil:
         self._arrays: dict[int, _Array] = {}
         self._tables: list[RealArray] = []
 
-    def zeros(self, dtype: type = np.complex128, memory: Array | None = None) -> Array:
+    def zeros(self, dtype: type = np.complex128) -> Array:
         """An array that formulas can be given. It lives as long as this pencil does."""
-        size = self.subdomain.size
-        stored = (aligned_zeros(size, dtype) if memory is None else memory[:size]).reshape(
-            self.shape
-        )
+        stored = aligned_zeros(self.subdomain.size, dtype).reshape(self.shape)
         array = stored[self.shown]
         self._arrays[id(array)] = _Array(array, stored)
         self.addresses[id(array)] = stored.ctypes.data
@@ -109,8 +106,8 @@ class Decomposition:
         """Those along which the ranks hold different points."""
         return [axis for axis, comm in enumerate(self.subcomms) if comm.size > 1]
 
-    def fill_halos(self, fields: Sequence[Array]) -> None:
-        """Of arrays from `points.zeros` that no formula has written. Collective."""
+    def fill_halos(self, field: Array) -> None:
+        """Of an array from `points.zeros` that no formula has written. Collective."""
 
     def subdomain_of(self, shape: tuple[int, ...], axis: int = -1) -> Subdomain:
         """What this rank holds of an array of any shape, in a pencil along `axis`.

@@ -101,6 +101,7 @@ class Site:
         self.writes: dict[KernelArray, Real | Complex] = {}
         self.leaving: dict[str, Sendable] = {}
         self.is_kept = False  # whether what leaves is kept here instead of being transformed
+        self.is_joined = False  # whether it is joined across the cuts between strips
         self.derived_axis: int | None = None  # if what leaves are derivatives between its walls
         self.integrals: list[Reduction] = []
         self.maxima: list[Reduction] = []
@@ -230,6 +231,15 @@ class Mode(Site):
 
     def wavenumber(self, axis: int) -> Real:
         return self._wavenumbers[axis]
+
+    def send_joined(self, **spectra: Complex) -> None:
+        """Like `send` on a strip, but the halos get the neighbours' values.
+
+        The next launch must be one on the modes that sends nothing. It gets the spectra of χ times
+        the joined fields. Launches on the points then get the joined fields from this sender.
+        """
+        self.is_joined = True
+        self.send(**spectra)
 
     def send_derivatives(self, axis: int, **spectra: Complex) -> None:
         """Like `send`, but the points get the derivatives along an axis. Nothing else may leave."""

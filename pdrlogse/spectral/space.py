@@ -10,13 +10,13 @@ A back end is a subclass of `Space` with its own subclass of `Launch`.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 from mpi4py import MPI
 
 from pdrlogse.formulas.values import Complex
-from pdrlogse.runtime.arrays import Array, ComplexArray, aligned_zeros
+from pdrlogse.runtime.arrays import Array, ComplexArray
 from pdrlogse.runtime.parallel import Stopwatch
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.records import Record
@@ -25,13 +25,6 @@ from pdrlogse.spectral.sites import Mode, Output, Point, Site
 from pdrlogse.spectral.trace import Formula, Sent, Trace
 
 Other = TypeVar("Other")
-
-
-class FieldOrSpectrum(NamedTuple):
-    """Two arrays in the same memory, for values that are never needed at the same time."""
-
-    field: ComplexArray
-    spectrum: ComplexArray
 
 
 class Launch(ABC, Generic[Record]):
@@ -72,7 +65,7 @@ class Space(ABC):
 
     @staticmethod
     @abstractmethod
-    def bytes_per_point(buffers: int, process_grid: tuple[int, ...]) -> float:
+    def bytes_per_point(buffers: int, process_grid: tuple[int, ...], is_of_strip: bool) -> float:
         """The memory that a space takes beside the arrays that it gives out."""
 
     @abstractmethod
@@ -85,11 +78,6 @@ class Space(ABC):
     def new_spectrum(self) -> ComplexArray:
         """Zeros on this rank's modes."""
         return self.decomposition.modes.zeros()
-
-    def new_field_or_spectrum(self) -> FieldOrSpectrum:
-        points, modes = self.decomposition.points, self.decomposition.modes
-        memory = aligned_zeros(max(points.subdomain.size, modes.subdomain.size))
-        return FieldOrSpectrum(points.zeros(memory=memory), modes.zeros(memory=memory))
 
     def over_points(
         self, formula: Formula[Record], sender: Launch[Any] | None = None, /, **arguments: Any
@@ -127,6 +115,12 @@ class Space(ABC):
     def recurrence(self) -> Recurrence | None:
         """A new one, if the back end has them for these ranks."""
         return None
+
+    @abstractmethod
+    def cut_mismatch(self, launch: Launch[Any]) -> float:
+        """Of a launch that has sent or kept joined fields: the first one's ∫|difference|² between
+        the strips near their cuts, before it was joined.
+        """
 
     def reduce(self, launch: Launch[Record]) -> Record:
         """The record that the formula returned, with the values from its last launch."""

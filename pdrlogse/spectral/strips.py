@@ -91,6 +91,10 @@ class Strip:
         indices, points = self.origin + np.arange(self._length), self._strips.grid.points[0]
         return indices.clip(0, points - 1) if self._strips.has_walls else indices % points
 
+    def grid_index(self, cell: int) -> int:
+        """Of one of its own cells, or one in a halo."""
+        return (self.origin + cell) % self._strips.grid.points[0]
+
     def is_own(self) -> RealArray:
         """1 on its own cells, and 0 on the others."""
         table = np.zeros(self._length)

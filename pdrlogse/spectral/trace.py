@@ -39,6 +39,7 @@ class Sent(NamedTuple):
     groups: tuple[FieldGroup, ...] = ()
     is_kept: bool = False  # if so, the fields stay on the points and are not transformed
     derived_axis: int | None = None  # if they are derivatives between the walls of that axis
+    is_joined: bool = False  # as in `Mode.send_joined`
 
     @property
     def buffers(self) -> int:
@@ -64,7 +65,7 @@ class Trace(Generic[Record]):
             FieldGroup(name, len(_listed(fields)), is_list=not isinstance(fields, Complex))
             for name, fields in site.leaving.items()
         )
-        self.sent = Sent(tuple(groups), site.is_kept, site.derived_axis)
+        self.sent = Sent(tuple(groups), site.is_kept, site.derived_axis, site.is_joined)
         leaving = (field for fields in site.leaving.values() for field in _listed(fields))
         writes: dict[Place, Real | Complex] = {
             TransformBuffer(index): field for index, field in enumerate(leaving)

@@ -1,36 +1,20 @@
 """How the transform buffers lie in memory: in chunks, which cut every line into segments."""
 
 import math
-from typing import NamedTuple
 
 from pdrlogse.backends.compiled.assembly import COMPLEX_BYTES
 from pdrlogse.backends.compiled.copies import SQUARE, Segment
-from pdrlogse.runtime.arrays import ComplexArray, Subdomain, aligned_zeros
+from pdrlogse.runtime.arrays import Chunk, ComplexArray, Subdomain, aligned_zeros
 from pdrlogse.spectral.decomposition import Pencil
 
 
-class Chunk(NamedTuple):
-    """A box of the grid, in all transform buffers."""
-
-    subdomain: Subdomain
-    values: ComplexArray  # with the axes (field, x, y, z)
-
-    @classmethod
-    def padded(
-        cls, fields: int, subdomain: Subdomain, memory: ComplexArray | None = None
-    ) -> "Chunk":
-        """In `memory` of at least `padded_size`, or in new zeros."""
-        size = padded_size(fields, subdomain)
-        memory = aligned_zeros(size) if memory is None else memory
-        rows, points = _rows_and_points(subdomain)
-        values = memory[:size].reshape(fields, rows, _pitch(points))[..., :points]
-        return cls(subdomain, values.reshape(fields, *subdomain.shape))
-
-    def within(self, subdomain: Subdomain) -> "Chunk":
-        return Chunk(
-            self.subdomain.intersection(subdomain),
-            self.values[:, *self.subdomain.overlap(subdomain)],
-        )
+def padded_chunk(fields: int, subdomain: Subdomain, memory: ComplexArray | None = None) -> Chunk:
+    """In `memory` of at least `padded_size`, or in new zeros."""
+    size = padded_size(fields, subdomain)
+    memory = aligned_zeros(size) if memory is None else memory
+    rows, points = _rows_and_points(subdomain)
+    values = memory[:size].reshape(fields, rows, _pitch(points))[..., :points]
+    return Chunk(subdomain, values.reshape(fields, *subdomain.shape))
 
 
 def padded_size(fields: int, subdomain: Subdomain) -> int:
@@ -60,15 +44,15 @@ class LineLayout:
     """
 
     def __init__(self, pencil: Pencil, batch: Subdomain, chunks: list[Chunk]) -> None:
-        self.pencil = pencil
-        self._chunks = sorted(chunks, key=lambda chunk: chunk.subdomain.start[pencil.axis])
+        self.pencil, self.batch = pencil, batch
+        self.chunks = sorted(chunks, key=lambda chunk: chunk.subdomain.start[pencil.axis])
         self.is_transposed = pencil.axis < len(pencil.shape) - 1
         self.lines_in_slab = pencil.lines // (pencil.shape[0] if len(pencil.shape) == 3 else 1)
         cuts = pencil.subdomain.overlap(batch)
         across = [range(cuts[axis].start, cuts[axis].stop) for axis in pencil.across]
         self.slabs = across[0] if len(across) == 2 else range(1)
         self.in_slab = across[-1] if across else range(pencil.lines)
-        self.segments = (Segment * len(chunks))(*map(self._segment, self._chunks))
+        self.segments = (Segment * len(chunks))(*map(self._segment, self.chunks))
 
     @property
     def is_contiguous(self) -> bool:

@@ -51,10 +51,12 @@ class _Blocking:
 class Scratch:
     """Room for a group and a block of each field on any of these sides, and FFTs that fit it."""
 
-    def __init__(self, sides: list[LineLayout], fields: int, bases: tuple[Basis, ...]) -> None:
+    def __init__(
+        self, sides: list[LineLayout], fields: int, bases: tuple[Basis, ...], prepares: bool
+    ) -> None:
         blockings = [_Blocking(side) for side in sides if side.pencil.lines]
         groups = (one.pitch * one.group_lines for one in blockings)
-        blocks = (one.pitch * one.block_lines for one in blockings if one.is_copied)
+        blocks = (one.pitch * one.block_lines for one in blockings if one.is_copied or prepares)
         self.work = aligned_zeros(fields * max(groups, default=0))
         self.block = aligned_zeros(fields * max(blocks, default=0))
         self._bases = bases
@@ -79,14 +81,15 @@ class _Record(ctypes.Structure):
         "kernel frame first_slab stop_slab first_line stop_line lines_in_slab length "
         "arriving leaving work block pitch block_lines group_lines "
         "replace load sources source_count store targets target_count is_transposed looks_ahead "
-        "fft_before fft_before_plan fft_after fft_after_plan"
+        "prepare prepare_frame fft_before fft_before_plan fft_after fft_after_plan"
     )
 
 
 class PencilLoop:
     """Takes `arriving` fields from one side, and leaves `leaving` on another with the same lines.
 
-    `fft_before` is the transform before the kernel, and `fft_after` that after it.
+    `fft_before` is the transform before the kernel, and `fft_after` that after it. The kernel
+    `prepare` comes before all three, and leaves the source as it is.
     """
 
     def __init__(
@@ -100,8 +103,9 @@ class PencilLoop:
         target: LineLayout,
         leaving: int,
         fft_after: Transform | None,
+        prepare: Kernel | None = None,
     ) -> None:
-        self._kept = kernel, scratch, source, target  # the record points at them
+        self._kept = kernel, prepare, scratch, source, target  # the record points at them
         blocking, length = _Blocking(source), source.pencil.length
         # Prefetching a block of columns must not evict this one, nor the place it goes back to.
         block_bytes = max(arriving, leaving) * BLOCK_LINES * blocking.pitch * COMPLEX_BYTES
@@ -132,6 +136,8 @@ class PencilLoop:
             record.store = copier(target.is_transposed, Direction.STORE).address
         if source.is_transposed and source is target:
             record.replace = copier(source.is_transposed, Direction.REPLACE).address
+        if prepare:
+            record.prepare, record.prepare_frame = prepare.code.address, prepare.frame.ctypes.data
         if fft_before:
             fft = scratch.fft(source, fft_before)
             record.fft_before, record.fft_before_plan = fft.function, fft.plan
@@ -221,24 +227,37 @@ class _Block:
         work_stride = task.group_lines * task.pitch
         fft_before, fft_after = task.fft_before.is_set(), task.fft_after.is_set()
 
-        with code.when(fft_before), code.loop(0, task.arriving) as field:
-            source, target = stored + field * stored_stride, task.work + field * work_stride
-            code.call(task.fft_before, task.fft_before_plan, source, target)
-        with code.loop(first, code.least(first + task.group_lines, self.lines)) as line:
+        lines = functools.partial(
+            code.loop, first, code.least(first + task.group_lines, self.lines)
+        )
+        is_prepared = task.prepare.is_set()
+        ready = code.choose(is_prepared, task.block + first * task.pitch, stored)
+        ready_stride = code.choose(is_prepared, self._field_stride, stored_stride)
+        with code.when(is_prepared), lines() as line:
             offset = (line - first) * task.pitch
-            arguments = LineArguments(
-                frame=task.frame,
-                line=self._slab * task.lines_in_slab + self._first + line,
-                arrived=code.choose(fft_before, task.work, stored) + offset,
-                arrived_stride=code.choose(fft_before, work_stride, stored_stride),
-                leaving=code.choose(fft_after, task.work, stored) + offset,
-                leaving_stride=code.choose(fft_after, work_stride, stored_stride),
-                **self._share_of_next_block(line),
+            places = stored + offset, stored_stride, ready + offset, ready_stride
+            code.call(task.prepare, *self._arguments(task.prepare_frame, line, *places))
+        with code.when(fft_before), code.loop(0, task.arriving) as field:
+            source, target = ready + field * ready_stride, task.work + field * work_stride
+            code.call(task.fft_before, task.fft_before_plan, source, target)
+        with lines() as line:
+            offset = (line - first) * task.pitch
+            arguments = self._arguments(
+                task.frame,
+                line,
+                code.choose(fft_before, task.work, stored) + offset,
+                code.choose(fft_before, work_stride, stored_stride),
+                code.choose(fft_after, task.work, stored) + offset,
+                code.choose(fft_after, work_stride, stored_stride),
             )
             code.call(task.kernel, *arguments)
         with code.when(fft_after), code.loop(0, task.leaving) as field:
             source, target = task.work + field * work_stride, stored + field * stored_stride
             code.call(task.fft_after, task.fft_after_plan, source, target)
+
+    def _arguments(self, frame: Integer, line: Integer, *places: Integer) -> LineArguments:
+        number = self._slab * self._task.lines_in_slab + self._first + line
+        return LineArguments(frame, number, *places, **self._share_of_next_block(line))
 
     def _share_of_next_block(self, line: Integer) -> dict[str, Integer]:
         """The n-th line prefetches the n-th stretch of points, on all lines of the next block."""

@@ -4,6 +4,7 @@ What a launch sends is transformed along its own axis at once, while each line i
 launch that receives it does the transform along its axis, just before its kernel.
 """
 
+import functools
 import math
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
@@ -11,17 +12,18 @@ from typing import Any, NamedTuple
 from pdrlogse.backends.compiled import shared_memory
 from pdrlogse.backends.compiled.kernel import Kernel
 from pdrlogse.backends.compiled.launch import Action, CompiledLaunch, Recorder
-from pdrlogse.backends.compiled.layout import Chunk
+from pdrlogse.backends.compiled.layout import padded_chunk
 from pdrlogse.backends.compiled.pencil_loop import PencilLoop, Scratch
 from pdrlogse.backends.compiled.recurrence import CompiledRecurrence
 from pdrlogse.backends.compiled.transpose import Peers, Side, transposes_of
 from pdrlogse.backends.compiled.wall_fft import Transform
-from pdrlogse.formulas.values import Complex
+from pdrlogse.formulas.values import Complex, Real
 from pdrlogse.runtime.libraries import check_fftw
 from pdrlogse.spectral.decomposition import Decomposition
+from pdrlogse.spectral.exchange import Batch, HaloExchange
 from pdrlogse.spectral.records import Record
 from pdrlogse.spectral.recurrence import Recurrence
-from pdrlogse.spectral.sites import Mode, Point
+from pdrlogse.spectral.sites import Mode, Site
 from pdrlogse.spectral.space import Launch, Other, Space
 from pdrlogse.spectral.trace import FieldGroup, Sent, Trace
 
@@ -45,19 +47,21 @@ class CompiledSpace(Space):
         self._chains: dict[Hashable, _Replay | None] = {}  # None until a key recurs
         self._recorder = Recorder()
         self._peers = [Peers(subcomm, self.transposing) for subcomm in local.subcomms]
-        self._transposes = transposes_of(local, self._peers, buffers)
+        self._transposes = transposes_of(local, self._peers, buffers, bool(decomposition.strip))
         if self._transposes:
             self._points, self._modes = self._transposes[-1].source, self._transposes[0].target
         else:
-            line = Chunk.padded(buffers, local.subdomain)
+            line = padded_chunk(buffers, local.subdomain)
             self._points = self._modes = Side(local.points, 1, [line], [], buffers)
         sides = [self._points, *(transpose.target for transpose in self._transposes)]
-        self._scratch = Scratch([side.layouts[0] for side in sides], buffers, local.grid.bases)
+        layouts = [side.layouts[0] for side in sides]
+        self._scratch = Scratch(layouts, buffers, local.grid.bases, bool(decomposition.strip))
+        self._exchanges: dict[int, HaloExchange] = {}  # by the number of their fields
 
     @staticmethod
-    def bytes_per_point(buffers: int, process_grid: tuple[int, ...]) -> float:
+    def bytes_per_point(buffers: int, process_grid: tuple[int, ...], is_of_strip: bool) -> float:
         if not process_grid:  # the scratch line and the tables are as long as the grid
-            return 16 * 2 * buffers + 80
+            return 16 * (2 + is_of_strip) * buffers + 80
         away = max(1 - 1 / ranks for ranks in process_grid)
         # On one rank the buffers are transformed in place. Shared memory may save the copies on
         # more ranks too, but cannot be counted on.
@@ -92,6 +96,11 @@ class CompiledSpace(Space):
     def recurrence(self) -> Recurrence | None:
         return None if self._comm else CompiledRecurrence(self._recorder)
 
+    def cut_mismatch(self, launch: Launch[Any]) -> float:
+        # The strips are joined between the transforms along x and those across it.
+        cell = self.grid.volume / self.grid.points[0]
+        return cell * self._exchange(launch.sent).mismatch()
+
     def forget_formulas(self) -> None:
         super().forget_formulas()
         self._chains.clear()
@@ -108,6 +117,10 @@ class CompiledSpace(Space):
 
     def _mode_actions(self, trace: Trace[Any], kernel: Kernel) -> list[Action]:
         side, sent = self._modes, trace.sent
+        if trace.received.is_joined:
+            return self._joining_actions(trace, kernel)
+        if sent.is_joined:
+            return self._actions_before_joining(trace, kernel)
         if not self._transposes:  # a single line has both its transforms in launches on points
             return _whole(self._loops(trace, kernel, side, side, None, None))[0]
         along_x = self._loops(trace, kernel, side, side, Transform.TO_MODES, _to_points(sent, 0))
@@ -115,9 +128,48 @@ class CompiledSpace(Space):
         waiting = transpose.barrier() if trace.received.buffers or sent.buffers else []
         return waiting + transpose.sending(side, sent.buffers, _whole(along_x))
 
+    def _actions_before_joining(self, trace: Trace[Any], kernel: Kernel) -> list[Action]:
+        """Each batch of lines is transformed along x, and then its halos are sent."""
+        side, exchange = self._modes, self._exchange(trace.sent)
+        fft_before = Transform.TO_MODES if self._transposes else None
+        loops = self._loops(trace, kernel, side, side, fft_before, Transform.TO_POINTS)
+        actions = [*(self._transposes[0].barrier() if self._transposes else []), exchange.expect]
+        for batch, loop in enumerate(loops):
+            actions += [loop.action(), functools.partial(exchange.send, batch)]
+        return actions
+
+    def _joining_actions(self, trace: Trace[Any], kernel: Kernel) -> list[Action]:
+        """Each batch gets its halos, and a copy of it is multiplied by χ and transformed back."""
+        side, exchange, strip = (
+            self._modes,
+            self._exchange(trace.received),
+            self.decomposition.strip,
+        )
+        assert strip and not trace.sent.buffers
+        # A formula's spectra are divided by all the points, and these are divided across x already.
+        factors = strip.partition() * math.prod(self._local.grid.points[1:])
+        site, fields = Site(self._local.grid, self._local.modes), trace.received.buffers
+        prepare = Kernel(_passing_on(site, fields, site.along_axis(0, factors)))
+        loops = self._loops(trace, kernel, side, side, Transform.TO_MODES, None, prepare)
+        work: list[list[Action]] = [
+            [functools.partial(exchange.receive, batch), loop.action()]
+            for batch, loop in enumerate(loops)
+        ]
+        sending = self._transposes[0].sending(side, fields, work) if self._transposes else work[0]
+        return [*sending, exchange.finish]
+
+    def _exchange(self, sent: Sent) -> HaloExchange:
+        if sent.buffers not in self._exchanges:
+            comm, strip = self.decomposition.comm, self.decomposition.strip
+            assert strip
+            batches = [Batch(layout.batch, layout.chunks) for layout in self._modes.layouts]
+            self._exchanges[sent.buffers] = HaloExchange(comm, strip, batches, sent.buffers)
+        return self._exchanges[sent.buffers]
+
     def _point_actions(self, trace: Trace[Any], kernel: Kernel) -> list[Action]:
         received, sent, side = trace.received, trace.sent, self._points
-        coming = 0 if received.is_kept else received.buffers
+        is_here = received.is_kept or (received.is_joined and not self._transposes)
+        coming = 0 if is_here else received.buffers
         going = 0 if sent.is_kept else sent.buffers
         fft_before = _to_points(received, self.decomposition.points.axis) if coming else None
         fft_after = Transform.TO_MODES if going else None
@@ -153,13 +205,9 @@ class CompiledSpace(Space):
     def _along_y(
         self, source: Side, target: Side, transform: Transform, fields: int
     ) -> list[PencilLoop]:
-        def pass_on(site: Point, fields: list[Complex]) -> None:
-            site.send(fields=fields)
-
         if not fields:
             return []
-        site = Point(self.grid, source.layouts[0].pencil)
-        trace = Trace(site, pass_on, Sent((FieldGroup("fields", fields, is_list=True),)), {})
+        trace = _passing_on(Site(self.grid, source.layouts[0].pencil), fields)
         return self._loops(trace, Kernel(trace), source, target, transform, None)
 
     def _loops(
@@ -170,6 +218,7 @@ class CompiledSpace(Space):
         target: Side,
         fft_before: Transform | None,
         fft_after: Transform | None,
+        prepare: Kernel | None = None,
     ) -> list[PencilLoop]:
         """One for each batch."""
         return [
@@ -182,9 +231,17 @@ class CompiledSpace(Space):
                 target=to_layout,
                 leaving=trace.sent.buffers,
                 fft_after=fft_after,
+                prepare=prepare,
             )
             for from_layout, to_layout in zip(source.layouts, target.layouts, strict=True)
         ]
+
+
+def _passing_on(site: Site, count: int, factor: Real | float = 1) -> Trace[None]:
+    def pass_on(site: Site, fields: list[Complex]) -> None:
+        site.send(fields=[field * factor for field in fields])
+
+    return Trace(site, pass_on, Sent((FieldGroup("fields", count, is_list=True),)), {})
 
 
 def _to_points(sent: Sent, axis: int) -> Transform:

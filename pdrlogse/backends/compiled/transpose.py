@@ -26,15 +26,15 @@ from mpi4py import MPI
 
 from pdrlogse.backends.compiled.assembly import LANES
 from pdrlogse.backends.compiled.launch import Action
-from pdrlogse.backends.compiled.layout import Chunk, LineLayout, padded_size
+from pdrlogse.backends.compiled.layout import LineLayout, padded_chunk, padded_size
 from pdrlogse.backends.compiled.shared_memory import shared_zeros
-from pdrlogse.runtime.arrays import ComplexArray, Subdomain, aligned_zeros, shares
+from pdrlogse.runtime.arrays import Chunk, ComplexArray, Subdomain, aligned_zeros, shares
 from pdrlogse.runtime.parallel import Stopwatch, Tag, node_of
 from pdrlogse.spectral.decomposition import Decomposition, Pencil
 
-# Three fields of such a tile are under 64 KiB. Over TCP, Open MPI sends nothing larger until the
-# receiver answers, and that answer queues behind the receiver's own data: the link would idle.
-TILE_POINTS = 1024
+TILE_POINTS = 1024  # three fields of such a tile are within `EAGER_BYTES`
+# On strips, the halos of so many lines along x are sent while the next ones are computed.
+HALO_BATCH_LINES, MOST_HALO_BATCHES = 96, 24
 # Up to so many neighbours, a shared buffer is one chunk, whose rows FFTW reads without a copy.
 # All of them map it, and `submit` allows for two.
 MOST_UNCUT = 2
@@ -141,7 +141,7 @@ class Transpose:
             if self.is_local and before and before.buffer[0].subdomain == own:
                 buffers = _Buffers(before.buffer, before.buffer)
             else:
-                chunks = [Chunk.padded(fields, own)]
+                chunks = [padded_chunk(fields, own)]
                 buffers = _Buffers(chunks, chunks)
         self.buffer: list[Chunk] = buffers.source
         # Those next in rank come first, so that not all send to the same rank at once.
@@ -204,26 +204,31 @@ class Transpose:
 
 
 def transposes_of(
-    decomposition: Decomposition, all_peers: list[Peers], fields: int
+    decomposition: Decomposition, all_peers: list[Peers], fields: int, is_of_strip: bool
 ) -> list[Transpose]:
     """The transpose from the lines along y to those along x, then in 3-D that from z to y."""
     transposes: list[Transpose] = []
-    pencils, batches = decomposition.pencils, _count_batches(decomposition, all_peers)
+    pencils, batches = decomposition.pencils, _count_batches(decomposition, all_peers, is_of_strip)
     for peers, (target, source) in zip(all_peers, itertools.pairwise(pencils), strict=True):
         before = transposes[0] if transposes else None
         transposes.append(Transpose(peers, source, target, fields, batches, before))
     return transposes
 
 
-def _count_batches(decomposition: Decomposition, all_peers: list[Peers]) -> int:
+def _count_batches(decomposition: Decomposition, all_peers: list[Peers], is_of_strip: bool) -> int:
     """The same on all ranks. Collective."""
     grid, comm, process_grid = decomposition.grid, decomposition.comm, decomposition.process_grid
     sends = any(len(peers.neighbours) < peers.comm.size for peers in all_peers)
-    if not comm.allreduce(sends, MPI.LOR):
+    if comm.allreduce(sends, MPI.LOR):
+        for_one_peer = grid.size / comm.size / process_grid[0]
+        wanted = math.ceil(math.sqrt(for_one_peer / TILE_POINTS))
+    elif is_of_strip and process_grid:
+        lines = grid.size // grid.points[0] // comm.size
+        wanted = min(lines // HALO_BATCH_LINES, MOST_HALO_BATCHES)
+    else:
         return 1
-    for_one_peer = grid.size / comm.size / process_grid[0]
     most = min(grid.points[:2]) // process_grid[0] // _unit(len(grid.points))
-    return max(1, min(math.ceil(math.sqrt(for_one_peer / TILE_POINTS)), most))
+    return max(1, min(wanted, most))
 
 
 def _unit(dimensions: int) -> int:
@@ -261,7 +266,7 @@ def _shared_buffers(
     if not (arrays := shared_zeros(peers.neighbourhood, sizes, subdomains)):
         return None
     chunks = {
-        name: Chunk.padded(fields, subdomain, array)
+        name: padded_chunk(fields, subdomain, array)
         for (name, subdomain), array in zip(subdomains.items(), arrays, strict=True)
     }
     return _Buffers([chunks[name] for name in of_source], [chunks[name] for name in of_target])

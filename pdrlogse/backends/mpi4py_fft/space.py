@@ -8,10 +8,11 @@ import numpy as np
 from pdrlogse.backends.mpi4py_fft.program import Program
 from pdrlogse.backends.mpi4py_fft.transforms import ParallelTransform
 from pdrlogse.formulas.values import Parameter
-from pdrlogse.runtime.arrays import Array, Box, ComplexArray, Subdomain
+from pdrlogse.runtime.arrays import Array, Box, Chunk, ComplexArray, Subdomain
 from pdrlogse.runtime.parallel import Stopwatch
 from pdrlogse.spectral import sums
 from pdrlogse.spectral.decomposition import Decomposition, Pencil
+from pdrlogse.spectral.exchange import Batch, HaloExchange
 from pdrlogse.spectral.records import Record
 from pdrlogse.spectral.sites import Element, Extent, Mode, Place, TransformBuffer
 from pdrlogse.spectral.space import Launch, Space
@@ -25,15 +26,19 @@ class NumpySpace(Space):
 
     def __init__(self, decomposition: Decomposition, buffers: int) -> None:
         super().__init__(decomposition, buffers)
-        self._transforms = _Buffers(decomposition.of_transforms, buffers, self.transposing)
+        self._transforms = _Buffers(decomposition, buffers, self.transposing)
 
     @staticmethod
-    def bytes_per_point(buffers: int, process_grid: tuple[int, ...]) -> float:
+    def bytes_per_point(buffers: int, process_grid: tuple[int, ...], is_of_strip: bool) -> float:
         # PFFT has two arrays for each axis. In 1-D, the tables are as long as the grid.
+        buffers *= 1 + is_of_strip
         return 16 * (buffers + 2 * (len(process_grid) + 1)) + (0 if process_grid else 80)
 
     def _launch_for(self, trace: Trace[Record]) -> Launch[Record]:
         return _NumpyLaunch(trace, self._transforms)
+
+    def cut_mismatch(self, launch: Launch[Any]) -> float:
+        return self.grid.cell_volume * self._transforms.exchanges[launch.sent.buffers].mismatch()
 
     def close(self) -> None:
         super().close()
@@ -44,10 +49,12 @@ class _Buffers:
     """The fields that pass between launches. Each buffer holds either points or modes."""
 
     def __init__(self, decomposition: Decomposition, count: int, transposing: Stopwatch) -> None:
-        self.fft = ParallelTransform(decomposition, transposing)
+        self._decomposition, self.count = decomposition, count
+        self.fft = ParallelTransform(decomposition.of_transforms, transposing)
+        self.exchanges: dict[int, HaloExchange] = {}  # by the number of their fields
         self._points, self._modes = decomposition.points, decomposition.modes
         size = max(self._points.subdomain.size, self._modes.subdomain.size)
-        self._memory = np.zeros((count, size), np.complex128)
+        self._memory = np.zeros((2 * count if decomposition.strip else count, size), np.complex128)
 
     def on(self, pencil: Pencil, index: int) -> ComplexArray:
         return self._memory[index, : pencil.subdomain.size].reshape(pencil.shape)
@@ -59,6 +66,24 @@ class _Buffers:
     def to_points(self, index: int, derived_axis: int | None) -> None:
         spectrum = self._modes.in_grid_order(self.on(self._modes, index))
         self.fft.backward(spectrum, self.on(self._points, index), derived_axis)
+
+    def join(self, fields: int) -> None:
+        """Fill the halos, and leave the spectrum of χ times each field `count` buffers further."""
+        comm, strip, held = (
+            self._decomposition.comm,
+            self._decomposition.strip,
+            self._points.subdomain,
+        )
+        assert strip
+        values = self._memory[:fields, : held.size].reshape(fields, *held.shape)
+        if fields not in self.exchanges:
+            batches = [Batch(held, [Chunk(held, values)])]
+            self.exchanges[fields] = HaloExchange(comm, strip, batches, fields)
+        self.exchanges[fields].fill()
+        partition = strip.partition()[held.box[0]].reshape(-1, *[1] * (len(held.shape) - 1))
+        for index, field in enumerate(values, start=self.count):
+            np.multiply(field, partition, out=self.on(self._points, index))
+            self.to_modes(index)
 
 
 class _NumpyLaunch(Launch[Record]):
@@ -85,6 +110,8 @@ class _NumpyLaunch(Launch[Record]):
                     self._buffers.to_points(index, self.sent.derived_axis)
                 else:
                     self._buffers.to_modes(index)
+            if self.sent.is_joined:
+                self._buffers.join(self.sent.buffers)
 
     def results(self, sums_of_all: Array | None = None, /) -> list[float]:
         totals = sums.rounded(self.partial_sums if sums_of_all is None else sums_of_all)
@@ -114,7 +141,9 @@ class _NumpyLaunch(Launch[Record]):
         """Shaped to broadcast against the box, which has the axes (line, place in the line)."""
         lines, along = box
         if isinstance(place, TransformBuffer):
-            return self._buffers.on(self._pencil, place.index).reshape(-1, self._pencil.length)[box]
+            is_partitioned = self._trace.received.is_joined and isinstance(self._trace.site, Mode)
+            index = place.index + is_partitioned * self._buffers.count
+            return self._buffers.on(self._pencil, index).reshape(-1, self._pencil.length)[box]
         array: Array = given.get(place, place.array)
         if place.extent is Extent.LINE:
             return array[lines, None]
