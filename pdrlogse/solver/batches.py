@@ -5,7 +5,6 @@ records the scheme's own `step`, with its conservation solve and the check of it
 repeats it. Steps that depend on the time, or that need other ranks, are taken singly.
 """
 
-import math
 from typing import Any
 
 from pdrlogse.schemes.base import Fields, Scheme, Step
@@ -18,24 +17,27 @@ from pdrlogse.spectral.recurrence import Limits, Recurrence
 MOST_POINTS = 2**14  # beyond which Python is a few percent of a step
 LEAST_STEPS, MOST_STEPS = 4, 4096
 SECONDS = 0.02  # so long a signal may have to wait, beside one step
-# Recording a path through a step takes as long as several steps, so a short run records few.
+# Recording a path through a step takes as long as ten steps, so a short run records few.
 STEPS_PER_PATH, MOST_PATHS = 32, 256
 
 
 def batcher_for(problem: Problem, scheme: Scheme, checks: StepChecks) -> "Batcher | None":
-    is_usual = problem.equation.is_autonomous and not problem.collapse
-    if problem.case.time.tolerance or problem.grid.size > MOST_POINTS or not is_usual:
+    time, is_usual = problem.case.time, problem.equation.is_autonomous and not problem.collapse
+    if time.tolerance or problem.grid.size > MOST_POINTS or not is_usual:
         return None
-    return Batcher(scheme, checks, problem.case.time.end) if problem.space.recurrence() else None
+    recurrence = problem.space.recurrence()
+    return Batcher(scheme, checks, recurrence, time.end) if recurrence else None
 
 
 class Batcher:
     """It steps between a set of fields of its own and a free one, so `now` stays as it is."""
 
-    def __init__(self, scheme: Scheme, checks: StepChecks, end: float) -> None:
-        self._end = end
-        self._scheme, self._checks, self._own = scheme, checks, scheme.new_fields()
-        self._recorded: dict[Step, Recurrence | None] = {}
+    def __init__(
+        self, scheme: Scheme, checks: StepChecks, recurrence: Recurrence, end: float
+    ) -> None:
+        self._scheme, self._checks, self._recurrence, self._end = scheme, checks, recurrence, end
+        self._own = scheme.new_fields()
+        self._step: Step | None = None
         self._pause = self._paused_until = 0
 
     def after_batch(self, now: StepState, free: Fields, most: int) -> StepState | None:
@@ -44,23 +46,18 @@ class Batcher:
         paths = int(min(max(self._end, clock.time) / clock.tau / STEPS_PER_PATH, MOST_PATHS))
         if not paths or clock.step < self._paused_until or now.result.last_tau != clock.tau:
             return None
-        step, sets = Step(math.nan, clock.tau, now.targets), (self._own, free)
-        table = ResultTable(now.result)
+        step = Step(0.0, clock.tau, now.targets)  # the equation does not depend on the time
+        assert self._step in (None, step), "the recorded paths have τ and the targets built in"
+        self._step, sets, table = step, (self._own, free), ResultTable(now.result)
 
         def turn(numbers: list[Any], parity: int) -> list[Any] | None:
             before = table.result(numbers)._replace(fields=sets[parity], last_tau=step.tau)
             after = self._scheme.step(before, sets[1 - parity], step)
             return table.numbers(after) if self._checks.conserves(step.targets, after) else None
 
-        if step not in self._recorded:
-            self._recorded = {step: self._scheme.space.recurrence()}
-        recurrence = self._recorded[step]
-        assert recurrence
         self._own.copy_from(now.result.fields)
-        limits = Limits(most, SECONDS, paths)
-        rows = recurrence.run(
-            turn, table.numbers(now.result), (sets[0].arrays, free.arrays), limits
-        )
+        first, arrays = table.numbers(now.result), (self._own.arrays, free.arrays)
+        rows = self._recurrence.run(turn, first, arrays, Limits(most, SECONDS, paths))
         # Where the paths keep changing, batches end at once, and single steps are quicker.
         self._pause = min(2 * self._pause + 1, MOST_STEPS) if len(rows) < LEAST_STEPS else 0
         self._paused_until = clock.step + len(rows) + self._pause

@@ -53,9 +53,11 @@ def xmds(algorithm: str, case: pdrlogse.Case) -> Contender:
 
         control = f'tolerance="{steps**-4.0}"' if algorithm == "ARK45" else f'steps="{steps}"'
         driver = '<driver name="distributed-mpi"/>' * (ranks > 1)
+        # Both programs are compiled for the processor that this variable names, if it is set.
+        flags = f"-march={os.environ.get('NUMBA_CPU_NAME') or 'native'}"
         template = string.Template(Path(__file__).with_name("peer.xmds").read_text())
         text = template.safe_substitute(
-            _in_xmds(case), algorithm=algorithm, control=control, driver=driver
+            _in_xmds(case), algorithm=algorithm, control=control, driver=driver, flags=flags
         )
         name = f"{algorithm}_{hashlib.sha256(text.encode()).hexdigest()[:12]}"
         if not Path(name).exists():

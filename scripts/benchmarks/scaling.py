@@ -14,7 +14,10 @@ BARRIERS = 10  # among the ranks of a node
 
 HALO = 64
 JOINED_FIELDS = 3  # v, R₁ and R₂
-STRIP_FIELDS = FIELDS + 1 + JOINED_FIELDS  # with the windowed u, and those three once joined
+STRIP_FIELDS = FIELDS + 1  # with the windowed u
+STRIP_WORK = STRIP_FIELDS + JOINED_FIELDS / 2  # once joined, those three are transformed along x
+OVERLAP = 0.25  # the share of the work during which the halos travel
+MESSAGE_BYTES = 50_000  # about; the halos travel in pieces
 STRIP_REDUCTIONS = REDUCTIONS + 1  # for the error at the cuts
 
 
@@ -71,24 +74,26 @@ def strip_points(shape: tuple[int, int], strips: int) -> int:
 
 def strip_traffic(shape: tuple[int, int], ranks: int, strips: int) -> Traffic:
     """With a strip on each node. The bytes between nodes and the messages are of a whole strip."""
-    team = ranks // strips
+    team, halos = ranks // strips, 16 * JOINED_FIELDS * 2 * HALO * shape[1]
     return Traffic(
         bytes_within=16 * STRIP_FIELDS * strip_points(shape, strips) * (team - 1) / team**2,
-        bytes_between=16 * JOINED_FIELDS * 2 * HALO * shape[1],
-        messages=JOINED_FIELDS * 2,
+        bytes_between=halos,
+        messages=math.ceil(halos / MESSAGE_BYTES),
     )
 
 
 def strip_seconds(machine: Machine, shape: tuple[int, int], ranks: int, strips: int) -> float:
-    """All ranks wait for the exchange of halos, which the ranks at a strip's two ends make."""
+    """Each rank of a strip exchanges the halos of its own lines along x, while it works."""
     sent, team = strip_traffic(shape, ranks, strips), ranks // strips
     work = (
-        machine.point * STRIP_FIELDS / FIELDS * strip_points(shape, strips) / team
+        machine.point * STRIP_WORK / FIELDS * strip_points(shape, strips) / team
         + machine.byte_within * sent.bytes_within
-        + machine.message * (sent.messages + (BARRIERS + STRIP_REDUCTIONS) * math.log2(ranks))
+        + machine.byte_between * sent.bytes_between / team
+        + machine.message
+        * (sent.messages / team + (BARRIERS + STRIP_REDUCTIONS) * math.log2(ranks))
     )
-    on_a_rank = machine.byte_between / min(team, 2)
-    return work + sent.bytes_between * math.hypot(on_a_rank, machine.byte_on_link)
+    link = sent.bytes_between * machine.byte_on_link
+    return (1 - OVERLAP) * work + math.hypot(OVERLAP * work, link)
 
 
 def main() -> None:

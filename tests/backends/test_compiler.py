@@ -49,6 +49,15 @@ def test_fft_of_a_short_line_does_not_depend_on_its_place_in_the_group(length):
         assert (target[:, :length] == target[0, :length]).all()
 
 
+@pytest.mark.parametrize("length", [720, 2304, 8192, 16384])
+def test_fft_that_we_split_is_numpys(length):
+    values = np.random.default_rng(0).normal(size=(length, 2)) @ [1, 1j]
+    source, target, fft = aligned_zeros(length), aligned_zeros(length), LineFft(length, FORWARD)
+    source[...], signature = values, ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3)
+    signature(fft.function)(fft.plan, source.ctypes.data, target.ctypes.data)
+    assert abs(target - np.fft.fft(values)).max() < 1e-14 * length**0.5
+
+
 def test_interrupt_waits_until_the_compiler_is_done(monkeypatch):
     def interrupted(source):
         signal.raise_signal(signal.SIGINT)

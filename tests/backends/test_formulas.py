@@ -1,13 +1,14 @@
 """Formulas on both back ends, against NumPy."""
 
 import math
+import types
 
 import numpy as np
 import pytest
 from helpers import field_of, line_space
 
 from pdrlogse.formulas.functions import cis, exp, log
-from pdrlogse.formulas.values import Complex, abs2, polynomial, sqrt, where
+from pdrlogse.formulas.values import Complex, abs2, polynomial, rarely, sqrt, where
 from pdrlogse.spectral.sites import Output
 
 pytestmark = pytest.mark.usefixtures("backend")
@@ -64,6 +65,38 @@ def test_choice_roots_and_polynomials():
     x = np.linspace(-2, 2, 11)
     expected = np.where(x > 0, np.sqrt(abs(x)), 1 + 2j * x - 3 * x**2)
     assert evaluated(function, complex, x) == pytest.approx(expected, rel=1e-15)
+
+
+def test_rare_choices_are_made_like_others():
+    def function(x):
+        return where(
+            rarely(abs(x) < 0.1), Complex(polynomial([1, 2, 3], x), exp(x)), Complex(0, 1 / x)
+        )
+
+    x = np.linspace(-2, 2, 301) + 1e-3
+    expected = np.where(abs(x) < 0.1, 1 + 2 * x + 3 * x**2 + 1j * np.exp(x), 1j / x)
+    assert evaluated(function, complex, x) == pytest.approx(expected, rel=1e-15)
+
+
+def test_many_long_functions_within_each_other():
+    def nested(x, functions):
+        for _ in range(12):
+            x = functions.log(2 + functions.sqrt(x)) * functions.exp(-x)
+        return x
+
+    x, ours = RANDOM.uniform(0, 2, 523), types.SimpleNamespace(log=log, sqrt=sqrt, exp=exp)
+    assert evaluated(lambda x: nested(x, ours), float, x) == pytest.approx(nested(x, np), rel=1e-14)
+
+
+def test_remembered_value_follows_its_numbers():
+    def formula(mode, a, b, factor, result: Output):
+        result.set(factor * mode.remembered(cis(a * mode.wavenumber(0)) + b))
+
+    space = line_space(21)
+    result, k = space.new_spectrum(), space.grid.bases[0].wavenumbers()
+    for a, b, factor in [(0, 0, 1), (0, 0, 2), (0.1, 0, 2), (0.1, 3, 2), (0, 0, 1)]:
+        space.over_modes(formula, a=a, b=b, factor=factor, result=result)
+        assert result == pytest.approx(factor * (np.exp(1j * a * k) + b), abs=1e-14)
 
 
 def test_mistakes_in_a_formula_are_refused():

@@ -12,8 +12,9 @@ from support.folders import final_field
 from support.processes import ROOT
 
 import pdrlogse
+from pdrlogse.backends.compiled import transpose
 from pdrlogse.schemes import conserving
-from pdrlogse.spectral import halos
+from pdrlogse.spectral import exchange, halos
 
 pytestmark = pytest.mark.mpi(min_size=2)
 
@@ -124,6 +125,19 @@ def test_strips_give_the_run_of_the_whole_box(scheme, shape, terms, comm, shared
         assert abs(strips["energy_drift"]).max() < 2e-14
     if terms != "lossy":
         assert abs(strips["mass_drift"]).max() < 2e-14
+
+
+@pytest.mark.parametrize("shape", ["plane", "block"])
+def test_halos_may_travel_in_batches_and_pieces(shape, comm, monkeypatch, compiled_backend):
+    wider = {"grid.points": [400, 56]} if shape == "plane" else {}
+    case = cut(case_of(shape, "static", time__end=0.02), 2, **wider)
+    at_once = solved(case, comm)
+    monkeypatch.setattr(transpose, "HALO_BATCH_LINES", 7)
+    monkeypatch.setattr(exchange, "EAGER_BYTES", 5000)
+    assert np.array_equal(solved(case, comm), at_once)
+    monkeypatch.setenv("PDRLOGSE_SHARED_MEMORY", "0")
+    monkeypatch.setattr(transpose, "TILE_POINTS", 200)
+    assert np.array_equal(solved(case, comm), at_once)
 
 
 @pytest.mark.parametrize("shape", ["line", "plane", "block"])

@@ -53,3 +53,14 @@ def test_next_multiple_is_the_first_not_reached():
     clock = Clock.starting(0.1)
     assert [after(clock, n).next_multiple(0.3) for n in (0, 2, 3, 7)] == [0.3, 0.3, 0.6, 0.9]
     assert Clock.starting(0.1, 3, 0.3 - 1e-12).next_multiple(0.3) == 0.6
+
+
+@pytest.mark.parametrize("step", [0.01, 1 / 3, math.pi * 1e-9, 7e5])
+def test_only_the_last_of_the_whole_steps_reaches_a_time(step):
+    clock = Clock.starting(step).ticked(10**7)
+    for steps in (5, 5 - 1e-7, 5 + 1e-7, 5 - 1e-5, 5.5, 4000):
+        time = clock.time + steps * step
+        last_but_one = clock.ticked(clock.whole_steps_to(time) - 1)
+        assert not last_but_one.reached(time)
+        assert last_but_one.step_towards(time) == step
+        assert clock.whole_steps_to(time) > steps - 1
