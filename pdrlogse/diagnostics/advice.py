@@ -5,7 +5,7 @@ import math
 from pdrlogse.schemes import scheme_for
 from pdrlogse.schemes.doubling import HIGH_WAVENUMBER_ORDER, Error
 from pdrlogse.schemes.halo import Propagation
-from pdrlogse.solver.cutting import default_halo
+from pdrlogse.solver.cutting import advice_on_halo, default_halo
 from pdrlogse.solver.problem import Problem
 from pdrlogse.solver.stepper import Stepper
 from pdrlogse.solver.time_error import TimeError
@@ -56,15 +56,11 @@ def for_cuts(problem: Problem) -> str:
     case, strips = problem.case, problem.decomposition.strips
     if not strips:
         return ""
-    default = default_halo(case)
-    if strips.halo >= default:
+    if strips.halo >= default_halo(case):
         if scheme_for(case.scheme).propagation is Propagation.EXACT:
             return (
                 f"On strips, {case.scheme.name} damps the grid's shortest waves. Set scheme.name = "
                 "svm4, or raise grid.points in x."
             )
         return "They disturb the grid's shortest waves. Raise grid.points in x, or widen grid.halo."
-    most = case.grid.points[0] // (2 * default)
-    if most < 2:
-        return "Set grid.strips = 1, as there is no room for a wider halo."
-    return f"Set grid.halo = {default}{f' and grid.strips = {most}' * (most < strips.count)}."
+    return advice_on_halo(case)

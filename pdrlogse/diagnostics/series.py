@@ -68,7 +68,7 @@ class Series:
         for name, density, spectrum in zip(AXES, points.axes, modes.axes, strict=False):
             centers[f"center_{name}"] = center = density.first / mass
             widths[f"width_{name}"] = np.sqrt(np.maximum(density.second / mass - center**2, 0))
-            momenta[momentum_column(name)] = mass * spectrum.momentum / modes.mass
+            momenta[momentum_column(name)] = mass * (spectrum.momentum / modes.mass)
         only_part = dict.fromkeys(self._problem.equation.energy_columns, points.local_energy)
         return {
             "step": self.step,

@@ -25,12 +25,14 @@ def strips_of(case: Case) -> Strips | None:
     default, points = default_halo(case), case.grid.points[0]
     halo = case.grid.halo or default
     if halo < (least := scheme_for(case.scheme).propagation.least_halo(_courant_of_a_step(case))):
+        fitting = min(default, points // (2 * count))
+        fix = f"grid.halo = {fitting}{', or leave it out' * (fitting == default)}"
         raise InputError(
             f"grid.halo = {halo} is too narrow: with time.step = {case.time.step:g} on these "
-            f"points, {case.scheme.name} needs at least {least} cells. Set grid.halo = {default}, "
-            "or leave it out."
+            f"points, {case.scheme.name} needs at least {least} cells. "
+            + (f"Set {fix}." if fitting >= least else advice_on_halo(case))
         )
-    if count > (most := max(points // (2 * halo), 1)):
+    if count > (most := _most_strips(case, halo)):
         other = ""
         if halo > default:
             other = " A narrower grid.halo allows more."
@@ -45,6 +47,14 @@ def strips_of(case: Case) -> Strips | None:
 
 def default_halo(case: Case) -> int:
     return scheme_for(case.scheme).propagation.default_halo(_courant_of_a_step(case))
+
+
+def advice_on_halo(case: Case) -> str:
+    """How to get the default halo."""
+    default = default_halo(case)
+    if (most := _most_strips(case, default)) < 2:
+        return "Set grid.strips = 1, as there is no room for a wider halo."
+    return f"Set grid.halo = {default}{f' and grid.strips = {most}' * (most < case.grid.strips)}."
 
 
 def advice_on_strips(case: Case, nodes: int) -> str:
@@ -96,6 +106,10 @@ def decompose(case: Case, comm: MPI.Intracomm) -> Decomposition:
 def refuse_strips(case: Case, task: str, reason: str) -> None:
     if case.grid.strips > 1:
         raise InputError(f"{task} cannot use grid.strips, as {reason}. Set grid.strips = 1 for it.")
+
+
+def _most_strips(case: Case, halo: int) -> int:
+    return max(case.grid.points[0] // (2 * halo), 1)
 
 
 def _courant_of_a_step(case: Case) -> float:

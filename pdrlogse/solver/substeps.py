@@ -21,6 +21,7 @@ from pdrlogse.spectral.sites import Point
 
 SMALLEST_ERROR, LARGEST_ERROR = 1e-12, 1e-6  # that a fixed step is held to
 MANY_SUBSTEPS, MOST_SUBSTEPS = 512, 4096  # beyond the first, `LARGEST_ERROR` will do
+CUT_ERROR_MARGIN = 2  # an error is estimated at up to twice the difference
 
 
 class Taken(NamedTuple):
@@ -69,11 +70,15 @@ class Substepper:
         substeps = [part for one, n in zip(substeps, counts, strict=True) for part in one.split(n)]
         while True:
             taken, halves = self.taken(now, substeps, targets, new), each_split(substeps, 2)
-            for _ in self._results(now, halves, targets, spare):
-                pass
+            halved = [now.result, *(one for _, one in self._results(now, halves, targets, spare))][
+                -1
+            ]
             error = self._sampler.error_of_longer(taken.result, spare, step)
             can_refine = len(substeps) < len(halves) <= MOST_SUBSTEPS
-            if error.total <= self._wanted_error(now, substeps) or not can_refine:
+            # What the cuts between strips add to the difference does not fall with more substeps.
+            of_cuts = taken.result.cut_error + halved.cut_error - 2 * now.result.cut_error
+            wanted = max(self._wanted_error(now, substeps), CUT_ERROR_MARGIN * of_cuts)
+            if error.total <= wanted or not can_refine:
                 return taken._replace(error=error)
             substeps = halves
 

@@ -6,6 +6,7 @@ The error is that of the time steps alone: the truth is a run on the same points
 import math
 import os
 import statistics
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,7 +51,7 @@ PROBLEMS = {
         is_relative=False,
         ranks=(1, 2),
     ),
-    "1024": _line(1024, 25, 50_000, 9700, 5000, 4300, 16_600),
+    "1024": _line(1024, 25, 50_000, 9200, 10_000, 4200, 16_100),
     "256": _line(256, 25, 50_000, 5000, 2000, 3000, 8000),
     "8192": _line(8192, 5, 10_000, 1000, 1000, 1000, 2000),
     "3d": Problem(
@@ -80,17 +81,18 @@ class Enough(NamedTuple):
 
 
 def fewest_steps(run: Contender, steps: int, truth: np.ndarray, unit: float) -> Enough:
-    """Steps that end at most a tenth below the target."""
-    enough = []
-    for attempt in range(30):
+    """To within 3 %. Splitting has resonances, so its error need not fall at its order."""
+    too_few, enough = 0, Enough(sys.maxsize, 0, 0)
+    while enough.steps > max(1.03 * too_few, too_few + 1) and enough.error < 0.9 * TARGET:
         seconds, u = run(steps, 1)
-        error = float(np.linalg.norm(u - truth)) / unit
-        if error <= TARGET:
-            enough.append(Enough(steps, error, seconds))
-        if enough and (0.9 * TARGET <= error <= TARGET or attempt >= 5):
-            break
-        steps = math.ceil(steps * (error / TARGET / 0.97) ** (1 / 3))
-    return min(enough)
+        if (error := float(np.linalg.norm(u - truth)) / unit) <= TARGET:
+            enough = Enough(steps, error, seconds)
+        else:
+            too_few = steps
+        steps = math.ceil(steps * min(max((error / TARGET / 0.97) ** (1 / 4), 0.5), 2))
+        if not too_few < steps < enough.steps:
+            steps = (too_few + enough.steps) // 2
+    return enough
 
 
 def compare(problem: Problem) -> None:

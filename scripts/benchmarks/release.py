@@ -33,8 +33,7 @@ for line in sys.stdin:
         simulation = None
         simulation, order = pdrlogse.Simulation(pdrlogse.load_case(*order)), 2
     start = time.perf_counter()
-    for _ in range(order):
-        simulation.step()
+    simulation.advance(simulation.time + order * simulation.case.time.step)
     print((time.perf_counter() - start) / order, flush=True)
 """
 _PEAK = """

@@ -158,3 +158,12 @@ def test_column_keeps_its_meaning():
 def test_observable_that_is_not_finite_is_warned_of():
     (warning,) = run(line(time__end=0.02, output__observables={"q": "density / x"})).warnings
     assert "output.observables.q is not finite at t = 0." in warning["message"]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_columns_of_a_huge_field_are_finite():
+    gain = {"equation__potential": "200i", "scheme__name": "split4", "time__end": 0.6}
+    run(line(initial__expression="1e40 * exp(-x**2 / 2 + i * x)", **gain))
+    rows = rows_of("run")
+    assert rows["mass"][-1] > 1e180
+    assert rows["momentum_x"] / rows["mass"] == pytest.approx(1, rel=1e-3)

@@ -60,13 +60,13 @@ def test_placement_changes_no_bit(name, place):
 def test_ranks_that_dawdle_change_no_bit(name, comm, monkeypatch):
     """A rank that ran ahead into lines that a neighbour still works on would spoil them."""
     expected, chance = outcome(CASES[name]), np.random.default_rng(comm.rank)
-    traverse = pencil_loop._compiled()
+    traverse = pencil_loop._compiled().for_python()
 
     def late(record):
         time.sleep(0.005 * (chance.random() < 0.2))
         traverse(record)
 
-    monkeypatch.setattr(pencil_loop, "_compiled", lambda: late)
+    monkeypatch.setattr(pencil_loop._compiled(), "for_python", lambda: late)
     assert outcome(CASES[name]) == expected
 
 

@@ -198,6 +198,21 @@ def test_arrays_functions_and_copies_work_on_strips(comm, shared, monkeypatch):
         assert simulation.integrate(abs(simulation.u) ** 2) == pytest.approx(simulation.mass, 1e-14)
 
 
+def test_substeps_are_not_refined_below_the_error_of_the_cuts(comm):
+    case = line(
+        equation__potential="5 * cos(pi * x / 8) * (t < 0.001)",
+        grid__points=256,
+        time={"step": 0.004, "end": 0.004},
+        scheme__name="svm6",
+        initial__expression="exp(-x**2 / 2 + i * x) + 0.5",
+    )
+    with pdrlogse.Simulation(cut(case, 2, **{"grid.halo": 32})) as simulation:
+        simulation.step()
+        assert len(simulation._stepper.now.substeps) < 10
+        field, error = comm.bcast(simulation.gather()), simulation.cut_error
+    assert distance(field, solved(case, comm)) < 10 * error < 1e-7
+
+
 def test_absorbing_layers_are_watched_on_strips(comm):
     case = line(
         equation__lambda=0,

@@ -91,6 +91,8 @@ def test_adaptive_steps_grow_only_as_far_as_the_halo_allows(scheme):
     [
         ({"grid__halo": 40}, "grid.halo = 40 is too narrow.* at least 48 cells"),
         ({"grid__halo": 20, "time__step": 1e-5}, "at least 32 cells"),
+        ({"grid__halo": 40, "grid__strips": 9}, "too narrow.* Set grid.halo = 56"),
+        ({"grid__halo": 40, "grid__strips": 12}, "too narrow.* and grid.strips = 8"),
         ({"grid__strips": 9}, "too many for 1024 points in x"),
         ({"grid__strips": 8, "time__step": 0.04}, "A shorter time.step"),
         ({"grid__halo": 300}, "A narrower grid.halo"),
