@@ -19,6 +19,7 @@ import pdrlogse
 Contender = Callable[[int, int], tuple[float, np.ndarray]]  # (steps, ranks) to (seconds, field)
 
 DEDALUS_PYTHON = os.environ.get("DEDALUS_PYTHON", sys.executable)
+PROCESSOR = os.environ.get("NUMBA_CPU_NAME") or "native"  # XMDS2 is compiled for it, as we are
 
 
 def _seconds(words: list[str]) -> float:
@@ -53,22 +54,28 @@ def xmds(algorithm: str, case: pdrlogse.Case) -> Contender:
 
         control = f'tolerance="{steps**-4.0}"' if algorithm == "ARK45" else f'steps="{steps}"'
         driver = '<driver name="distributed-mpi"/>' * (ranks > 1)
-        # Both programs are compiled for the processor that this variable names, if it is set.
-        flags = f"-march={os.environ.get('NUMBA_CPU_NAME') or 'native'}"
         template = string.Template(Path(__file__).with_name("peer.xmds").read_text())
         text = template.safe_substitute(
-            _in_xmds(case), algorithm=algorithm, control=control, driver=driver, flags=flags
+            _in_xmds(case), algorithm=algorithm, control=control, driver=driver
         )
-        name = f"{algorithm}_{hashlib.sha256(text.encode()).hexdigest()[:12]}"
+        name = f"{algorithm}_{PROCESSOR}_{hashlib.sha256(text.encode()).hexdigest()[:12]}"
         if not Path(name).exists():
             Path(f"{name}.xmds").write_text(text.replace("$name", name))
-            with started(["xmds2", f"{name}.xmds"], {"PATH": os.defpath}) as build:
-                finish(build)
+            _build(name)
         seconds = _seconds(["mpirun", "-n", str(ranks), f"./{name}"])
         with h5py.File("result.h5") as file:
             return seconds, file["1/uR"][...] + 1j * file["1/uI"][...]
 
     return run
+
+
+def _build(name: str) -> None:
+    """For another processor we repeat the commands of XMDS2, since its `cflags` fails in 3.1."""
+    with started(["xmds2", "--verbose", f"{name}.xmds"], {"PATH": os.defpath}) as build:
+        printed = finish(build)
+    for line in re.findall(r"^/\S+ .* -o\S+.*$", printed, re.M) if PROCESSOR != "native" else ():
+        with started(line.replace("=native", f"={PROCESSOR}").split()) as build:
+            finish(build)
 
 
 def _in_xmds(case: pdrlogse.Case) -> dict[str, object]:
