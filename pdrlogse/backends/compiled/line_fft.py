@@ -1,8 +1,8 @@
 """The FFT of contiguous lines, by the FFTW that mpi4py-fft loaded, for compiled code to call.
 
 Plans are made with FFTW_ESTIMATE. It tries nothing out, so it takes next to no time, and it picks
-the same algorithm in every run, which bit-identical results rely on. For powers of two it is about
-as fast as FFTW_MEASURE. For a length such as 720 it nests many small codelets and takes twice as
+the same algorithm in every run, which bit-identical results rely on. For powers of two up to 4096
+it is nearly as fast as FFTW_MEASURE. For lengths such as 720 and 8192 its plans take twice as
 long. There we choose the outermost Cooley–Tukey step ourselves: with N = m r, FFTW transforms r
 interleaved sequences of length m, a twiddle factor is applied, and FFTW does m of length r.
 """
