@@ -13,7 +13,7 @@ import numpy as np
 from mpi4py import MPI
 
 import pdrlogse
-from pdrlogse.case.loading import to_toml
+from pdrlogse.case.writing import to_toml
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.storage.fields import Field, read_fields, write_fields

@@ -10,8 +10,9 @@ from pathlib import Path
 
 from pdrlogse.batch.environment import for_new_job
 from pdrlogse.case.durations import slurm_duration
-from pdrlogse.case.loading import LARGEST_FILE, to_toml
+from pdrlogse.case.loading import LARGEST_FILE
 from pdrlogse.case.schema import Case
+from pdrlogse.case.writing import to_toml
 from pdrlogse.errors import InputError
 from pdrlogse.runtime import paths
 from pdrlogse.runtime.peeking import first_bytes

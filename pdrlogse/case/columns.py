@@ -1,6 +1,7 @@
 """The names that a user may give to a column of diagnostics.csv."""
 
 import re
+from typing import NamedTuple
 
 LONGEST = 64
 TAKEN = "pdrlogse has a column of this name; choose another"
@@ -17,6 +18,16 @@ _MONTHS = (
     "|nov(ember)?|dec(ember)?"
 )
 _NO_TEXT = re.compile(rf"true|false|nan|inf|infinity|({_MONTHS})\d+", re.IGNORECASE)
+
+
+class PartColumns(NamedTuple):
+    real: str
+    imag: str
+
+
+def of_parts(name: str) -> PartColumns:
+    """The two columns of a complex observable."""
+    return PartColumns(f"{name}_real", f"{name}_imag")
 
 
 def check_name(name: str) -> None:

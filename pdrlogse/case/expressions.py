@@ -5,6 +5,7 @@ import functools
 import itertools
 import math
 import re
+import types
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -18,7 +19,10 @@ LONGEST = 2000
 DEEPEST = 100
 AXES = ("x", "y", "z")
 
-_CONSTANTS: dict[str, np.generic] = {
+Parameters = Mapping[str, float]  # by their names in lower case
+NO_PARAMETERS: Parameters = types.MappingProxyType({})
+
+CONSTANTS: dict[str, np.generic] = {
     **dict.fromkeys(("pi", "π"), np.float64(math.pi)),
     **dict.fromkeys(("i", "j"), np.complex128(1j)),
     "e": np.float64(math.e),
@@ -65,26 +69,22 @@ _Node = np.generic | str | _Call  # a constant, a variable's name, or a call
 class Expression:
     """A formula in the first `dimensions` of x, y, z, in r, and in further `variables`.
 
-    `uses` has the variables that occur, with r spelled out. Raises ValueError with the cause.
+    `uses` has the variables that occur, with r spelled out, and `parameters` the parameters that
+    occur, which count as numbers. Raises ValueError with the cause.
     """
 
-    def __init__(self, text: str, dimensions: int = 0, variables: Sequence[str] = ()) -> None:
-        self._axes, self._variables = AXES[:dimensions], variables
+    def __init__(
+        self,
+        text: str,
+        dimensions: int = 0,
+        variables: Sequence[str] = (),
+        parameters: Parameters = NO_PARAMETERS,
+    ) -> None:
+        self._axes, self._variables, self._known = AXES[:dimensions], variables, parameters
+        self.text = text
         self.uses: set[str] = set()
-        if len(text) > LONGEST:
-            raise ValueError(
-                f"the expression has {len(text)} characters, and at most {LONGEST} are allowed; "
-                "give the values in a file"
-            )
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                tree = ast.parse(_as_python(text), mode="eval").body
-        except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise ValueError(
-                f"{text!r} is neither a number nor a formula such as 2*pi or exp(-x**2/2); "
-                "check its brackets, and write * for each product"
-            ) from None
-        self._root = self._compile(tree, 0)
+        self.parameters: dict[str, float] = {}
+        self._root = self._compile(_parsed(text), 0)
         self.is_complex = self._gives_complex_values()
 
     def __call__(self, *coordinates: Any, **variables: Any) -> Any:
@@ -165,21 +165,46 @@ class Expression:
         if name == "r" and self._axes:
             first, *squares = (_Call("*", (self._name(axis),) * 2) for axis in self._axes)
             return _Call("sqrt", (functools.reduce(lambda *two: _Call("+", two), squares, first),))
-        if name in _CONSTANTS:
-            return _CONSTANTS[name]
+        if name in CONSTANTS:
+            return CONSTANTS[name]
+        if name in self._known:
+            return np.float64(self.parameters.setdefault(name, self._known[name]))
         if name in ("nan", "inf"):
             raise ValueError(f"{name} is not a finite number")
-        known = ", ".join([*self._axes, *"r"[: len(self._axes)], *self._variables, "pi", "e", "i"])
-        hint = _ELSEWHERE.get(name, f"the names are {known}")
+        known = [*self._axes, *"r"[: len(self._axes)], *self._variables, "pi", "e", "i"]
+        hint = f"the names are {', '.join([*known, *self._known])}"
+        if name not in (*AXES, "r") and not name.startswith("u_"):
+            hint = _ELSEWHERE.get(name, f"{hint}, and [parameters] can define others")
         raise ValueError(f"the name {name!r} is unknown here; {hint}")
 
 
-def constant(text: str) -> float:
+def constant(text: str, parameters: Parameters = NO_PARAMETERS) -> float:
     """The value of a real expression without coordinates."""
-    value = complex(Expression(text)())
+    value = complex(Expression(text, parameters=parameters)())
     if value.imag:
         raise ValueError(f"{text!r} is complex, and a real number is needed")
     return value.real
+
+
+def names_in(text: str) -> set[str]:
+    """Those of the variables, parameters and functions in a formula, known or not."""
+    return {node.id for node in ast.walk(_parsed(text)) if isinstance(node, ast.Name)}
+
+
+def _parsed(text: str) -> ast.expr:
+    if len(text) > LONGEST:
+        raise ValueError(
+            f"the expression has {len(text)} characters, and at most {LONGEST} are allowed; "
+            "give the values in a file"
+        )
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(_as_python(text), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise ValueError(
+            f"{text!r} is neither a number nor a formula such as 2*pi or exp(-x**2/2); "
+            "check its brackets, and write * for each product"
+        ) from None
 
 
 def _as_python(text: str) -> str:
@@ -190,7 +215,7 @@ def _as_python(text: str) -> str:
     text = re.sub(_NUMBER + r"d([+-]?\d)", r"\1e\2", text)
     text = re.sub(_NUMBER + r"(e[+-]?\d+)?i\b", r"\1\2j", text)
     text = re.sub(r"(?<![\w.])0+(?=\d)", "", text)
-    return re.sub(r"(?<=[a-z) ])\.(?=[*/])", "", text)
+    return re.sub(r"(\b[a-z]\w*|[a-z) ])\.(?=[*/])", r"\1", text)
 
 
 def _is_condition(node: ast.expr) -> bool:

@@ -1,9 +1,9 @@
-"""Reading a case from a name, a file or a dict, changing its keys, and writing it back."""
+"""Reading a case from a name, a file or a dict, and changing its keys."""
 
 import contextlib
+import copy
 import dataclasses
 import io
-import itertools
 import os
 import re
 import typing
@@ -11,12 +11,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import tomli_w
 from pydantic import BaseModel, ValidationError
 
-from pdrlogse.case import DEFAULT_CASE, notes
+from pdrlogse.case import DEFAULT_CASE, notes, parameters
 from pdrlogse.case.registry import DEFAULT_SCHEME
-from pdrlogse.case.schema import Case, EquationSection, KeyProblem, Provenance, completed
+from pdrlogse.case.rules import completed
+from pdrlogse.case.schema import Case, EquationSection, Provenance, values_of
+from pdrlogse.case.tables import KeyProblem, assign, entries
 from pdrlogse.case.text import decode, line_of, parse_toml, parse_value
 from pdrlogse.case.values import split_array_name, unwrapped
 from pdrlogse.errors import InputError, did_you_mean
@@ -29,7 +30,8 @@ Overrides = Mapping[str, Any]
 LARGEST_FILE = 2**20
 MOST_KEY_PARTS = 8
 SAVED_MARK = "# The case of this pdrlogse run, with every default filled in.\n"
-OBSERVABLES = "output.observables."  # their names are the user's own, and keep their letter case
+# The names in these tables are the user's own, and keep their letter case.
+USER_NAMED = ("output.observables.", parameters.PREFIX)
 _ARGUMENTS_FOR_FIELDS = {
     "equation.potential": "potential",
     **dict.fromkeys(("initial", "initial.expression", "initial.file"), "initial"),
@@ -88,32 +90,6 @@ def parse_case(
     return _build(tables, overrides, folder, name, text)
 
 
-def to_toml(case: Case) -> str:
-    """Text that loads as the same case."""
-    tables = (_tables(name, f"[{name}]", table) for name, table in case.to_dict().items())
-    return "\n".join(itertools.chain(*tables))
-
-
-def _tables(name: str, header: str, table: Mapping[str, Any]) -> list[str]:
-    """The text of a table's own values, and that of each table inside it."""
-    lines, inner = [], []
-    for key, value in table.items():
-        if isinstance(value, dict):
-            inner += _tables(f"{name}.{key}", f"[{name}.{key}]", value)
-        elif isinstance(value, list) and value and isinstance(value[0], dict):
-            for entry in value:
-                inner += _tables(f"{name}.{key}", f"[[{name}.{key}]]", entry)
-        else:
-            lines.append(f"{key} = {_toml(value)}\n")
-    return ["".join([f"{header}\n", *lines]), *inner] if lines or not inner else inner
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
-
-
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     """The overrides given as `--set KEY=VALUE`."""
     overrides = {}
@@ -154,10 +130,10 @@ def _find(name: str) -> Path:
 def _changed(source: Case, overrides: Overrides) -> Case:
     """`source` with its defaults taken out again, so that they follow the overrides."""
     tables, earlier, changes = source.to_dict(), source._provenance, _dotted(overrides)
-    values = dict(_entries(tables))
+    values = dict(entries(tables))
     for key, default in earlier.defaults.items():
         if values.get(key) == default and not any(set_.startswith(f"{key}.") for set_ in changes):
-            _assign(tables, key, None)
+            assign(tables, key, None)
     case = _build(tables, overrides, Path())
     found = earlier.notes
     if earlier.saved_in:
@@ -166,40 +142,33 @@ def _changed(source: Case, overrides: Overrides) -> Case:
         key: note
         for key, note in found.items()
         if not _is_touched(key, changes)
+        and not key.startswith(parameters.PREFIX)  # another key may use it now
         and not (key.startswith("scheme.") and case.scheme.name != source.scheme.name)
     }
-    case._provenance = Provenance(
-        case._provenance.defaults, found | case._provenance.notes, earlier.saved_in
+    case._provenance = dataclasses.replace(
+        case._provenance, notes=found | case._provenance.notes, saved_in=earlier.saved_in
     )
     return case
 
 
-def _dotted(overrides: Overrides) -> dict[str, Any]:
-    def spelled(key: str) -> str:
-        if key.lower().startswith(OBSERVABLES):
-            return OBSERVABLES + key[len(OBSERVABLES) :]
-        return re.sub(r"\[(\d+)\]", r".\1", key.lower())
+def standard_key(key: str) -> str:
+    """In lower case, but for a name of the user's own, and with dots in place of brackets."""
+    for table in USER_NAMED:
+        if key.lower().startswith(table):
+            return table + key[len(table) :]
+    return re.sub(r"\[(\d+)\]", r".\1", key.lower())
 
+
+def _dotted(overrides: Overrides) -> dict[str, Any]:
     if not isinstance(overrides, Mapping):
         raise InputError(
             f'`overrides=` needs a dict such as {{"time.end": 2}}, not {repr(overrides)[:40]}.'
         )
-    return {spelled(key): value for key, value in overrides.items()}
+    return {standard_key(key): value for key, value in overrides.items()}
 
 
 def _is_touched(key: str, changes: Iterable[str]) -> bool:
     return any(f"{key}.".startswith(f"{set_}.") or set_.startswith(f"{key}.") for set_ in changes)
-
-
-def _entries(table: Mapping[str, Any], prefix: str = "") -> Iterable[tuple[str, Any]]:
-    """The values in nested tables, by their dotted keys."""
-    for key, value in table.items():
-        if isinstance(value, list) and value and isinstance(value[0], dict):
-            value = dict(enumerate(value))
-        if isinstance(value, dict):
-            yield from _entries(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
 
 
 def _build(
@@ -209,13 +178,19 @@ def _build(
     try:
         tables = _lowered(source, "")
         _anchor_paths(tables, folder)
+        declared = copy.copy(tables.get("parameters"))
         _apply(tables, changes)
         _anchor_paths(tables, Path())
+        tables.setdefault("output", {})  # so that it is given the parameters too
+        values = parameters.resolved(tables.get("parameters") or {})
         try:
-            given = Case.model_validate(tables)
+            given = Case.model_validate(tables, context=values)
         except ValidationError as error:
             raise _first_problem(error) from None
         case = completed(given)
+        derived = parameters.derived_numbers(tables, values_of(given), values)
+        unused = parameters.unused(case, derived)
+        _refuse_misspelt(unused, declared, changes)
     except KeyProblem as error:
         key, place = error.key, f"{name}: " if name else ""
         if _is_touched(key, changes):
@@ -224,11 +199,20 @@ def _build(
             place = f"{name}, line {line}: "
         ending = "" if error.problem.endswith((".", "?")) else "."
         raise InputError(f"{place}{key}: {error.problem}{ending}") from None
-    stated = dict(_entries(given.to_dict()))
-    defaults = {key: value for key, value in _entries(case.to_dict()) if key not in stated}
-    found = notes.without_effect(given.scheme, case, changes) | _removed_in_vain(changes)
-    case._provenance = Provenance(defaults, found)
+    stated = dict(entries(values_of(given)))
+    defaults = {key: value for key, value in entries(values_of(case)) if key not in stated}
+    found = notes.without_effect(given.scheme, case, changes, unused) | _removed_in_vain(changes)
+    case._provenance = Provenance(defaults, found, derived=derived)
     return case
+
+
+def _refuse_misspelt(unused: list[str], declared: Any, changes: dict[str, Any]) -> None:
+    """An override that adds a parameter, which nothing uses, was meant for another one."""
+    known = list(declared) if isinstance(declared, dict) else []
+    for name in unused:
+        if name not in known and (key := parameters.PREFIX + name) in changes:
+            hint = did_you_mean(name, known) if known else "Write its name in another key's value."
+            raise KeyProblem(key, f"the case has no such parameter, and no key uses it. {hint}")
 
 
 def _removed_in_vain(changes: dict[str, Any]) -> dict[str, str]:
@@ -237,7 +221,7 @@ def _removed_in_vain(changes: dict[str, Any]) -> dict[str, str]:
         key: f"has no effect: there is no such key. {_nearest_key(key)}"
         for key, value in changes.items()
         if value is None
-        and not key.startswith(OBSERVABLES)
+        and not key.startswith(USER_NAMED)
         and tuple(word for word in key.split(".") if not word.isdecimal()) not in known
     }
 
@@ -259,7 +243,7 @@ def _lowered(value: Any, prefix: str) -> Any:
         if lower in seen:
             raise KeyProblem(prefix + lower, "it is given twice, in different letter case")
         seen.add(lower)
-        table[str(key) if prefix == OBSERVABLES else lower] = _lowered(item, f"{prefix}{lower}.")
+        table[str(key) if prefix in USER_NAMED else lower] = _lowered(item, f"{prefix}{lower}.")
     for section, key in (("initial.", "gaussians"), ("equation.", "powers")):
         if prefix == section and isinstance(table.get(key), dict):
             table[key] = [table[key]]
@@ -303,31 +287,7 @@ def _apply(tables: dict[str, Any], changes: dict[str, Any]) -> None:
         if "initial.expression" in changes and isinstance(earlier, dict) and "seed" in earlier:
             tables["initial"] = {"seed": earlier["seed"]}
     for key, value in changes.items():
-        _assign(tables, key, _lowered(value, f"{key}."))
-
-
-def _assign(tables: dict[str, Any], key: str, value: Any) -> None:
-    holder: Any = tables
-    words = key.split(".")
-    for depth, word in enumerate(words):
-        place: str | int = word
-        if isinstance(holder, list) and word.isdecimal() and int(word) < len(holder):
-            place = int(word)
-        elif not isinstance(holder, dict):
-            above = ".".join(words[:depth])
-            if isinstance(holder, list):
-                raise KeyProblem(key, f"{above} is a list, with entries 0 to {len(holder) - 1}")
-            raise KeyProblem(key, f"{above} is a single value, with no keys of its own")
-        else:  # an observable may be named in another letter case
-            place = next((known for known in holder if known.lower() == word.lower()), word)
-        if value is None and isinstance(holder, dict) and place not in holder:
-            return
-        if depth < len(words) - 1:
-            holder = holder[place] if isinstance(place, int) else holder.setdefault(place, {})
-        elif value is not None:
-            holder[place] = value
-        else:
-            del holder[place]
+        assign(tables, key, _lowered(value, f"{key}."))
 
 
 def _first_problem(failure: ValidationError) -> KeyProblem:

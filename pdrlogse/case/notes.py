@@ -17,9 +17,11 @@ def notes_of(case: Case) -> list[str]:
     return [f"Note: {key} {note}" for key, note in case._provenance.notes.items()]
 
 
-def without_effect(scheme: SchemeSection, case: Case, changed: Collection[str]) -> dict[str, str]:
+def without_effect(
+    scheme: SchemeSection, case: Case, changed: Collection[str], unused_parameters: list[str]
+) -> dict[str, str]:
     """`scheme` is the section as it was given, and `changed` has the keys of the overrides."""
-    causes = {}
+    causes = {f"parameters.{name}": "no other key uses it" for name in unused_parameters}
     for key in ("sweeps", "start"):
         if getattr(scheme, key) and not scheme.stages:
             causes[f"scheme.{key}"] = f"only the SVM schemes take it, and this is {scheme.name}"

@@ -97,7 +97,7 @@ def parse_value(text: str) -> Any:
 
 def line_of(text: str, key: str) -> int | None:
     """The line that sets a dotted key, or failing that its table."""
-    wanted, table, seen, best = key.split("."), list[str](), dict[str, int](), None
+    wanted, table, seen, best = key.lower().split("."), list[str](), dict[str, int](), None
     for number, line in enumerate(text.lower().split("\n"), start=1):
         if header := re.match(r"\s*(\[\[?)\s*([a-z_][\w.]*)\s*\]\]?\s*(#|$)", line):
             table = path = header[2].split(".")

@@ -7,10 +7,10 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Annotated, Any, TypeVar, cast
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, ValidationInfo
 
 from pdrlogse.case.durations import has_unit, parse_duration
-from pdrlogse.case.expressions import constant
+from pdrlogse.case.expressions import NO_PARAMETERS, Parameters, constant
 from pdrlogse.errors import InputError
 from pdrlogse.spelling import option
 
@@ -34,7 +34,7 @@ def unwrapped(value: Any) -> Any:
 
 def number_argument(name: str, value: Any) -> float:
     with _blaming(name):
-        return _real(unwrapped(value))
+        return real_number(unwrapped(value))
 
 
 def whole_argument(name: str, value: Any) -> int:
@@ -76,9 +76,9 @@ def _blaming(name: str) -> Iterator[None]:
         raise InputError(f"{option(name)}: {error}.") from None
 
 
-def _real(value: Any) -> float:
+def real_number(value: Any, parameters: Parameters = NO_PARAMETERS) -> float:
     if isinstance(value, str):
-        return constant(value)
+        return constant(value, parameters)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"a number is needed, not {repr(value)[:40]}")
     if not -1e300 < cast(float, value) < 1e300:
@@ -86,8 +86,8 @@ def _real(value: Any) -> float:
     return float(value)
 
 
-def _count(value: Any) -> int:
-    number = _real(value)
+def _count(value: Any, parameters: Parameters = NO_PARAMETERS) -> int:
+    number = real_number(value, parameters)
     if number != math.floor(number):
         raise ValueError(f"a whole number is needed, not {repr(value)[:40]}")
     return int(number)
@@ -105,8 +105,8 @@ def _not_negative(value: float) -> float:
     return value
 
 
-def _seed(value: Any) -> int:
-    if not 0 <= (seed := _count(value)) < 2**53:  # beyond that, a float would drop digits
+def _seed(value: Any, parameters: Parameters) -> int:
+    if not 0 <= (seed := _count(value, parameters)) < 2**53:  # beyond that, a float drops digits
         raise ValueError(f"it must be between 0 and 2^53 − 1, not {str(value)[:40]}")
     return seed
 
@@ -117,13 +117,28 @@ def _switch(value: Any) -> bool:
     return str(value).strip().lower() == "true"
 
 
-def _for_each_axis(check: Callable[[Any], Any]) -> BeforeValidator:
-    """One value for all axes, or a list with one for each."""
+def _with_parameters(check: Callable[[Any, Parameters], Any]) -> BeforeValidator:
+    """A case's parameters are the context of its validation."""
 
-    def checked(value: Any) -> Any:
-        return tuple(map(check, value)) if isinstance(value, list | tuple) else check(value)
+    def checked(value: Any, info: ValidationInfo) -> Any:
+        return check(value, info.context or NO_PARAMETERS)
 
     return BeforeValidator(checked)
+
+
+def _for_each_axis(check: Callable[[Any, Parameters], Any]) -> BeforeValidator:
+    """One value for all axes, or a list with one for each."""
+
+    def checked(value: Any, parameters: Parameters) -> Any:
+        if isinstance(value, list | tuple):
+            return tuple(check(one, parameters) for one in value)
+        return check(value, parameters)
+
+    return _with_parameters(checked)
+
+
+def _width(value: Any, parameters: Parameters) -> float:
+    return _not_negative(real_number(value, parameters))
 
 
 def by_axis(value: Entry | tuple[Entry, ...], dimensions: int) -> tuple[Entry, ...]:
@@ -147,17 +162,17 @@ def _pairs(value: Any) -> Any:
     return rows
 
 
-def _cadence(value: Any) -> float | str:
+def _cadence(value: Any, parameters: Parameters) -> float | str:
     if isinstance(value, str) and has_unit(value):
         parse_duration(value)
         return value.strip().lower()
-    return _positive(_real(value))
+    return _positive(real_number(value, parameters))
 
 
 def _formula(value: Any) -> str:
     if isinstance(value, complex):
-        return f"{_real(value.real)!r} + {_real(value.imag)!r}j"
-    return value.strip() if isinstance(value, str) else repr(_real(value))
+        return f"{real_number(value.real)!r} + {real_number(value.imag)!r}j"
+    return value.strip() if isinstance(value, str) else repr(real_number(value))
 
 
 def at_most(limit: int) -> AfterValidator:
@@ -185,18 +200,18 @@ def _word(value: Any) -> Any:
 
 Word = BeforeValidator(_word)
 Listed = BeforeValidator(_listed)
-Number = Annotated[float, BeforeValidator(_real)]
+Number = Annotated[float, _with_parameters(real_number)]
 Positive = Annotated[Number, AfterValidator(_positive)]
 NotNegative = Annotated[Number, AfterValidator(_not_negative)]
-Seed = Annotated[int, BeforeValidator(_seed)]
+Seed = Annotated[int, _with_parameters(_seed)]
 Switch = Annotated[bool, BeforeValidator(_switch)]
-Switches = Annotated[bool | tuple[bool, ...], _for_each_axis(_switch)]
-Widths = Annotated[float | tuple[float, ...], _for_each_axis(lambda one: _not_negative(_real(one)))]
+Switches = Annotated[bool | tuple[bool, ...], _for_each_axis(lambda one, _: _switch(one))]
+Widths = Annotated[float | tuple[float, ...], _for_each_axis(_width)]
 Boundaries = Annotated[
-    str | tuple[str, ...], _for_each_axis(lambda one: _chosen(_word(one), BOUNDARIES))
+    str | tuple[str, ...], _for_each_axis(lambda one, _: _chosen(_word(one), BOUNDARIES))
 ]
-Count = Annotated[int, BeforeValidator(_count), AfterValidator(_positive), at_most(2**31 - 1)]
+Count = Annotated[int, _with_parameters(_count), AfterValidator(_positive), at_most(2**31 - 1)]
 Vector = Annotated[tuple[Number, ...], Listed]
 Bounds = Annotated[tuple[tuple[Number, Number], ...], BeforeValidator(_pairs)]
-Cadence = Annotated[float | str, BeforeValidator(_cadence)]
+Cadence = Annotated[float | str, _with_parameters(_cadence)]
 ExpressionText = Annotated[str, BeforeValidator(_formula)]

@@ -1,9 +1,10 @@
 """The columns that take passes of their own: the user's observables, and the momentum at walls."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdrlogse.case.columns import of_parts
 from pdrlogse.case.expressions import AXES, Expression
 from pdrlogse.case.schema import Case
 from pdrlogse.case.switches import cell_integrand, switches_of
@@ -32,16 +33,16 @@ class Observables:
         integrands = case.output.integrands(dimensions)
         axes = case.output.differentiated_axes(dimensions)
         self._derivatives = {axis: self._space.new_field() for axis in axes}
+        self.columns = case.output.observable_columns(dimensions)
         self._names = list(integrands)
-        jumping = {name: one for name, one in integrands.items() if switches_of(one)}
-        self._integrands = {
-            name: TracedExpression(one) for name, one in integrands.items() if name not in jumping
-        }
-        self._regional: dict[str, _RegionalIntegral] = {}
+        every = [_Integrand(name, one) for name, one in integrands.items()]
+        jumping = [one for one in every if switches_of(one.expression)]
+        self._integrands = [one for one in every if one not in jumping]
+        self._regional: list[_RegionalIntegral] = []
         if jumping:
             mask = _Mask(self._space)
-            for name, one in jumping.items():
-                self._regional[name] = _RegionalIntegral(one, self._space, self._derivatives, mask)
+            for one in jumping:
+                self._regional.append(_RegionalIntegral(one, self._space, self._derivatives, mask))
         self.has_any = bool(integrands or self._space.grid.walled_axes)
         self._last: _Measured | None = None
 
@@ -52,6 +53,14 @@ class Observables:
                 state.clock, self._columns(state.result.fields, state.clock.time)
             )
         return self._last.columns
+
+    def values(self, state: StepState) -> dict[str, float | complex]:
+        """As `measure`, but by the observables' names."""
+        found = self.measure(state)
+        return {
+            name: found[name] if name in found else complex(*(found[one] for one in of_parts(name)))
+            for name in self._names
+        }
 
     def has_measured(self, state: StepState) -> bool:
         return self._last is not None and self._last.clock is state.clock
@@ -67,13 +76,29 @@ class Observables:
         if self._integrands:
             found |= space.reduce(space.over_points(self._integrate, u=fields.u, time=time))
         if self._regional:
-            found |= {name: one.measure(fields.u, time) for name, one in self._regional.items()}
-            found |= {name: found.pop(name) for name in self._names}  # in the user's order
+            for one in self._regional:
+                found |= one.measure(fields.u, time)
+            found |= {column: found.pop(column) for column in self.columns}  # in the user's order
         return found
 
     def _integrate(self, point: Point, u: Complex, time: Real) -> dict[str, float]:
         variables = _variables(point, u, time, self._derivatives)
-        return {name: point.integral(one(variables).real) for name, one in self._integrands.items()}
+        return {
+            column: point.integral(part)
+            for one in self._integrands
+            for column, part in one.by_column(one.traced(variables)).items()
+        }
+
+
+class _Integrand:
+    def __init__(self, name: str, expression: Expression) -> None:
+        self.expression, self.traced, self._name = expression, TracedExpression(expression), name
+
+    def by_column(self, value: Any) -> dict[str, Any]:
+        if not self.expression.is_complex:
+            return {self._name: value.real}
+        columns = of_parts(self._name)
+        return {columns.real: value.real, columns.imag: value.imag}
 
 
 class _Mask:
@@ -98,33 +123,41 @@ class _RegionalIntegral:
     """
 
     def __init__(
-        self, integrand: Expression, space: Space, derivatives: dict[int, ComplexArray], mask: _Mask
+        self, integrand: _Integrand, space: Space, derivatives: dict[int, ComplexArray], mask: _Mask
     ) -> None:
         self._space, self._derivatives, self._mask = space, derivatives, mask
-        self._at_points, self._in_cells = TracedExpression(integrand), cell_integrand(integrand)
-        self._cut = CutCells(switches_of(integrand), space.grid, space.decomposition.subdomain)
+        self._integrand, self._in_cells = integrand, cell_integrand(integrand.expression)
+        switches = switches_of(integrand.expression)
+        self._cut = CutCells(switches, space.grid, space.decomposition.subdomain)
 
-    def measure(self, u: ComplexArray, time: float) -> float:
-        """Collective."""
+    def measure(self, u: ComplexArray, time: float) -> dict[str, float]:
+        """By the columns' names. Collective."""
         space, rules = self._space, self._cut.rules_at(time)
         self._mask.mark(rules)
         whole = space.reduce(space.over_points(self._integrate_whole_cells, u=u, time=time))
         with np.errstate(all="ignore"):
             terms = [self._terms(rule, u, time) for rule in rules]
-        return whole + space.grid.cell_volume * exact_sum(space.decomposition.comm, terms)
+        comm, volume = space.decomposition.comm, space.grid.cell_volume
+        return {
+            column: value + volume * exact_sum(comm, [one[column] for one in terms])
+            for column, value in whole.items()
+        }
 
-    def _integrate_whole_cells(self, point: Point, u: Complex, time: Real) -> float:
-        value = self._at_points(_variables(point, u, time, self._derivatives)).real
-        return point.integral(where(point.read_real(self._mask.field) > 0, real(0), value))
+    def _integrate_whole_cells(self, point: Point, u: Complex, time: Real) -> dict[str, float]:
+        value = self._integrand.traced(_variables(point, u, time, self._derivatives))
+        is_cut = point.read_real(self._mask.field) > 0
+        return {
+            column: point.integral(where(is_cut, real(0), part))
+            for column, part in self._integrand.by_column(value).items()
+        }
 
-    def _terms(self, rule: Rule, field: ComplexArray, time: float) -> RealArray:
+    def _terms(self, rule: Rule, field: ComplexArray, time: float) -> dict[str, RealArray]:
         """The field has its point's value all over a cell, which is an error of second order."""
         u = field.take(rule.cells)
         variables = {**rule.coordinates, "t": time, "u": u, "density": u.real**2 + u.imag**2}
         for axis, derivative in self._derivatives.items():
             variables[f"u_{AXES[axis]}"] = derivative.take(rule.cells)
-        terms: RealArray = rule.weights * self._in_cells(variables)
-        return terms
+        return self._integrand.by_column(rule.weights * self._in_cells(variables))
 
 
 def _variables(

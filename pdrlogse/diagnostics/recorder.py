@@ -145,7 +145,7 @@ class Diagnostics:
             series, known = self._series(), {one["kind"] for one in self.given}
             if self._pending_rows:
                 self._on_rows(rows := self._rows(series))
-                of_the_observables = warnings.of_the_observables(self._problem.case, rows)
+                of_the_observables = warnings.of_the_observables(self.observables.columns, rows)
                 self.given = warnings.merged(self.given, of_the_observables)
             self.given = self._with_warnings_of(series)
             self._pending_rows, self._observed = [], []

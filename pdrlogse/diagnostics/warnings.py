@@ -1,12 +1,12 @@
 """Warnings that a run may be wrong although it conserves: one of each kind, at its worst."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from pdrlogse.case.columns import CUT_ERROR
-from pdrlogse.case.schema import Case, has_noise
+from pdrlogse.case.schema import has_noise
 from pdrlogse.diagnostics import advice
 from pdrlogse.diagnostics.series import Columns, Series
 from pdrlogse.equation.term import Conserved
@@ -119,9 +119,10 @@ def of_the_grid(problem: Problem, series: Series) -> Iterator[RunWarning]:
         yield from _above(LARGEST_CUT_ERROR, "cuts", CUT_ERROR, series.cut_error, series, cuts)
 
 
-def of_the_observables(case: Case, rows: Columns) -> Iterator[RunWarning]:
-    for name in case.output.observables or ():
-        if not (is_finite := np.isfinite(rows[name])).all():
+def of_the_observables(columns: Mapping[str, str], rows: Columns) -> Iterator[RunWarning]:
+    """`columns` has the name of the observable that each column belongs to."""
+    for column, name in columns.items():
+        if not (is_finite := np.isfinite(rows[column])).all():
             time = float(rows["time"][np.argmin(is_finite)])
             message = (
                 f"output.observables.{name} is not finite at t = {time:g}. Guard its divisions and "

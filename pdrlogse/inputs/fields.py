@@ -81,7 +81,7 @@ def initial_values(initial: InitialSection, grid: Grid) -> Callable[[Box], Any]:
 
 def key_values(case: Case, key: str, grid: Grid, time: float = 0.0) -> Callable[[Box], Any]:
     """Of a key of [equation] that holds a formula, in a box of points."""
-    formula = case.equation.formulas(len(grid.points))[key]
+    formula = case.equation.formula(key, len(grid.points))
     return _in_box(functools.partial(formula, t=time), grid)
 
 
@@ -124,7 +124,7 @@ def real_if_it_is(comm: MPI.Intracomm, values: Array) -> Array:
 
 
 def _gaussian(gaussian: Gaussian, mesh: tuple[RealArray, ...]) -> Any:
-    value: Any = gaussian.amplitude
+    value: Any = gaussian.amplitude * np.exp(1j * gaussian.phase)
     for x, center, k in zip(mesh, gaussian.center or (), gaussian.wavevector or (), strict=True):
         value = value * np.exp(-0.5 * ((x - center) / (gaussian.width or 1)) ** 2 + 1j * k * x)
     return value

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from mpi4py import MPI
 
 from pdrlogse.case.loading import Overrides, load_case
-from pdrlogse.case.schema import Case
+from pdrlogse.case.schema import Case, problem_formulas
 from pdrlogse.case.values import split_array_name
 from pdrlogse.errors import InputError
 from pdrlogse.runtime.parallel import on_root
@@ -127,7 +127,7 @@ def restore_newest(
 
 def check_same_problem(stored: Case, wanted: Case, may_regrid: bool) -> None:
     before, after = _problem(stored), _problem(wanted)
-    changed = [key for key in before if before[key] != after[key]]
+    changed = [key for key in before if key in after and before[key] != after[key]]
     if changed == ["grid.points"] and may_regrid:
         return
     if changed:
@@ -151,7 +151,7 @@ def _other_initial(before: Any, after: Any) -> str:
 
 def _problem(case: Case) -> dict[str, Any]:
     """What a restart may not change: every key that is not `ADJUSTABLE`."""
-    tables = case.model_dump(mode="json", by_alias=True, exclude=ADJUSTABLE)
+    tables = case.model_dump(mode="json", by_alias=True, exclude=ADJUSTABLE | {"parameters": True})
     # Files may have moved, so their folders do not count.
     initial = tables.pop("initial") or {}
     keys = {}
@@ -160,6 +160,9 @@ def _problem(case: Case) -> dict[str, Any]:
             if isinstance(value, str):
                 value = "an array file" if split_array_name(value) else "".join(value.split())
             keys[f"{section}.{key}"] = value
+    # A number that uses a parameter is worked out, but the text of a formula hides its value.
+    for formula in problem_formulas(case):
+        keys |= {f"parameters.{name}": value for name, value in formula.parameters.items()}
     return keys | {"initial": Path(initial["file"]).name if initial.get("file") else initial}
 
 

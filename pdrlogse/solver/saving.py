@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pdrlogse.case.loading import to_toml
+from pdrlogse.case.writing import to_toml
 from pdrlogse.schemes.base import Fields
 from pdrlogse.solver.problem import Problem
 from pdrlogse.solver.starting import Inputs

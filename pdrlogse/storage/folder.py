@@ -9,8 +9,9 @@ import time
 from pathlib import Path
 from typing import Any
 
-from pdrlogse.case.loading import LARGEST_FILE, SAVED_MARK, Source, case_text, parse_case, to_toml
+from pdrlogse.case.loading import LARGEST_FILE, SAVED_MARK, Source, case_text, parse_case
 from pdrlogse.case.schema import Case
+from pdrlogse.case.writing import to_toml
 from pdrlogse.errors import InputError
 from pdrlogse.runtime import paths
 from pdrlogse.spelling import option

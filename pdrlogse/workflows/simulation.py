@@ -209,8 +209,8 @@ class Simulation:
         return tuple(np.meshgrid(*axes, indexing="ij", sparse=True))
 
     @property
-    def observables(self) -> dict[str, float]:
-        """The present values of the case's `output.observables`."""
+    def observables(self) -> dict[str, Any]:
+        """The present values of the case's `output.observables`, each a float or a complex."""
         return self._measure_observables()
 
     @property
@@ -268,15 +268,14 @@ class Simulation:
         finally:
             self._is_observed, self._shown = False, None
 
-    def _measure_observables(self) -> dict[str, float]:
+    def _measure_observables(self) -> dict[str, float | complex]:
         """Done before a user's code runs, so that one rank alone may read them."""
-        if not (names := self.case.output.observables):
+        if not self.case.output.observables:
             return {}
         now, observables = self._stepper.now, self._diagnostics.observables
         if not observables.has_measured(now):  # only after an interrupt can it be closed
             self._check_open()
-        columns = observables.measure(now)
-        return {name: columns[name] for name in names}
+        return observables.values(now)
 
     def integrate(self, values: ArrayLike) -> Any:
         """The integral over the box, of values at the points of `u`. The same on all ranks."""

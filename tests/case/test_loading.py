@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pdrlogse import InputError, load_case
-from pdrlogse.case.loading import builtin_cases, parse_case, parse_settings, to_toml
+from pdrlogse.case.loading import builtin_cases, parse_case, parse_settings
+from pdrlogse.case.writing import to_toml
 
 CLEAN = """\
 [equation]

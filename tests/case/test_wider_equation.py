@@ -8,8 +8,9 @@ from helpers import coordinates_of, line, small, warnings_of
 
 import pdrlogse
 from pdrlogse.case.expressions import Expression
-from pdrlogse.case.loading import parse_case, to_toml
+from pdrlogse.case.loading import parse_case
 from pdrlogse.case.notes import notes_of
+from pdrlogse.case.writing import to_toml
 
 
 @pytest.mark.parametrize(
@@ -60,7 +61,7 @@ def test_expression(text, values):
         ({"grid.boundaries": "wall"}, "not one of periodic, dirichlet, neumann"),
         ({"grid.boundaries": ["neumann"]}, "one entry for each axis"),
         ({"output.observables": "density"}, "a table of keys is needed"),
-        ({"output.observables.a": "conj(u) * u_x"}, "it is complex"),
+        ({"output.observables": {"a": "u", "A_imag": "x"}}, "fills the column a_imag"),
         ({"output.observables.a": "abs(u_z)"}, "'u_z' is unknown"),
         ({"output.observables.Mass": "density"}, "has a column of this name"),
         ({"output.observables": {"a": "1", "A": "2"}}, "given twice"),

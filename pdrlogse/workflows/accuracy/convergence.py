@@ -8,7 +8,8 @@ import numpy as np
 from mpi4py import MPI
 
 from pdrlogse.case.loading import load_case
-from pdrlogse.case.schema import EPSILON_RANGE, Case, has_noise
+from pdrlogse.case.rules import EPSILON_RANGE
+from pdrlogse.case.schema import Case, has_noise
 from pdrlogse.case.values import choice_argument, whole_argument
 from pdrlogse.errors import InputError, RunError
 from pdrlogse.inputs.user_fields import NO_USER_FIELDS, UserFields

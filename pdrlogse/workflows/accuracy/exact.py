@@ -43,7 +43,7 @@ def exact_solution(case: Case) -> Callable[..., Any] | None:
     )
     q, p = np.array(start.center), np.array(start.wavevector)
     a = np.full(len(q), (start.width or 1.0) ** -2)
-    g = np.log(complex(start.amplitude)) + 1j * p @ q
+    g = np.log(complex(start.amplitude)) + 1j * (p @ q + start.phase)
 
     def slope(_time: float, state: Array) -> Array:
         a, q, p = state[1:].reshape(3, -1)

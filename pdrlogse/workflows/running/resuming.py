@@ -16,13 +16,24 @@ from pdrlogse.workflows.running.job import Job
 
 
 def _check_same_observables(stored: Case, wanted: Case) -> None:
-    before, after = stored.output.observables or {}, wanted.output.observables or {}
-    for name in sorted(before.keys() & after.keys()):
-        if "".join(before[name].lower().split()) != "".join(after[name].lower().split()):
+    """A column of diagnostics.csv must mean the same in all its rows."""
+    before, after, dimensions = stored.output, wanted.output, len(stored.grid.points)
+    old_names = before.observable_columns(dimensions)
+    for column, name in after.observable_columns(dimensions).items():
+        if not (old_name := old_names.get(column, name if name in old_names.values() else None)):
+            continue
+        old, new = before.integrand(old_name, dimensions), after.integrand(name, dimensions)
+        if "".join(old.text.lower().split()) != "".join(new.text.lower().split()):
             raise InputError(
-                f"output.observables.{name} is {after[name]!r}, but the run's column holds "
-                f"{before[name]!r}. Give the new one another name."
+                f"output.observables.{name} is {new.text!r}, but the run's column holds "
+                f"{old.text!r}. Give the new one another name."
             )
+        for parameter, value in old.parameters.items():
+            if new.parameters[parameter] != value:
+                raise InputError(
+                    f"parameters.{parameter} is {new.parameters[parameter]}, but the run's column "
+                    f"{column} was measured with {value}. Give the changed observable another name."
+                )
 
 
 def _announce(job: Job, found: Resumption) -> None:
