@@ -13,12 +13,13 @@ if TYPE_CHECKING:
     from pdrlogse.case.loading import load_case
     from pdrlogse.case.schema import Case
     from pdrlogse.postprocess.pictures.plotting import plot
-    from pdrlogse.postprocess.reading import open_diagnostics, open_run
+    from pdrlogse.postprocess.reading import open_diagnostics, open_run, open_sweep
     from pdrlogse.workflows.accuracy.convergence_report import converge
     from pdrlogse.workflows.accuracy.verification_report import verify
     from pdrlogse.workflows.ground_state import ground_state
     from pdrlogse.workflows.running.starting import restart, run
     from pdrlogse.workflows.simulation import Observer, Simulation
+    from pdrlogse.workflows.sweeping.sweep import sweep
 
 __all__ = [
     "Case",
@@ -32,9 +33,11 @@ __all__ = [
     "load_case",
     "open_diagnostics",
     "open_run",
+    "open_sweep",
     "plot",
     "restart",
     "run",
+    "sweep",
     "verify",
 ]
 
@@ -48,9 +51,11 @@ _HOMES = {
     "load_case": "case.loading",
     "open_diagnostics": "postprocess.reading",
     "open_run": "postprocess.reading",
+    "open_sweep": "postprocess.reading",
     "plot": "postprocess.pictures.plotting",
     "restart": "workflows.running.starting",
     "run": "workflows.running.starting",
+    "sweep": "workflows.sweeping.sweep",
     "verify": "workflows.accuracy.verification_report",
 }
 

@@ -26,6 +26,12 @@ class StepFailed(RunError):
     """A step could not be taken. The state before it is sound."""
 
 
+class Interrupted(RunError):
+    """A signal or the wall time ended the work before there was anything to save."""
+
+    exit_status = STOPPED
+
+
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or else all of them."""
     choices = list(choices)

@@ -1,13 +1,19 @@
 """What can be checked of a case on a login node, without ranks or the run's memory."""
 
 import functools
+import math
 from collections.abc import Callable, Iterator
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+import tomli_w
 
-from pdrlogse.batch.memory import nodes_of_ranks
+from pdrlogse.batch.memory import megabytes_for, nodes_of_ranks
+from pdrlogse.case.loading import anchored_tables, case_maker, load_case, parse_settings
+from pdrlogse.case.notes import notes_of
 from pdrlogse.case.schema import Case
+from pdrlogse.case.writing import to_toml
 from pdrlogse.equation.drive import SAMPLE_TIMES, Drive
 from pdrlogse.equation.equation import Equation
 from pdrlogse.equation.term import Setting
@@ -27,9 +33,58 @@ from pdrlogse.solver.cutting import advice_on_strips, parts_of_ranks
 from pdrlogse.solver.reopening import check_same_problem
 from pdrlogse.solver.stiffness import StepLimit
 from pdrlogse.spectral.grid import Grid
-from pdrlogse.storage.folder import RunFolder
+from pdrlogse.storage.folder import RunFolder, refuse_if_member
+from pdrlogse.sweeps.folder import SweepFolder
+from pdrlogse.sweeps.plan import count_groups, make_plan, refusal
+from pdrlogse.sweeps.variations import parse_variations
 
 MOST_POINTS = 2**26  # formulas are tried on grids up to this size, which takes a few seconds
+
+
+class Checked(NamedTuple):
+    """What a batch script needs to know of the work."""
+
+    case_text: str
+    arguments: list[str]  # of `pdrlogse job`
+    megabytes: int  # for each rank
+
+
+def checked_run(source: str, settings: list[str], ranks: int, nodes: int, out: Path) -> Checked:
+    case = load_case(source, parse_settings(settings))
+    for note in notes_of(case):
+        notices.give(note)
+    refuse_if_member(out)
+    check_before_queueing(case, ranks, nodes, RunFolder(out))
+    return Checked(to_toml(case), [], megabytes_for(case, ranks, nodes))
+
+
+def checked_sweep(
+    source: str,
+    settings: list[str],
+    vary: list[str],
+    ranks_per_run: int,
+    ranks: int,
+    nodes: int,
+    out: Path,
+) -> Checked:
+    """The script gets the case as it was written, so that its defaults follow the varied keys."""
+    count_groups(ranks, ranks_per_run)
+    (folder := SweepFolder(out)).check_usable()
+    overrides, variations = parse_settings(settings), parse_variations(vary)
+    plan = make_plan(case_maker(source), overrides, variations, folder.member_names())
+    for note in plan.notes:
+        notices.give(note)
+    own_nodes, megabytes = math.ceil(ranks_per_run / math.ceil(ranks / nodes)), 0
+    for member in plan.distinct_members():
+        case = plan.case_of(member)
+        try:
+            check_before_queueing(case, ranks_per_run, own_nodes, folder.member(member.folder_name))
+        except InputError as error:
+            raise refusal(member.description, error) from None
+        megabytes = max(megabytes, megabytes_for(case, ranks_per_run, own_nodes))
+    arguments = [f"--set={one}" for one in settings] + [f"--vary={one}" for one in vary]
+    arguments.append(f"--ranks-per-run={ranks_per_run}")
+    return Checked(tomli_w.dumps(anchored_tables(source)), arguments, megabytes)
 
 
 def check_before_queueing(case: Case, ranks: int, nodes: int, folder: RunFolder) -> None:

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from pdrlogse.backends import choose_backend
-from pdrlogse.case.schema import Case
+from pdrlogse.case.schema import Case, input_files
 from pdrlogse.inputs.arrays.formats import is_sliceable, kind_of
 from pdrlogse.inputs.files import locate
 from pdrlogse.runtime.arrays import shares
@@ -40,11 +40,7 @@ def megabytes_for(case: Case, ranks: int, nodes: int) -> int:
     if ranks > nodes:
         sizes += [part.points * _counted_twice(footprint, part.process_grid) for part in parts]
     by_node = np.bincount(places, sizes)
-    files = [
-        case.initial and case.initial.file,
-        *map(case.equation.sources.get, case.equation.file_keys),
-    ]
-    paths = [locate(file)[0] for file in files if file]
+    paths = [locate(file)[0] for file in input_files(case).values()]
     if any(faults.is_regular_file(path) and not is_sliceable(kind_of(path)) for path in paths):
         by_node[0] += WHOLE_FILE_BYTES * Grid.of(case).size
     return math.ceil((RANK_BYTES + MARGIN * float(max(by_node / np.bincount(places)))) / 2**20)

@@ -11,8 +11,6 @@ from pathlib import Path
 from pdrlogse.batch.environment import for_new_job
 from pdrlogse.case.durations import slurm_duration
 from pdrlogse.case.loading import LARGEST_FILE
-from pdrlogse.case.schema import Case
-from pdrlogse.case.writing import to_toml
 from pdrlogse.errors import InputError
 from pdrlogse.runtime import paths
 from pdrlogse.runtime.peeking import first_bytes
@@ -23,6 +21,8 @@ LONGEST_NOTICE = 300  # seconds between SIGUSR1 and the time limit
 
 @dataclass(frozen=True)
 class Request:
+    case_text: str
+    arguments: list[str]  # of `pdrlogse job`, for a sweep
     out: Path
     nodes: int
     ntasks: int
@@ -32,10 +32,10 @@ class Request:
     megabytes: int | None  # for each rank
 
 
-def batch_script(case: Case, request: Request) -> str:
+def batch_script(request: Request) -> str:
     """It holds the case, so that editing the case file cannot change a queued job."""
     out = str(request.out.absolute())
-    for text in (out, request.launcher, sys.executable, *request.modules):
+    for text in (out, request.launcher, sys.executable, *request.modules, *request.arguments):
         if not text.isprintable() or "\\" in text:
             raise InputError(
                 f"{text!r} has a line break, a backslash or a control character, which a batch "
@@ -46,7 +46,9 @@ def batch_script(case: Case, request: Request) -> str:
     log = out.replace("%", "%%").replace('"', '\\"')
     modules = [f"module load {shlex.quote(name)}" for name in request.modules]
     command = [sys.executable, "-m", "pdrlogse", "job", "-", "--out", out]
-    command.append(f"--launcher={request.launcher}")
+    command += [f"--launcher={request.launcher}", *request.arguments]
+    # The paths in a case are absolute, but those in the arguments may be relative.
+    moving = [f"cd {shlex.quote(os.getcwd())}"] if request.arguments else []
     return "\n".join(
         [
             "#!/bin/bash",
@@ -65,25 +67,26 @@ def batch_script(case: Case, request: Request) -> str:
             "# Site modules go here.",
             *modules,
             "",
+            *moving,
             f"exec {shlex.join(command)} <<'END_OF_CASE'",
-            to_toml(case) + "END_OF_CASE",
+            request.case_text + "END_OF_CASE",
             "",
         ]
     )
 
 
-def submit(case: Case, request: Request, arguments: list[str]) -> str:
+def submit(request: Request, arguments: list[str]) -> str:
     """Save the script in the run folder and queue it. Returns what to tell the user."""
     out, note = request.out, ""
     path, existed = out.absolute() / "job.sh", faults.is_present(out)
-    result = _queue(batch_script(case, request), path, arguments)
+    result = _queue(batch_script(request), path, arguments)
     # Some sites give out memory with whole nodes only, or do not count it at all.
     if result.returncode and request.megabytes and "mem" in result.stderr.lower():
         note = (
             f"\nNote: sbatch refused {request.megabytes} MB for each rank, so the job asks for no "
             "memory. If the case does not fit, the run will say so."
         )
-        result = _queue(batch_script(case, replace(request, megabytes=None)), path, arguments)
+        result = _queue(batch_script(replace(request, megabytes=None)), path, arguments)
     if result.returncode:
         if not existed:
             path.unlink()

@@ -19,28 +19,41 @@ from pdrlogse.runtime import paths, signals
 from pdrlogse.storage import atomic, faults
 from pdrlogse.storage.folder import RunFolder
 from pdrlogse.storage.status import Status
+from pdrlogse.sweeps.folder import Manifest, SweepFolder
 
 OUT_OF_TIME = ("walltime", "SIGUSR1")
 
 
-class Run(NamedTuple):
-    """The arguments of `pdrlogse run`."""
+class Work(NamedTuple):
+    """The arguments of `pdrlogse run`, or if it has `variations`, of `pdrlogse sweep`."""
 
     case: str
     settings: list[str]
     walltime: str | None
     out: Path
+    variations: list[str]
+    ranks_per_run: int
 
     def command(self, signal_file: Path) -> list[str]:
         options = [f"--out={self.out}", "--resume", f"--signal-file={signal_file}"]
         options += [f"--set={setting}" for setting in self.settings]
         options += [f"--walltime={self.walltime}"] if self.walltime else []
-        return [sys.executable, "-m", "pdrlogse", "run", *options, "--", self.case]
+        name = "sweep" if self.variations else "run"
+        if self.variations:
+            options += [f"--vary={variation}" for variation in self.variations]
+            options.append(f"--ranks-per-run={self.ranks_per_run}")
+        return [sys.executable, "-m", "pdrlogse", name, *options, "--", self.case]
+
+    def status(self) -> Status | Manifest | None:
+        return SweepFolder(self.out).manifest() if self.variations else RunFolder(self.out).status()
 
     def is_over(self) -> bool:
-        """By the checkpoints: the status of a run that failed may be ahead of them."""
+        """If it wrote no status. A run that is over writes none, but a sweep always does."""
         from pdrlogse.storage.header import DamagedFile, read_header
 
+        if self.variations:
+            return False
+        # By the checkpoints: the status of a run that failed may be ahead of them.
         end = load_case(self.case, parse_settings(self.settings)).time.end
         for path in reversed(RunFolder(self.out).checkpoints()):
             with contextlib.suppress(DamagedFile):
@@ -63,15 +76,15 @@ def save_case(standard_input: BinaryIO, out: Path) -> Path:
     return path
 
 
-def supervise(run: Run, launcher: str, requeue: bool) -> int:
+def supervise(run: Work, launcher: str, requeue: bool) -> int:
     """Start or resume the run under the launcher, and return the job's exit status."""
     for name in stale_in_job(os.environ):
         del os.environ[name]
     job, folder = SlurmJob(), RunFolder(run.out)
-    before = folder.status()
+    before = run.status()
     exit_status = _launch(job, launcher, run)
     # srun -K and mpirun may kill ranks that are slow to exit, so the status file knows best.
-    written = status if (status := folder.status()) != before else None
+    written = status if (status := run.status()) != before else None
     state = written.state if written else None
     if state == "finished" or (state is None and exit_status == 0 and run.is_over()):
         return 0
@@ -85,7 +98,7 @@ def supervise(run: Run, launcher: str, requeue: bool) -> int:
     return STOPPED if state == "stopped" else exit_status or 1
 
 
-def _launch(job: SlurmJob, launcher: str, run: Run) -> int:
+def _launch(job: SlurmJob, launcher: str, run: Work) -> int:
     """A signal reaches the ranks as a file, since a launcher that is a script would die of it."""
     environment, signal_file = dict(os.environ), atomic.temporary_name(run.out / "signal")
     if "SLURM_JOB_END_TIME" not in environment and (left := job.time_left()):  # before SLURM 23.02
@@ -102,7 +115,7 @@ def _launch(job: SlurmJob, launcher: str, run: Run) -> int:
     return child.returncode if child.returncode >= 0 else 1
 
 
-def _decide(job: SlurmJob, folder: RunFolder, written: Status | None) -> Decision | None:
+def _decide(job: SlurmJob, folder: RunFolder, written: Status | Manifest | None) -> Decision | None:
     """`written` is the status that this job left. None if the ranks died of their own failure."""
     stopped = written if written and written.state == "stopped" else None
     is_out_of_time = stopped is not None and stopped.reason in OUT_OF_TIME
@@ -122,8 +135,7 @@ def _decide(job: SlurmJob, folder: RunFolder, written: Status | None) -> Decisio
         return Decision(True, "a node does not answer") if is_cut_off else None
     if not is_out_of_time:
         return told_to_stop
-    # Any job takes one step, even if writing needs all the rest of its time.
-    if stopped.step - stopped.start_step <= (1 if stopped.reason == "walltime" else 0):
+    if not stopped.has_progressed:
         return Decision(False, "the run had no time to make progress, so it needs a longer limit")
     return Decision(True, "its time is up")
 

@@ -3,11 +3,12 @@
 import contextlib
 import copy
 import dataclasses
+import functools
 import io
 import os
 import re
 import typing
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -46,18 +47,34 @@ def load_case(source: Source = DEFAULT_CASE, overrides: Overrides | None = None)
     Defaults that depend on other keys follow them, also in a case that was loaded before.
     Raises InputError for anything that is wrong.
     """
+    return case_maker(source)(overrides or {})
+
+
+def case_maker(source: Source) -> Callable[[Overrides], Case]:
+    """`load_case` for many sets of overrides. A file is read only now, and the result pickles."""
     if isinstance(source, Case):
-        return _changed(source, overrides or {})
+        return functools.partial(_changed, source)
     if isinstance(source, Mapping):
-        return _build(source, overrides or {}, Path())
+        return functools.partial(_build, source, folder=Path())
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A case is a name, a path, a dict or a Case, not {repr(source)[:40]}.")
-    path = _find(os.fspath(source))
+    path = _find(name := os.fspath(source))
+    return functools.partial(parse_case, _read(path), name, folder=path.parent)
+
+
+def anchored_tables(name: str) -> dict[str, Any]:
+    """The tables of a case file as it has them, but with absolute paths. They are not checked."""
+    path = _find(name)
+    tables: dict[str, Any] = _lowered(parse_toml(_read(path), name), "")
+    _anchor_paths(tables, path.parent)
+    return tables
+
+
+def _read(path: Path) -> str:
     try:
-        data = first_bytes(path, LARGEST_FILE + 1)
+        return case_text(first_bytes(path, LARGEST_FILE + 1), str(path))
     except OSError as error:
         raise InputError(f"The case file {path} cannot be read: {error.strerror}.") from None
-    return parse_case(case_text(data, str(path)), os.fspath(source), overrides, path.parent)
 
 
 def case_text(data: bytes, name: str) -> str:
@@ -97,8 +114,12 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
         key, _, text = setting.partition("=")
         if not key.strip() or not text.strip():
             raise InputError(f"--set needs KEY=VALUE, as in --set time.end=10, not {setting!r}.")
-        overrides[key.strip()] = None if text.strip().lower() == "none" else parse_value(text)
+        overrides[key.strip()] = parse_setting_value(text)
     return overrides
+
+
+def parse_setting_value(text: str) -> Any:
+    return None if text.strip().lower() == "none" else parse_value(text)
 
 
 def builtin_cases() -> dict[str, Path]:

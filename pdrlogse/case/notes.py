@@ -13,8 +13,12 @@ from pdrlogse.case.schema import (
 OUT_OF_SIGHT = 6  # widths from the box, beyond which a Gaussian adds nothing to it
 
 
+def notes_by_key(case: Case) -> dict[str, str]:
+    return case._provenance.notes
+
+
 def notes_of(case: Case) -> list[str]:
-    return [f"Note: {key} {note}" for key, note in case._provenance.notes.items()]
+    return [f"Note: {key} {note}" for key, note in notes_by_key(case).items()]
 
 
 def without_effect(

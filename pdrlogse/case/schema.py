@@ -230,6 +230,14 @@ def values_of(case: Case) -> dict[str, Any]:
     return case.model_dump(mode="json", by_alias=True, exclude_none=True)
 
 
+def input_files(case: Case) -> dict[str, str]:
+    """The values of the keys that name array files, by their dotted keys."""
+    found = {f"equation.{key}": case.equation.sources[key] for key in case.equation.file_keys}
+    return found | (
+        {"initial.file": case.initial.file} if case.initial and case.initial.file else {}
+    )
+
+
 def problem_formulas(case: Case) -> list[Expression]:
     """Those of the equation and of the initial data."""
     dimensions = len(case.grid.points)

@@ -22,6 +22,7 @@ from pdrlogse.cli import (
     restart,
     run,
     submit,
+    sweep,
     verify,
 )
 from pdrlogse.errors import PdrlogseError
@@ -38,6 +39,7 @@ app = typer.Typer(
 for module in (
     run,
     restart,
+    sweep,
     cases,
     info,
     plot,

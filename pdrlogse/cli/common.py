@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from pdrlogse.errors import InputError
 from pdrlogse.runtime import launcher, libraries
 
 if TYPE_CHECKING:
@@ -21,6 +22,18 @@ CaseName = Annotated[
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the case, as in time.end=10."),
+]
+Variations = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--vary",
+        metavar="KEY=VALUES",
+        help="A key to vary, with values a,b,c or a range first:last:count; may be repeated.",
+    ),
+]
+RanksPerRun = Annotated[
+    int | None,
+    typer.Option(min=1, metavar="P", help="The ranks of each run of a sweep; by default 1."),
 ]
 Walltime = Annotated[
     str | None,
@@ -57,6 +70,12 @@ def print_notes_on_files(comm: "MPI.Intracomm", case: "Case") -> None:
 
     for note in on_root(comm, lambda: inspect_files(case)):
         print(note, file=sys.stderr)
+
+
+def group_size(ranks_per_run: int | None, vary: list[str] | None) -> int:
+    if ranks_per_run and not vary:
+        raise InputError("--ranks-per-run is for a sweep. Give --vary too, or leave it out.")
+    return ranks_per_run or 1
 
 
 def serial() -> None:

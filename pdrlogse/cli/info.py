@@ -11,26 +11,45 @@ from pdrlogse.cli.common import serial
 
 def command(
     path: Annotated[
-        Path, typer.Argument(metavar="DIR|FILE", help="A run folder, a checkpoint or a snapshot.")
+        Path, typer.Argument(metavar="DIR|FILE", help="A run, a sweep, a checkpoint or a snapshot.")
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
 ) -> None:
-    """Show how a run stands, also while it is going."""
+    """Show how a run or a sweep stands, also while it is going."""
     serial()
-    from pdrlogse.postprocess.summary import summarise
+    from pdrlogse.postprocess.summary import summarise, summarise_sweep
+    from pdrlogse.storage.folder import holds_sweep
 
-    facts = summarise(path)
+    is_sweep = holds_sweep(path)
+    facts = summarise_sweep(path) if is_sweep else summarise(path)
     if as_json:
         print(json.dumps(facts, indent=2))
         return
-    for label, text in _lines(facts):
+    for label, text in _lines_of_a_sweep(facts) if is_sweep else _lines(facts):
         print(f"{label:<12}{text}")
+
+
+def _state(facts: dict[str, Any]) -> tuple[str, str]:
+    return "state", facts["state"] + f" ({facts['reason']})" * bool(facts["reason"])
+
+
+def _lines_of_a_sweep(facts: dict[str, Any]) -> list[tuple[str, str]]:
+    from pdrlogse.sweeps.variations import listed
+
+    return [
+        ("path", facts["path"]),
+        _state(facts),
+        *(("varied", listed(key, labels)) for key, labels in facts["varied"].items()),
+        ("runs", ", ".join(f"{count} {state}" for state, count in facts["runs"].items())),
+        *(("warning", text) for text in facts["warnings"]),
+        *(("failed", text) for text in facts["failures"]),
+    ]
 
 
 def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
     lines = [("path", facts["path"])]
     if "state" in facts:
-        lines.append(("state", facts["state"] + f" ({facts['reason']})" * bool(facts["reason"])))
+        lines.append(_state(facts))
     if case := facts["case"]:
         points = " × ".join(map(str, case["grid"]["points"]))
         lines.append(("case", f"{case['scheme']['name']} on {points} points"))

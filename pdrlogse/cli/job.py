@@ -6,7 +6,16 @@ from typing import Annotated
 
 import typer
 
-from pdrlogse.cli.common import CaseName, Launcher, Settings, Walltime, serial
+from pdrlogse.cli.common import (
+    CaseName,
+    Launcher,
+    RanksPerRun,
+    Settings,
+    Variations,
+    Walltime,
+    group_size,
+    serial,
+)
 
 
 def command(
@@ -14,16 +23,20 @@ def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder.")],
     launcher: Launcher = "srun",
     settings: Settings = None,
+    vary: Variations = None,
+    ranks_per_run: RanksPerRun = None,
     walltime: Walltime = None,
     requeue: Annotated[bool, typer.Option(help="Whether to go on in another allocation.")] = True,
 ) -> None:
-    """In a batch script: launch the run, and requeue when time is up.
+    """In a batch script: launch the run or the sweep, and requeue when time is up.
 
     The CASE - is read from standard input.
     """
     serial()
-    from pdrlogse.batch.supervisor import Run, save_case, supervise
+    from pdrlogse.batch.supervisor import Work, save_case, supervise
 
+    size = group_size(ranks_per_run, vary)
     if case == "-":
         case = str(save_case(sys.stdin.buffer, out))
-    raise typer.Exit(supervise(Run(case, settings or [], walltime, out), launcher, requeue))
+    work = Work(case, settings or [], walltime, out, vary or [], size)
+    raise typer.Exit(supervise(work, launcher, requeue))

@@ -13,7 +13,7 @@ from pdrlogse.cli.common import serial
 def command(
     runs: Annotated[
         list[Path],
-        typer.Argument(metavar="DIR...", help="A run or a snapshot; or several runs, to compare."),
+        typer.Argument(metavar="DIR...", help="A run, a snapshot or a sweep; or runs to compare."),
     ],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where to write; by default DIR/plots.")
@@ -40,14 +40,14 @@ def command(
     spectrum: Annotated[bool, typer.Option("--spectrum", help="Draw the spectrum too.")] = False,
     columns: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME,NAME...", help="Draw these diagnostics against time too."),
+        typer.Option(metavar="NAME,NAME...", help="Draw these diagnostics too."),
     ] = None,
     format: Annotated[str, typer.Option(metavar="png|pdf|svg", help="Of the pictures.")] = "png",
     movie: Annotated[
         str | None, typer.Option(metavar="gif|mp4", help="Make a movie too; mp4 needs ffmpeg.")
     ] = None,
 ) -> None:
-    """Draw a run's field, its spectrum and its diagnostics."""
+    """Draw a run's field, its spectrum and its diagnostics, or a sweep's table."""
     serial()
     from pdrlogse.postprocess.pictures.plotting import plot
 

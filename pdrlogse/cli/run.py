@@ -29,6 +29,6 @@ def command(
     from pdrlogse.workflows.running.starting import run_case
 
     with new_job(None, walltime, False, STARTED) as job:
-        job.signal_file = signal_file
+        job.listen_to(signal_file)
         status = run_case(job, case, parse_settings(settings or []), out, resume, overwrite)
     raise typer.Exit(STOPPED if status.state == "stopped" else 0)

@@ -7,7 +7,15 @@ from typing import Annotated
 
 import typer
 
-from pdrlogse.cli.common import CaseName, Launcher, Settings, print_notes, serial
+from pdrlogse.cli.common import (
+    CaseName,
+    Launcher,
+    RanksPerRun,
+    Settings,
+    Variations,
+    group_size,
+    serial,
+)
 from pdrlogse.errors import InputError
 
 
@@ -25,6 +33,8 @@ def command(
         typer.Option("--module", metavar="NAME", help="A site module to load; may be repeated."),
     ] = None,
     settings: Settings = None,
+    vary: Variations = None,
+    ranks_per_run: RanksPerRun = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print the script, and do nothing else.")
     ] = False,
@@ -32,31 +42,43 @@ def command(
         list[str] | None, typer.Argument(metavar="[-- SBATCH ARGS]", help="Passed on to sbatch.")
     ] = None,
 ) -> None:
-    """Queue a SLURM job that requeues itself until the run ends."""
+    """Queue a SLURM job that requeues itself until the run ends. With --vary, it is a sweep."""
     serial()
-    from pdrlogse.batch.checking import check_before_queueing
-    from pdrlogse.batch.memory import megabytes_for, names_memory
+    from pdrlogse.batch.checking import checked_run, checked_sweep
+    from pdrlogse.batch.memory import names_memory
     from pdrlogse.batch.script import Request, batch_script, submit
     from pdrlogse.case.durations import duration_option
-    from pdrlogse.case.loading import load_case, parse_settings
-    from pdrlogse.storage.folder import RunFolder, fresh_path, make_fresh, name_for
+    from pdrlogse.storage.folder import fresh_path, make_fresh, name_for
 
-    checked, seconds = (
-        load_case(case, parse_settings(settings or [])),
-        duration_option("--time", time),
-    )
-    print_notes(checked)
+    size, seconds = group_size(ranks_per_run, vary), duration_option("--time", time)
     if ntasks < nodes:
         raise InputError(f"--ntasks {ntasks} is fewer than --nodes {nodes}; it counts all ranks.")
-    check_before_queueing(checked, ntasks, nodes, RunFolder(out or fresh_path(name_for(case))))
+    name = f"sweep-{name_for(case)}" if vary else name_for(case)
+    place = out or fresh_path(name)
+    if vary:
+        work = checked_sweep(case, settings or [], vary, size, ntasks, nodes, place)
+    else:
+        work = checked_run(case, settings or [], ntasks, nodes, place)
     if not dry_run and not shutil.which("sbatch"):
         raise InputError("sbatch is not found. Submit from a login node, or use --dry-run.")
-    out = out or (fresh_path if dry_run else make_fresh)(name_for(case))
-    arguments = sbatch_arguments or []
-    megabytes = None if names_memory(arguments) else megabytes_for(checked, ntasks, nodes)
-    request = Request(out, nodes, ntasks, seconds, launcher, modules or [], megabytes)
+    out, arguments = out or (place if dry_run else make_fresh(name)), sbatch_arguments or []
+    megabytes = None if names_memory(arguments) else work.megabytes
+    request = Request(
+        work.case_text,
+        work.arguments,
+        out,
+        nodes,
+        ntasks,
+        seconds,
+        launcher,
+        modules or [],
+        megabytes,
+    )
     if dry_run:
-        print(batch_script(checked, request), end="")
+        print(batch_script(request), end="")
         return
-    print(submit(checked, request, arguments))
-    print(f"The run goes into {out}; `pdrlogse info {shlex.quote(str(out))}` shows how it stands.")
+    print(submit(request, arguments))
+    print(
+        f"The {'sweep' if vary else 'run'} goes into {out}; "
+        f"`pdrlogse info {shlex.quote(str(out))}` shows how it stands."
+    )

@@ -1,4 +1,4 @@
-"""A run's snapshots and diagnostics as xarray Datasets."""
+"""A run's snapshots and diagnostics, and a sweep's table, as xarray Datasets."""
 
 import os
 from pathlib import Path
@@ -14,6 +14,8 @@ from pdrlogse.postprocess.snapshots import Snapshots
 from pdrlogse.runtime.arrays import Array
 from pdrlogse.storage import diagnostics
 from pdrlogse.storage.folder import RunFolder, path_argument
+from pdrlogse.sweeps.folder import SweepFolder
+from pdrlogse.sweeps.table import Table
 
 
 def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
@@ -35,6 +37,33 @@ def open_diagnostics(run: str | os.PathLike[str]) -> xr.Dataset:
     columns = diagnostics.read_columns(folder.diagnostics_file, [*names])
     coordinates = {"time": columns.pop("time"), "step": ("time", columns.pop("step").astype(int))}
     return xr.Dataset({name: ("time", values) for name, values in columns.items()}, coordinates)
+
+
+def open_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
+    """The table of a sweep, with a dimension for each varied key. The sweep may still be going.
+
+    It has each member's last diagnostics and observables, and its `state`, the kinds of its
+    `warnings`, the `reason` why it failed or stopped, its `time_error` and its `folder`. The
+    attributes `state` and `folder` are those of the whole sweep.
+    """
+    return sweep_dataset(Table.read(SweepFolder(path_argument(path, "path"))))
+
+
+def sweep_dataset(table: Table) -> xr.Dataset:
+    rows, varied, home = table.rows, table.manifest.varied, table.folder.path
+    columns: dict[str, list[Any]] = {
+        **{name: [row.numbers.get(name, np.nan) for row in rows] for name in table.number_columns},
+        "state": [row.state for row in rows],
+        "warnings": [row.warning_kinds for row in rows],
+        "reason": [row.reason for row in rows],
+        "folder": [str(home / row.folder) for row in rows],
+    }
+    shape = [len(labels) for labels in varied.values()]
+    return xr.Dataset(
+        {name: (list(varied), np.reshape(values, shape)) for name, values in columns.items()},
+        varied,
+        {"state": table.manifest.state, "folder": str(home)},
+    )
 
 
 class _RunBackend(BackendEntrypoint):

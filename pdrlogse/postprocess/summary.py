@@ -13,11 +13,26 @@ from pdrlogse.storage import diagnostics, faults, lock
 from pdrlogse.storage.folder import RunFolder, step_of
 from pdrlogse.storage.header import read_header, read_part, reading, verify_checksum
 from pdrlogse.storage.status import Status
+from pdrlogse.sweeps.folder import SweepFolder
+from pdrlogse.sweeps.table import Table
 
 
 def summarise(path: Path) -> dict[str, Any]:
     facts = _of_file(path) if faults.is_regular_file(path) else _of_folder(RunFolder.existing(path))
     return {"path": str(path), **facts, "progress": facts["time"] / (facts["end"] or 1)}
+
+
+def summarise_sweep(path: Path) -> dict[str, Any]:
+    table = Table.read(SweepFolder(path))
+    return {
+        "path": str(path),
+        "state": table.manifest.state,
+        "reason": table.manifest.reason,
+        "varied": table.manifest.varied,
+        "runs": table.counts(),
+        "warnings": table.warnings(),
+        "failures": table.failures(),
+    }
 
 
 def _of_folder(folder: RunFolder) -> dict[str, Any]:

@@ -109,10 +109,13 @@ def on_root(comm: MPI.Intracomm, work: Callable[[], Result]) -> Result:
     return shared
 
 
-def all_arrive(comm: MPI.Intracomm, seconds: float) -> bool:
+def all_arrive(
+    comm: MPI.Intracomm, seconds: float, while_waiting: Callable[[], None] = lambda: None
+) -> bool:
     """Whether all ranks call this within the time. If not, `comm` is of no further use."""
     request, deadline = comm.Ibarrier(), time.monotonic() + seconds
     while not (have_arrived := request.Test()) and time.monotonic() < deadline:
+        while_waiting()
         time.sleep(1e-3)
     return have_arrived
 

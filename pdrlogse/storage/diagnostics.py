@@ -1,5 +1,6 @@
 """diagnostics.csv: one row for each recorded step, exactly once."""
 
+import contextlib
 import itertools
 import os
 import shutil
@@ -12,7 +13,7 @@ from pydantic_core import to_json
 
 from pdrlogse.errors import InputError
 from pdrlogse.runtime.arrays import Array, RealArray
-from pdrlogse.storage import atomic
+from pdrlogse.storage import atomic, faults
 
 LONGEST_LINE = 2**20  # bytes, other than NULs
 MOST_NULS = 2**28  # in a line; a crash leaves them in the place of rows that missed the disk
@@ -69,6 +70,22 @@ def read_columns(path: Path, names: Sequence[str]) -> dict[str, RealArray]:
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read ({error}). Was it edited?") from None
     return dict(zip(names, table.T, strict=True))
+
+
+def last_row(path: Path) -> dict[str, float]:
+    """By the columns' names; empty if there is none. Only the end of a sound file is read."""
+    with faults.looking_at(path):
+        if not (names := names_in(path)):
+            return {}
+        with open(path, "rb") as file:
+            file.seek(max(0, os.fstat(file.fileno()).st_size - 64 * len(names)))
+            lines = file.read().split(b"\n")[1:-1]  # the first and the last may be cut
+    for line in reversed(lines):
+        with contextlib.suppress(ValueError):
+            return dict(zip(names, map(float, line.split(b",")), strict=True))
+    with contextlib.suppress(InputError, IndexError):
+        return {name: float(values[-1]) for name, values in read_columns(path, names).items()}
+    return {}
 
 
 def end_of_step(path: Path, step: int) -> int:

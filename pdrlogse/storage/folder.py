@@ -20,6 +20,7 @@ from pdrlogse.storage.status import Status
 
 RUNS = Path("runs")  # where a folder goes that the user has not named
 INDEX = ".snapshot-times"
+SWEEP_FILE, MEMBERS = "sweep.json", "members"  # in the folder of a sweep
 START = "start"  # in a run: keeps the initial data and the potential that were given in Python
 
 _CASE_HEADING = SAVED_MARK + "# Delete width or snapshot_every to let it follow lambda or end.\n\n"
@@ -75,6 +76,29 @@ def make_fresh(name: str) -> Path:
                 return path
 
 
+def holds_sweep(path: Path) -> bool:
+    return faults.is_folder(path / MEMBERS) and faults.is_present(path / SWEEP_FILE)
+
+
+def refuse_if_queued(path: Path) -> None:
+    """For a folder that has no results yet."""
+    if faults.is_present(path / "job.sh"):
+        raise InputError(
+            f"The run in {path} is submitted, and has not begun. See `squeue`, and once "
+            "the job has started, slurm-*.out there."
+        )
+
+
+def refuse_if_member(path: Path) -> None:
+    """A sweep takes the name of a member's folder as proof of its settings."""
+    place = Path(os.path.realpath(path))
+    if place.parent.name == MEMBERS and holds_sweep(place.parent.parent):
+        raise InputError(
+            f"{path} belongs to a sweep, which alone may change it. Start the sweep again, or "
+            f"choose a new folder with {option('out')}."
+        )
+
+
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -91,11 +115,12 @@ class RunFolder:
     def existing(cls, path: Path) -> "RunFolder":
         folder = cls(path)
         if not folder.holds_run():
-            if faults.is_present(path / "job.sh"):
+            if holds_sweep(path):
                 raise InputError(
-                    f"The run in {path} is submitted, and has not begun. See `squeue`, and once "
-                    "the job has started, slurm-*.out there."
+                    f"{path} holds a sweep. Give one of the runs in {path / MEMBERS}, or to go on "
+                    "with the sweep, start it again with the same arguments."
                 )
+            refuse_if_queued(path)
             cause = "holds no pdrlogse run" if faults.is_present(path) else "does not exist"
             raise InputError(f"{path} {cause}. Give the folder that `run` wrote.")
         return folder
@@ -149,6 +174,8 @@ class RunFolder:
         check_folder(self.path)
         if self.status():
             return
+        if holds_sweep(self.path):
+            raise InputError(f"{self.path} holds a sweep. Choose another {option('out')}.")
         with faults.looking_at(self.path):
             taken = [file for file in self._files if paths.is_present(file, follow_links=False)]
         if taken:

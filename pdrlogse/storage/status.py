@@ -46,6 +46,11 @@ class Status:
         kinds = ", ".join(warning["kind"] for warning in self.warnings) or "none"
         return f"<run in {self.folder}: {state} at t = {self.time:g}; warnings: {kinds}>"
 
+    @property
+    def has_progressed(self) -> bool:
+        """In its last job. Any job takes one step, even if writing needs the rest of its time."""
+        return self.step - self.start_step > (1 if self.reason == "walltime" else 0)
+
     def write(self, path: Path) -> None:
         self.updated = datetime.datetime.now(datetime.UTC).isoformat(timespec="microseconds")
         keys = {key: value for key, value in vars(self).items() if key != "folder"}

@@ -1,4 +1,4 @@
-"""How far the stepping is: a bar on a terminal or in a notebook, and sparse lines in a log."""
+"""How far some work is: a bar on a terminal or in a notebook, and sparse lines in a log."""
 
 import contextlib
 import html
@@ -21,7 +21,7 @@ LONGEST_GAP = 600.0
 
 class _Mark(NamedTuple):
     wall_time: float
-    time: float
+    share: float
 
 
 def say(text: str) -> None:
@@ -83,11 +83,53 @@ def _new_bar() -> _TerminalBar | _NotebookBar | None:
     return _TerminalBar() if launcher.output_is_terminal() else None
 
 
-class Progress:
-    """Of a stepper on its way to `end`. It does not communicate, so one rank may have it alone.
+class Display:
+    """Its lines go to `log`, and if it `is_shown` but has no bar, they are printed too."""
 
-    Its lines go to `log`, and if it `is_shown` but has no bar, they are printed too.
-    """
+    def __init__(
+        self,
+        is_shown: bool = True,
+        log: Callable[[str], None] = lambda _line: None,
+        first_share: float = 0.0,
+    ) -> None:
+        self._is_shown, self._log = is_shown, log
+        self._start = self._last_line = _Mark(time.monotonic(), first_share)
+        self._next_update = 0.0
+        self._bar = _new_bar() if is_shown else None
+
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._next_update
+
+    def update(self, share: float, place: str, details: str = "", in_lines: str = "") -> None:
+        """The time that is left goes between `place` and `details`, and `in_lines` before them."""
+        self._next_update = (wall_time := time.monotonic()) + TICK
+        done, seconds = share - self._start.share, wall_time - self._start.wall_time
+        left = (1 - share) * seconds / done if done > 0 else math.inf
+        text = self._show(share, place, f"{describe_duration(left)} left" * (done > 0), details)
+        gap, advance = wall_time - self._last_line.wall_time, share - self._last_line.share
+        if gap > LONGEST_GAP or (gap > SHORTEST_GAP and advance >= 0.1):
+            self._last_line = _Mark(wall_time, share)
+            self._log(line := f"{share:4.0%}  {in_lines}{text}")
+            if self._is_shown and not self._bar:
+                say(line)
+
+    def close(self, share: float, place: str, details: str = "") -> None:
+        spent = describe_duration(time.monotonic() - self._start.wall_time)
+        self._show(share, place, f"after {spent}", details)
+        if self._bar:
+            with contextlib.suppress(OSError):
+                self._bar.close()
+
+    def _show(self, share: float, *parts: str) -> str:
+        text = ", ".join(filter(None, parts))
+        if self._bar:
+            with contextlib.suppress(OSError):
+                self._bar.show(share, text)
+        return text
+
+
+class Progress:
+    """Of a stepper on its way to `end`. It does not communicate, so one rank may have it alone."""
 
     def __init__(
         self,
@@ -96,43 +138,27 @@ class Progress:
         is_shown: bool = True,
         log: Callable[[str], None] = lambda _line: None,
     ) -> None:
-        self._stepper, self._end, self._is_shown, self._log = stepper, end, is_shown, log
-        self._start = self._last_line = _Mark(time.monotonic(), stepper.now.clock.time)
-        self._next_update = 0.0
-        self._bar = _new_bar() if is_shown else None
+        self._stepper, self._end = stepper, end
+        self._display = Display(is_shown, log, self._share)
 
     def update(self) -> None:
-        if (wall_time := time.monotonic()) < self._next_update:
-            return
-        self._next_update, clock = wall_time + TICK, self._stepper.now.clock
-        done = clock.time - self._start.time
-        seconds = wall_time - self._start.wall_time
-        left = (self._end - clock.time) * seconds / done if done else math.inf
-        text = self._show(f"{describe_duration(left)} left")
-        gap, advance = wall_time - self._last_line.wall_time, clock.time - self._last_line.time
-        if gap > LONGEST_GAP or (gap > SHORTEST_GAP and advance >= self._end / 10):
-            self._last_line = _Mark(wall_time, clock.time)
-            self._log(line := f"{self._share:4.0%}  step {clock.step}, {text}")
-            if self._is_shown and not self._bar:
-                say(line)
+        if self._display.is_due():
+            step = f"step {self._stepper.now.clock.step}, "
+            self._display.update(self._share, self._place, self._faults, in_lines=step)
 
     def close(self) -> None:
-        self._show(f"after {describe_duration(time.monotonic() - self._start.wall_time)}")
-        if self._bar:
-            with contextlib.suppress(OSError):
-                self._bar.close()
+        self._display.close(self._share, self._place, self._faults)
 
     @property
     def _share(self) -> float:
         return self._stepper.now.clock.time / self._end if self._end else 1.0
 
-    def _show(self, duration: str) -> str:
+    @property
+    def _place(self) -> str:
+        return f"t = {self._stepper.now.clock.time:.5g}"
+
+    @property
+    def _faults(self) -> str:
         now = self._stepper.now
         faults = now.imbalance if now.balance else now.drift
-        sizes = f"M {faults.mass:.0e} E {faults.energy:.0e}"
-        kind = "balance" if now.balance else "drift"
-        text = f"t = {now.clock.time:.5g}, {duration}, {kind} {sizes}"
-        if self._bar:
-            with contextlib.suppress(OSError):
-                self._bar.show(self._share, text)
-        return text
+        return f"{'balance' if now.balance else 'drift'} M {faults.mass:.0e} E {faults.energy:.0e}"

@@ -15,11 +15,14 @@ from pdrlogse.postprocess.pictures.movie import MOST_FRAMES, check_format, write
 from pdrlogse.postprocess.pictures.picture import DPI, Picture, Pictures, save
 from pdrlogse.postprocess.pictures.quantities import DENSITY, PHASE, QUANTITIES, Quantity
 from pdrlogse.postprocess.pictures.spectrum import spectrum as spectrum_picture
+from pdrlogse.postprocess.pictures.sweeps import sweep_picture
 from pdrlogse.postprocess.pictures.view import View, window_of
 from pdrlogse.postprocess.snapshots import Snapshots
 from pdrlogse.spelling import option
 from pdrlogse.storage import faults
-from pdrlogse.storage.folder import RunFolder, check_folder, path_argument
+from pdrlogse.storage.folder import MEMBERS, RunFolder, check_folder, holds_sweep, path_argument
+from pdrlogse.sweeps.folder import SweepFolder
+from pdrlogse.sweeps.table import Table
 
 Place = str | os.PathLike[str]
 Numbers = str | float | Iterable[Any] | None
@@ -44,7 +47,7 @@ def plot(
     format: str | None = None,
     movie: str | None = None,
 ) -> Pictures:
-    """Matplotlib figures by name, of a run or a snapshot; of several runs, their diagnostics.
+    """Matplotlib figures by name, of a run, a snapshot, a sweep, or several runs to compare.
 
     `quantity` is "density", "modulus", "real", "imag" or "phase". `window` is a (low, high) pair,
     one for each axis, or "full"; by default it is cropped to the field. In 3-D, slices go `through`
@@ -59,7 +62,8 @@ def plot(
     if not paths:
         raise InputError(f"{option('runs')} is empty. Give a run's folder or its result.")
     is_file = len(paths) == 1 and faults.is_regular_file(paths[0])
-    folders = [] if is_file else [RunFolder.existing(path) for path in paths]
+    is_sweep = len(paths) == 1 and holds_sweep(paths[0])
+    folders = [] if is_file or is_sweep else [RunFolder.existing(path) for path in paths]
     quantity, names = choice_argument("quantity", quantity, QUANTITIES), words_argument(columns)
     suffix = choice_argument("format", "png" if format is None else format, DPI)
     if movie:
@@ -72,7 +76,7 @@ def plot(
         check_folder(target)
 
     pictures, scene = Pictures(), None
-    if len(paths) == 1:
+    if len(paths) == 1 and not is_sweep:
         scene = _Scene(Snapshots(paths[0]), quantity, log, window, times, through)
         pictures.update(scene.pictures(phase, spectrum))
         if note := scene.note_on_bands():
@@ -80,13 +84,12 @@ def plot(
     else:
         chosen = any(one is not None for one in (window, times, through))
         if chosen or phase or spectrum or movie or quantity != "density":
-            raise InputError(
-                f"Several runs are compared by their drift and their {option('columns')} only. "
-                "Plot each run alone."
-            )
+            raise _no_field(paths[0] if is_sweep else None)
     if folders:
         pictures["drift" if scene else "drifts"] = series.drift(folders)
-    if names:
+    if is_sweep:
+        pictures["sweep"] = sweep_picture(Table.read(SweepFolder(paths[0])), names, log)
+    elif names:
         pictures["columns" if scene else "comparison"] = series.columns(folders, names, log)
 
     if writes:
@@ -99,6 +102,18 @@ def plot(
                 scene.write_movie(file := target / f"movie.{movie}")
                 pictures.files.append(file)
     return pictures
+
+
+def _no_field(sweep: Path | None) -> InputError:
+    if sweep:
+        return InputError(
+            f"Of a sweep, only {option('columns')} of its table are drawn. For a field, plot one "
+            f"of the runs in {sweep / MEMBERS}."
+        )
+    return InputError(
+        f"Several runs are compared by their drift and their {option('columns')} only. "
+        "Plot each run alone."
+    )
 
 
 class _Scene:

@@ -3,6 +3,7 @@
 import math
 import os
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,16 +41,14 @@ class Control:
     def __init__(
         self,
         comm: MPI.Intracomm,
-        stop_file: Path,
-        signal_file: Path | None,
+        stop_files: Mapping[Path, str],
         deadline: float,
         checkpoint_interval: float,
     ) -> None:
-        """A `signal_file` counts as SIGUSR1 once it exists."""
-        self._signal_file = signal_file
+        """Each of the `stop_files` stands for one of the REASONS once it exists."""
         self._comm = comm if comm.size > 1 else None
         self._is_root = comm.rank == 0
-        self._stop_file, self._deadline, self._interval = stop_file, deadline, checkpoint_interval
+        self._stop_files, self._deadline, self._interval = stop_files, deadline, checkpoint_interval
         self._votes = np.zeros(3, np.int64)
         self._next_tick = 0.0
         self._next_checkpoint = time.monotonic() + checkpoint_interval
@@ -100,10 +99,7 @@ class Control:
             reasons.add("walltime")
         if tick:
             self._next_tick = now + TICK
-            if paths.seems_present(self._stop_file):
-                reasons.add("stop-file")
-            if self._signal_file and paths.seems_present(self._signal_file):
-                reasons.add("SIGUSR1")
+            reasons |= {why for file, why in self._stop_files.items() if paths.seems_present(file)}
         if is_starting:
             reasons.discard("SIGUSR1")
         return Verdict(max(reasons, key=REASONS.index), tick, checkpoint)

@@ -46,9 +46,8 @@ class FolderRun:
         self._inputs, self._diagnostics = inputs, diagnostics
         every = inputs.case.output.checkpoint_every
         by_wall = parse_duration(every) if isinstance(every, str) else math.inf
-        self._control = Control(
-            job.comm, job.folder.stop_file, job.signal_file, job.deadline, by_wall
-        )
+        stop_files = {**job.stop_files, job.folder.stop_file: "stop-file"}
+        self._control = Control(job.comm, stop_files, job.deadline, by_wall)
         # A new run times its first checkpoint; a resumed one goes by the last job's.
         if earlier := on_root(job.comm, job.folder.status):
             self._control.write_seconds = earlier.checkpoint_seconds
@@ -169,6 +168,7 @@ class FolderRun:
             self._update_status()
             self._watch_network()
             progress.update()
+            self._job.on_report()
             self._job.write(self._refresh_status)
         if (stop := verdict.stop) == "walltime":
             # The room that is kept for writing may rest on one slow write, so time another.

@@ -15,7 +15,7 @@ from pdrlogse.errors import InputError, PdrlogseError
 from pdrlogse.runtime import notices, signals
 from pdrlogse.runtime.parallel import check_agreement, on_root, world
 from pdrlogse.storage import faults
-from pdrlogse.storage.folder import RunFolder
+from pdrlogse.storage.folder import RunFolder, refuse_if_member
 from pdrlogse.storage.lock import FolderLock
 from pdrlogse.storage.sharing import check_shared_folder
 from pdrlogse.workflows.running.control import deadline_of
@@ -29,7 +29,7 @@ class Job:
     folder: RunFolder
     observers: Sequence[Observer] = ()  # the user's
     meeting_place: MPI.Intracomm  # for ranks whose observers raise, while others may communicate
-    signal_file: Path | None = None  # by which `job` passes a signal on
+    is_member = False  # of a sweep
 
     def __init__(
         self, comm: MPI.Intracomm, walltime: float | None, quiet: bool, started: float
@@ -37,12 +37,21 @@ class Job:
         self.comm, self.started = comm, started
         self.deadline = deadline_of(walltime, started)
         self.reporter = Reporter(comm.rank, quiet)
+        self.stop_files: dict[Path, str] = {}  # other than its folder's own, with their reasons
+        self.on_report: Callable[[], None] = lambda: None  # called whenever progress is shown
         self._lock: FolderLock | None = None
+
+    def listen_to(self, signal_file: Path | None) -> None:
+        """By this file, `pdrlogse job` passes a signal on."""
+        if signal_file:
+            self.stop_files[signal_file] = "SIGUSR1"
 
     def hold(self, path: Path) -> None:
         """Create the folder if need be, and lock it. Collective."""
 
         def lock() -> None:
+            if not self.is_member:
+                refuse_if_member(path)
             with faults.writing(path):
                 path.mkdir(parents=True, exist_ok=True)
                 self._lock = FolderLock(path)

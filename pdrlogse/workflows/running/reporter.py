@@ -35,5 +35,8 @@ class Reporter:
                 file.writelines(self._unlogged)
             self._unlogged.clear()
 
+    def display(self) -> progress.Display:
+        return progress.Display(self._prints, self.log)
+
     def progress_of(self, stepper: Stepper) -> progress.Progress:
         return progress.Progress(stepper, stepper.problem.case.time.end, self._prints, self.log)

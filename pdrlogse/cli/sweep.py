@@ -1,0 +1,39 @@
+"""pdrlogse sweep"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pdrlogse.cli.common import STARTED, CaseName, RanksPerRun, Settings, Variations, Walltime
+from pdrlogse.errors import STOPPED, RunError
+
+
+def command(
+    case: CaseName,
+    vary: Variations = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The sweep's folder; by default new, in runs/."),
+    ] = None,
+    ranks_per_run: RanksPerRun = None,
+    settings: Settings = None,
+    walltime: Walltime = None,
+    _resume: Annotated[bool, typer.Option("--resume", hidden=True)] = True,  # as for `run`
+    signal_file: Annotated[Path | None, typer.Option(hidden=True)] = None,
+) -> None:
+    """Run a case for every combination of some keys' values.
+
+    The same command goes on with a sweep that was stopped. With more values, it makes only the
+    new runs.
+    """
+    from pdrlogse.case.loading import parse_settings
+    from pdrlogse.sweeps.variations import parse_variations
+    from pdrlogse.workflows.running.job import new_job
+    from pdrlogse.workflows.sweeping.sweep import run_sweep
+
+    with new_job(None, walltime, False, STARTED) as job:
+        job.listen_to(signal_file)
+        overrides, variations = parse_settings(settings or []), parse_variations(vary or [])
+        state = run_sweep(job, case, overrides, variations, out, ranks_per_run or 1).manifest.state
+    raise typer.Exit({"stopped": STOPPED, "failed": RunError.exit_status}.get(state, 0))

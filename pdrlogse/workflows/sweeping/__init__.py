@@ -1,0 +1,1 @@
+"""Running the members of a sweep on groups of ranks."""
