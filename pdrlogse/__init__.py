@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pdrlogse.workflows.running.starting import restart, run
     from pdrlogse.workflows.simulation import Observer, Simulation
     from pdrlogse.workflows.sweeping.sweep import sweep
+    from pdrlogse.workflows.tuning.tune import tune
 
 __all__ = [
     "Case",
@@ -38,6 +39,7 @@ __all__ = [
     "restart",
     "run",
     "sweep",
+    "tune",
     "verify",
 ]
 
@@ -56,6 +58,7 @@ _HOMES = {
     "restart": "workflows.running.starting",
     "run": "workflows.running.starting",
     "sweep": "workflows.sweeping.sweep",
+    "tune": "workflows.tuning.tune",
     "verify": "workflows.accuracy.verification_report",
 }
 

@@ -22,6 +22,7 @@ SECTIONS = {
     "terms": [None],
     "estimate": [None],
     "snapshots": [None],
+    "sweeps": [None],
     "startup": [None],
     "memory": [1, 2, 4],
     "peers": [None],

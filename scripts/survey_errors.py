@@ -23,8 +23,7 @@ from survey.truth import Truth
 import pdrlogse
 from pdrlogse.case.loading import parse_settings
 from pdrlogse.storage.folder import RunFolder
-from pdrlogse.workflows.accuracy.verification import Verification
-from pdrlogse.workflows.accuracy.verification_report import total_error
+from pdrlogse.workflows.accuracy.verification import Verification, total_error
 
 WRONG, RIGHT = 1e-2, 1e-4
 MOST_FALSE_ALARMS, FEWEST_VERIFIED = 0.05, 0.95

@@ -8,7 +8,7 @@ import io
 import os
 import re
 import typing
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -148,14 +148,19 @@ def _find(name: str) -> Path:
     )
 
 
-def _changed(source: Case, overrides: Overrides) -> Case:
-    """`source` with its defaults taken out again, so that they follow the overrides."""
-    tables, earlier, changes = source.to_dict(), source._provenance, _dotted(overrides)
+def stated_tables(case: Case, changes: Collection[str] = ()) -> dict[str, Any]:
+    """Without the defaults that follow other keys, unless `changes` are to set a part of them."""
+    tables = case.to_dict()
     values = dict(entries(tables))
-    for key, default in earlier.defaults.items():
+    for key, default in case._provenance.defaults.items():
         if values.get(key) == default and not any(set_.startswith(f"{key}.") for set_ in changes):
             assign(tables, key, None)
-    case = _build(tables, overrides, Path())
+    return tables
+
+
+def _changed(source: Case, overrides: Overrides) -> Case:
+    earlier, changes = source._provenance, _dotted(overrides)
+    case = _build(stated_tables(source, changes), overrides, Path())
     found = earlier.notes
     if earlier.saved_in:
         found = found | notes.left_behind(source, case, earlier.saved_in)

@@ -58,6 +58,9 @@ def assign(tables: dict[str, Any], key: str, value: Any) -> None:
         if value is None and isinstance(holder, dict) and place not in holder:
             return
         if depth < len(words) - 1:
+            if place not in holder and isinstance(holder, dict) and words[depth + 1].isdecimal():
+                missing = ".".join(words[: depth + 1])
+                raise KeyProblem(key, f"{missing} is not set, so give it as a whole, as a list")
             holder = holder[place] if isinstance(place, int) else holder.setdefault(place, {})
         elif value is not None:
             holder[place] = value

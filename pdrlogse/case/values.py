@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypeVar, cast
 
 from pydantic import AfterValidator, BeforeValidator, ValidationInfo
 
-from pdrlogse.case.durations import has_unit, parse_duration
+from pdrlogse.case.durations import duration_option, has_unit, parse_duration
 from pdrlogse.case.expressions import NO_PARAMETERS, Parameters, constant
 from pdrlogse.errors import InputError
 from pdrlogse.spelling import option
@@ -40,6 +40,17 @@ def number_argument(name: str, value: Any) -> float:
 def whole_argument(name: str, value: Any) -> int:
     with _blaming(name):
         return _count(unwrapped(value))
+
+
+def walltime_argument(given: str | float | None) -> float | None:
+    """In seconds."""
+    seconds = duration_option("walltime", given) if isinstance(given, str) else given
+    is_positive = isinstance(number := unwrapped(seconds), numbers.Real) and float(number) > 0
+    if seconds is not None and not is_positive:
+        raise InputError(
+            f'walltime must be a positive number of seconds, or such as "12h", not {seconds!r}.'
+        )
+    return None if seconds is None else float(seconds)
 
 
 def numbers_argument(name: str, given: Any) -> list[float]:

@@ -11,7 +11,11 @@ from pdrlogse.case.schema import Case
 
 def to_toml(case: Case) -> str:
     """Text that loads as the same case."""
-    tables = (_tables(name, f"[{name}]", table) for name, table in case.to_dict().items())
+    return tables_to_toml(case.to_dict())
+
+
+def tables_to_toml(sections: Mapping[str, Any]) -> str:
+    tables = (_tables(name, f"[{name}]", table) for name, table in sections.items())
     return "\n".join(itertools.chain(*tables))
 
 

@@ -23,6 +23,7 @@ from pdrlogse.cli import (
     run,
     submit,
     sweep,
+    tune,
     verify,
 )
 from pdrlogse.errors import PdrlogseError
@@ -46,6 +47,7 @@ for module in (
     export,
     verify,
     converge,
+    tune,
     ground_state,
     submit,
     job,

@@ -3,11 +3,13 @@
 import hashlib
 import itertools
 import math
+import time
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import scipy.signal
+from mpi4py import MPI
 from support.plain import Plain
 
 import pdrlogse
@@ -37,6 +39,7 @@ class Truth:
     def __init__(self, problem: Problem, cache: Path) -> None:
         tables = (BEST_RADIATING, ROUGHER_RADIATING) if problem.radiates else (BEST, ROUGHER)
         best, rougher = (table[problem.dimensions] for table in tables)
+        self.fades = not (problem.box or problem.unbounded)
         self._has_walls = problem.boundaries != "periodic"
         if problem.box:
             half_width = problem.box * (2 if self._has_walls else 1)
@@ -47,7 +50,7 @@ class Truth:
             _solved(problem, rougher, cache), rougher.half_width, within
         )
 
-    def error_of(self, u: np.ndarray, half_width: int, layer_width: int) -> float:
+    def error_of(self, u: np.ndarray, half_width: float, layer_width: int) -> float:
         """The relative L² error of u's series, which counts as zero outside its box.
 
         On a background it is taken within the box, and with absorbing layers between those.
@@ -57,14 +60,45 @@ class Truth:
         is_local = self._problem.unbounded or layer_width
         return self._distance(u, half_width, half_width - layer_width if is_local else 0)
 
-    def _distance(self, u: np.ndarray, half_width: int, within: int = 0) -> float:
+    def _distance(self, u: np.ndarray, half_width: float, within: float = 0) -> float:
         best = self._best
         for axis in range(u.ndim):
-            u = scipy.signal.resample(u, 2 * half_width * best.points_per_unit, axis=axis)
-        u = np.pad(u, (best.half_width - half_width) * best.points_per_unit)
-        margin = (best.half_width - within) * best.points_per_unit
+            u = np.moveaxis(_series_on(best, np.moveaxis(u, axis, -1), half_width), -1, axis)
+        margin = max(math.ceil((best.half_width - within) * best.points_per_unit), 1)
         region = (slice(margin, -margin) if within else slice(None),) * u.ndim
         return float(np.linalg.norm((u - self._u)[region]) / np.linalg.norm(self._u[region]))
+
+
+class Measured(NamedTuple):
+    error: float
+    seconds: float  # of the steps
+
+
+def error_and_seconds(case: pdrlogse.Case, truth: Truth, layer_width: int) -> Measured:
+    with pdrlogse.Simulation(case, comm=MPI.COMM_SELF) as simulation:
+        simulation.step()  # which loads the kernels
+        began = time.perf_counter()
+        simulation.advance()
+        seconds = (time.perf_counter() - began) * simulation.steps / max(simulation.steps - 1, 1)
+        return Measured(truth.error_of(simulation.u, case.grid.bounds[0][1], layer_width), seconds)
+
+
+def _series_on(resolution: Resolution, u: np.ndarray, half_width: float) -> np.ndarray:
+    """The Fourier series along the last axis, at the points of another grid; 0 outside its box."""
+    count, spacing = u.shape[-1], 1 / resolution.points_per_unit
+    modes = np.fft.fftshift(np.fft.fft(u) / count, -1)
+    if count % 2 == 0:  # the highest mode is a cosine
+        modes = np.concatenate([modes[..., :1] / 2, modes[..., 1:], modes[..., :1] / 2], -1)
+    points = 2 * resolution.half_width * resolution.points_per_unit
+    # In turns of the first mode, from the lower end of u's box.
+    turns = (np.arange(points) * spacing - resolution.half_width + half_width) / (2 * half_width)
+    span = [-turns[0], -turns[0] - points * spacing / (2 * half_width)]
+    values = scipy.signal.zoom_fft(modes, span, points, fs=1)
+    return (
+        values
+        * np.exp(-2j * np.pi * (count // 2) * turns)
+        * ((turns > -1e-12) & (turns < 1 - 1e-12))
+    )
 
 
 def _unfolded(u: np.ndarray, boundaries: str) -> np.ndarray:

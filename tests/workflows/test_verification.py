@@ -16,8 +16,8 @@ from survey.truth import Truth
 
 import pdrlogse
 from pdrlogse.storage.folder import RunFolder
-from pdrlogse.workflows.accuracy.verification import Verification
-from pdrlogse.workflows.accuracy.verification_report import total_error, verdict
+from pdrlogse.workflows.accuracy.verification import Verification, total_error
+from pdrlogse.workflows.accuracy.verification_report import verdict
 
 pytestmark = pytest.mark.slow
 

@@ -6,7 +6,8 @@ box, which gives the error of its cuts, and the other reruns are compared with t
 """
 
 import math
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,6 +39,7 @@ from pdrlogse.workflows.accuracy.solutions import Norm, Solution
 from pdrlogse.workflows.accuracy.wider_box import ENLARGEMENT, Ends, WiderBox
 
 IMPROVEMENT = 0.1  # of the error, that the advice on the step aims at
+ACCUMULATED_ROUND_OFF = 1e-11  # as it adds up over a run
 
 
 class Finding(NamedTuple):
@@ -47,6 +49,10 @@ class Finding(NamedTuple):
     error: float  # relative, in L²; NaN if the rerun failed
     rerun: str  # what was changed, or why it failed
     advice: str = ""
+
+
+def total_error(findings: Iterable[Finding]) -> float:
+    return math.hypot(*(finding.error for finding in findings))
 
 
 class _Rerun(NamedTuple):
@@ -62,7 +68,11 @@ class _UnevenStep(NamedTuple):
 
 
 class Verification:
-    """Makes the run itself. With a `folder`, it ends at the last snapshot there."""
+    """Makes the run itself. With a `folder`, it ends at the last snapshot there.
+
+    `field`, `warnings`, `estimate`, `steps` and `seconds` are those of that run. `between_batches`
+    is called during all runs, and may raise to end them.
+    """
 
     def __init__(
         self,
@@ -70,7 +80,9 @@ class Verification:
         comm: MPI.Intracomm,
         folder: RunFolder | None = None,
         given: UserFields = NO_USER_FIELDS,
+        between_batches: Callable[[], None] = lambda: None,
     ) -> None:
+        self._tasks = [Task(between_batches, BetweenBatches())]
         case = given.named_in(case)
         self.case, self._comm, self._folder, self._given = case, comm, folder, given
         self.time, self._stored = case.time.end, None
@@ -94,11 +106,11 @@ class Verification:
             self._advance(stepper, inputs)
             if last:
                 self._stored = Solution.of(problem, self._read(last[0], "u", problem.decomposition))
-        self._measure = Norm(comm, within=self._wider.interior)
-        self._norm = self._measure.of(self._field)
+        self.norm = Norm(comm, within=self._wider.interior)
+        self._size, self.ends = self.norm.of(self.field), self._wider.ends
 
     def findings(self) -> Iterator[Finding]:
-        of_the_run = self._field
+        of_the_run = self.field
         if self.case.grid.strips > 1:
             yield self._cuts()
         for source, measure in (("step", self._step), ("points", self._points), ("box", self._box)):
@@ -114,13 +126,13 @@ class Verification:
     def _cuts(self) -> Finding:
         whole = self._rerun({})
         error = self._distance_to(whole.field)
-        self._field, self._estimate = whole
+        self.field, self.estimate = whole
         return Finding("cuts", error, "grid.strips = 1", self._cuts_advice)
 
     def _step(self) -> Finding:
         """The rerun has an error too. The two runs' own estimates tell how much of one."""
         halved = self._rerun({}, splits=2)
-        share = np.clip(halved.estimate / (self._estimate or 1), 2.0**-self._order, 0.5)
+        share = np.clip(halved.estimate / (self.estimate or 1), 2.0**-self._order, 0.5)
         error = self._distance_to(halved.field) / (1 - share)
         step = f"time.step = {self._step_size / 2:g}"
         return Finding(
@@ -136,12 +148,12 @@ class Verification:
     def _box(self) -> Finding:
         wider = self._wider
         if wider.grid.points == self.case.grid.points:
-            walls = len(self._field.grid.walled_axes) == len(wider.ends)
+            walls = len(self.field.grid.walled_axes) == len(wider.ends)
             closed = "the walls are" if walls else "the box is"
             return Finding("box", 0.0, f"nothing, as {closed} part of the problem")
         changes = wider.changes()
         field = self._rerun(changes).field
-        error = self._measure.distance_within(wider.compared, self._field, field) / self._norm
+        error = self.norm.distance_within(wider.compared, self.field, field) / self._size
         bounds = ", ".join(f"[{low:.6g}, {high:.6g}]" for low, high in wider.grid.bounds)
         setting = f"grid.bounds = [{bounds}] and grid.points = {list(wider.grid.points)}"
         if absorber := changes.get("equation.absorber"):
@@ -160,7 +172,7 @@ class Verification:
         return f"Set {setting}, and verify again: it may take more."
 
     def _distance_to(self, other: Solution, field: Solution | None = None) -> float:
-        return self._measure.distance(field or self._field, other) / self._norm
+        return self.norm.distance(field or self.field, other) / self._size
 
     def _begin(self, problem: Problem) -> Start:
         """Start it, and keep what the reruns cannot get from a formula."""
@@ -190,11 +202,16 @@ class Verification:
 
         landing = EveryInterval(self.case.output.snapshot_every or self.time, exactly=True)
         tasks = [diagnostics.task(), Task(note, BetweenBatches()), Task(lambda: None, landing)]
-        advance(stepper, self.time, tasks)
-        self._field = Solution.of(stepper.problem, stepper.now.u)
+        began = time.monotonic()
+        advance(stepper, self.time, [*tasks, *self._tasks])
+        self.seconds = time.monotonic() - began
+        # An adaptive step is taken whole and in two halves, and so are substeps, to find them.
+        extra = sum(3 * len(one.substeps or [one]) - 1 for one in self._uneven)
+        self.steps = stepper.now.clock.step + extra
+        self.field = Solution.of(stepper.problem, stepper.now.u)
         self.warnings = diagnostics.warnings()
         estimate = stepper.now.time_error.at(self.time)
-        self._estimate, self._order = estimate.total, stepper.scheme.order
+        self.estimate, self._order = estimate.total, stepper.scheme.order
         self._step_advice = advice.to_reduce(stepper, estimate, IMPROVEMENT)
         self._cuts_advice = advice.for_cuts(stepper.problem)
 
@@ -217,12 +234,12 @@ class Verification:
             stepper = Stepper(problem, u, finds_substeps=False)
             for end, substeps in self._uneven:
                 if substeps:
-                    advance(stepper, substeps[0].start)
+                    advance(stepper, substeps[0].start, self._tasks)
                     stepper.step_through(each_split(substeps, splits))
                 else:  # an adaptive step was two halves
-                    for time in np.linspace(stepper.now.clock.time, end, 2 * splits + 1)[1:]:
-                        advance(stepper, float(time))
-            advance(stepper, self.time)
+                    for until in np.linspace(stepper.now.clock.time, end, 2 * splits + 1)[1:]:
+                        advance(stepper, float(until), self._tasks)
+            advance(stepper, self.time, self._tasks)
             estimate = stepper.now.time_error.size_at(self.time)
             return _Rerun(Solution.of(problem, stepper.now.u), estimate)
 

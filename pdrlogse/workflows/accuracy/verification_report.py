@@ -14,11 +14,14 @@ from pdrlogse.inputs.user_fields import ArrayOrFunction, UserFields
 from pdrlogse.runtime.parallel import check_agreement, on_root, world
 from pdrlogse.storage import faults
 from pdrlogse.storage.folder import RunFolder, path_argument
-from pdrlogse.workflows.accuracy.verification import Finding, Verification
+from pdrlogse.workflows.accuracy.verification import (
+    ACCUMULATED_ROUND_OFF,
+    Finding,
+    Verification,
+    total_error,
+)
 from pdrlogse.workflows.progress import speaker
 from pdrlogse.workflows.simulation import warn_of
-
-ACCUMULATED_ROUND_OFF = 1e-11  # as it adds up over a run
 
 _CAUSES = {
     "cuts": "The cuts between the strips limit",
@@ -99,10 +102,6 @@ def publish(verification: Verification, comm: MPI.Intracomm, quiet: bool = False
             "warnings": "\n".join(warnings),
         },
     )
-
-
-def total_error(findings: list[Finding]) -> float:
-    return math.hypot(*(finding.error for finding in findings))
 
 
 def verdict(findings: list[Finding]) -> str:

@@ -1,7 +1,6 @@
 """One launch of a run: its ranks, its deadline, its reporter, and the folder that it locks."""
 
 import contextlib
-import numbers
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -9,9 +8,8 @@ from typing import TypeVar
 
 from mpi4py import MPI
 
-from pdrlogse.case.durations import duration_option
-from pdrlogse.case.values import unwrapped
-from pdrlogse.errors import InputError, PdrlogseError
+from pdrlogse.case.values import walltime_argument
+from pdrlogse.errors import PdrlogseError
 from pdrlogse.runtime import notices, signals
 from pdrlogse.runtime.parallel import check_agreement, on_root, world
 from pdrlogse.storage import faults
@@ -87,14 +85,8 @@ def new_job(
 ) -> Iterator[Job]:
     """`started` is when the wall time began to run, on the monotonic clock; by default, now."""
     comm = world(comm)
-    seconds = duration_option("walltime", walltime) if isinstance(walltime, str) else walltime
-    is_positive = isinstance(number := unwrapped(seconds), numbers.Real) and float(number) > 0
-    if seconds is not None and not is_positive:
-        raise InputError(
-            f'walltime must be a positive number of seconds, or such as "12h", not {seconds!r}.'
-        )
     started = time.monotonic() if started is None else started
-    job = Job(comm, None if seconds is None else float(seconds), quiet, started)
+    job = Job(comm, walltime_argument(walltime), quiet, started)
     job.observers = observers_argument(observers)
     check_agreement(comm, observers=[one.every for one in job.observers])
     job.meeting_place = comm.Dup() if job.observers and comm.size > 1 else MPI.COMM_SELF

@@ -1,0 +1,1 @@
+"""`tune`: cheap settings that reach a wanted error."""

@@ -1,0 +1,187 @@
+"""`tune`: refine until the error is reached, then coarsen, then confirm. Collective."""
+
+import dataclasses
+import math
+import os
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from pdrlogse.case.durations import describe_duration
+from pdrlogse.case.loading import Source, load_case, stated_tables
+from pdrlogse.case.notes import notes_of
+from pdrlogse.case.schema import Case, values_of
+from pdrlogse.case.tables import entries
+from pdrlogse.case.values import number_argument, walltime_argument, words_argument
+from pdrlogse.case.writing import tables_to_toml
+from pdrlogse.errors import InputError, Interrupted, PdrlogseError, RunError
+from pdrlogse.inputs.files import inspect_files
+from pdrlogse.runtime.parallel import check_agreement, on_root, world
+from pdrlogse.solver.problem import Problem
+from pdrlogse.solver.starting import start_of
+from pdrlogse.spelling import call, option
+from pdrlogse.storage import atomic, faults
+from pdrlogse.storage.folder import check_folder, path_argument
+from pdrlogse.workflows.progress import speaker
+from pdrlogse.workflows.simulation import warn_of
+from pdrlogse.workflows.tuning.coarsening import Coarsening
+from pdrlogse.workflows.tuning.refining import HEADING, Unreachable, refine
+from pdrlogse.workflows.tuning.settings import Freedom
+from pdrlogse.workflows.tuning.trials import Trials, Verified
+
+SMALLEST_ERROR, LARGEST_ERROR = 1e-13, 0.1
+
+
+@dataclasses.dataclass(frozen=True)
+class Tuned:
+    """The result of `tune`."""
+
+    case: Case = dataclasses.field(repr=False)
+    error: float  # as measured: relative, in L², at the end
+    changes: dict[str, Any]  # the overrides that make `case` of the given one
+    seconds: float  # that its steps took, on the ranks that tuned it
+
+
+def tune(
+    case: Source,
+    error: float,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    hold: str | Iterable[str] | None = None,
+    walltime: str | float | None = "30m",
+    overwrite: bool = False,
+    comm: MPI.Intracomm | None = None,
+    quiet: bool = False,
+) -> Tuned:
+    """A cheap scheme, step, number of points and box with this relative L² error at the end.
+
+    `hold` names any of "scheme", "step", "points" and "box" that must stay as they are. After
+    `walltime`, the search ends with the best that it has confirmed. The case is written to the
+    file `out`, if that is given. Raises RunError, with the reason and the best error that was
+    found, if the error is not reached.
+    """
+    comm, file = world(comm), None if out is None else path_argument(out, "out")
+    check_agreement(comm, case=case, error=error, hold=(held := words_argument(hold)))
+    loaded = on_root(comm, lambda: load_case(case))
+    warn_of([*notes_of(loaded), *on_root(comm, lambda: inspect_files(loaded))], comm)
+    return tune_case(loaded, error, file, held, walltime, overwrite, comm, quiet)
+
+
+def tune_case(
+    case: Case,
+    error: Any,
+    out: Path | None,
+    hold: list[str],
+    walltime: str | float | None,
+    overwrite: bool,
+    comm: MPI.Intracomm,
+    quiet: bool,
+) -> Tuned:
+    began, wanted, say = time.monotonic(), number_argument("error", error), speaker(comm, quiet)
+    if not SMALLEST_ERROR <= wanted <= LARGEST_ERROR:
+        raise InputError(
+            f"{option('error')} is a relative error from {SMALLEST_ERROR:g} to {LARGEST_ERROR:g}, "
+            f"not {wanted:g}."
+        )
+    freedom = Freedom(case, hold)
+    trials = Trials(freedom, comm, began + (walltime_argument(walltime) or math.inf), say)
+    if out:
+        on_root(comm, lambda: _check_free(out, overwrite))
+    with Problem.build(case, comm) as problem:
+        start_of(problem)  # so that bad input is not taken for a run that needs a shorter step
+    say(f"Tuning to a relative L² error of {wanted:g} at t = {case.time.end:g}.\n{HEADING}")
+    best, measured = _search(trials, wanted)
+    changes = freedom.overrides(best.trial.settings)
+    tuned = Tuned(load_case(case, changes), measured, changes, best.trial.seconds)
+    say(f"That took {trials.count} runs and {describe_duration(time.monotonic() - began)}.")
+    say("\n".join(_report(trials, best, tuned, comm.size)))
+    if out:
+        on_root(comm, lambda: _write(out, tuned))
+        say(f"The tuned case is {out}; {call('run', out)} runs it.")
+    return tuned
+
+
+def _search(trials: Trials, wanted: float) -> tuple[Verified, float]:
+    """The result, and the larger of the two measurements of its error."""
+    try:
+        known = refine(trials, trials.freedom.own, wanted)
+    except Unreachable as why:
+        raise _failure(trials, wanted, str(why)) from None
+    except Interrupted:
+        raise _failure(trials, wanted, f"The time is up. Raise {option('walltime')}.") from None
+    try:
+        trials.say("This is accurate enough. Cheaper settings are now compared with a finer run.")
+        if cheaper := Coarsening(trials, known, wanted).cheapest():
+            trial, distance = cheaper
+            confirmed = refine(trials, trial.settings, wanted)
+            if confirmed.trial.cost < known.trial.cost:
+                is_same = confirmed.trial.settings == trial.settings
+                return confirmed, max(confirmed.error, distance * is_same)
+    except Interrupted:
+        trials.say(f"Note: the time is up. A longer {option('walltime')} may find a cheaper run.")
+    except (Unreachable, PdrlogseError) as why:
+        trials.say(f"Note: no cheaper run was confirmed. {why}")
+    return known, known.error
+
+
+def _failure(trials: Trials, wanted: float, reason: str) -> RunError:
+    text = f"An error of {wanted:g} was not reached. {reason}"
+    if not (measured := [one for one in trials.verified if not math.isnan(one.error)]):
+        return RunError(f"{text} No error could be measured.")
+    best = min(measured, key=lambda one: one.error)
+    changes = trials.freedom.overrides(best.trial.settings)
+    settings = ", ".join(f"{key} = {_shown(value)}" for key, value in changes.items())
+    return RunError(
+        f"{text} The best error found is {best.error:.1e}, with {settings or 'the case as it is'}."
+    )
+
+
+def _report(trials: Trials, best: Verified, tuned: Tuned, ranks: int) -> Iterable[str]:
+    before = dict(entries(values_of(trials.freedom.case)))
+    yield "Changed:" if tuned.changes else "Nothing is changed."
+    for key, value in tuned.changes.items():
+        yield f"  {key} = {_shown(value)} (was {_shown(before[key])})"
+    text = (
+        f"The measured error is {tuned.error:.1e}. The run's steps take about "
+        f"{describe_duration(tuned.seconds)} on {ranks} rank{'s' * (ranks > 1)}."
+    )
+    given = trials.verified[0]
+    if tuned.changes and given.trial.settings == trials.freedom.own and given.error >= 0:
+        text += (
+            f" That is {best.trial.cost / given.trial.cost:.2g} times the work of the given case, "
+            f"whose error is {given.error:.1e}."
+        )
+    yield text
+    if "grid.bounds" in tuned.changes and tuned.case.grid.unbounded is None:
+        yield (
+            "Note: the box is taken to stand for all of space, as the field fades. If it is a "
+            "ring, set grid.unbounded to false and tune again."
+        )
+    for warning in best.trial.warnings:
+        yield f"The tuned run will warn ({warning['kind']}): {warning['message']}"
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_shown, value))}]"
+    return "none" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def _check_free(out: Path, overwrite: bool) -> None:
+    check_folder(out.parent)
+    if faults.is_folder(out):
+        raise InputError(f"{out} is a folder. {option('out')} needs the name of a case file.")
+    if faults.is_present(out) and not overwrite:
+        raise InputError(
+            f"{out} exists. Choose another {option('out')}, or give {option('overwrite', True)}."
+        )
+
+
+def _write(out: Path, tuned: Tuned) -> None:
+    heading = f"# Tuned by pdrlogse. Its measured relative L² error is {tuned.error:.1e}.\n\n"
+    with faults.writing(out):
+        out.parent.mkdir(parents=True, exist_ok=True)
+        atomic.write_text(out, heading + tables_to_toml(stated_tables(tuned.case)))

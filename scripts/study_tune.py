@@ -1,0 +1,116 @@
+"""How often `tune` reaches an error, how true its claim is, and how cheap its result.
+
+.venv/bin/python scripts/study_tune.py [--seed N] [--problems N] [--walltime D] [--out DIR]
+
+The problems and their starting settings are those of survey_errors.py, and true errors are measured
+against its references in plain NumPy, which are kept in DIR. Under mpirun, the ranks share the
+problems out. The exit status is 1 if a goal is missed.
+"""
+
+import argparse
+import itertools
+import math
+import statistics
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from mpi4py import MPI
+from survey.brute_force import cheapest
+from survey.draws import draw
+from survey.truth import Truth, error_and_seconds
+
+import pdrlogse
+
+WANTED = (1e-3, 1e-6)
+SMOOTH = 0.1  # of the wanted error: how far the reference may be from a rougher one
+FEWEST_TRUE, FEWEST_ACCEPTED, MOST_COST = 0.95, 0.9, 3
+
+
+class Outcome(NamedTuple):
+    wanted: float
+    is_smooth: bool
+    true_error: float = math.nan  # NaN if `tune` gave up
+    cost_ratio: float = math.nan  # of the times of stepping; NaN if the solution is not smooth
+
+
+def outcome_of(name: str, run, truth: Truth, wanted: float, walltime: str) -> Outcome:
+    outcome, began = Outcome(wanted, truth.uncertainty < SMOOTH * wanted), time.monotonic()
+    line = f"{name:<18}{wanted:7.0e}{truth.uncertainty:9.1e}"
+    try:
+        tuned = pdrlogse.tune(
+            run.settings, wanted, walltime=walltime, comm=MPI.COMM_SELF, quiet=True
+        )
+    except pdrlogse.RunError as error:
+        print(f"{line}{time.monotonic() - began:7.0f}  {error}", flush=True)
+        return outcome
+    line += f"{time.monotonic() - began:7.0f}"
+    outcome = outcome._replace(
+        true_error=error_and_seconds(tuned.case, truth, run.layer_width).error
+    )
+    if outcome.is_smooth:
+        best = cheapest(tuned.case, truth, run.layer_width, wanted)
+        turns = [
+            [error_and_seconds(one, truth, run.layer_width).seconds for one in (tuned.case, best)]
+            for _ in range(3)
+        ]
+        outcome = outcome._replace(cost_ratio=statistics.median(a / b for a, b in turns))
+    figures = f"{tuned.error:9.1e}{outcome.true_error:9.1e}{outcome.cost_ratio:6.1f}"
+    print(f"{line}{figures}  {tuned.changes}", flush=True)
+    return outcome
+
+
+def report(outcomes: list[Outcome]) -> bool:
+    """Print the figures, and return whether the goals are met."""
+    accepted = [one for one in outcomes if not math.isnan(one.true_error)]
+    true = sum(one.true_error <= 2 * one.wanted for one in accepted)
+    smooth = [one for one in outcomes if one.is_smooth]
+    ratios = [one.cost_ratio for one in smooth if one in accepted]
+    print(
+        f"{len(accepted)} of {len(outcomes)} accepted, and {true} of those within twice the wanted "
+        f"error (worst {max(one.true_error / one.wanted for one in accepted):.2g} times). "
+        f"{len(ratios)} of the {len(smooth)} smooth ones accepted. Their time over that of the "
+        f"cheapest: median {statistics.median(ratios):.2f}, most {max(ratios):.2f}."
+    )
+    return (
+        true >= FEWEST_TRUE * len(accepted)
+        and len(ratios) >= FEWEST_ACCEPTED * len(smooth)
+        and statistics.median(ratios) <= MOST_COST
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--problems", type=int, default=40, help="every tenth is 2-D")
+    parser.add_argument("--walltime", default="2m", help="for each tuning")
+    parser.add_argument("--out", type=Path, default=Path("runs/survey"))
+    options, comm = parser.parse_args(), MPI.COMM_WORLD
+    options.out.mkdir(parents=True, exist_ok=True)
+    drawn = list(draw(options.seed, rounds=6 * math.ceil(options.problems / 70)))
+    lines, planes = ([one for one in drawn if one[0].dimensions == d] for d in (1, 2))
+    chosen = [
+        planes[3 * (index // 10) % len(planes)] if index % 10 == 9 else lines[index]
+        for index in range(options.problems)
+    ]
+    if comm.rank == 0:
+        print(f"{'problem':<18}{'wanted':>7}{'±':>9}{'took':>7}{'claim':>9}{'true':>9}{'cost':>6}")
+    outcomes = []
+    for index, (problem, runs) in itertools.islice(enumerate(chosen), comm.rank, None, comm.size):
+        name, truth = (
+            f"{index} {problem.family} {problem.dimensions}-D",
+            Truth(problem, options.out),
+        )
+        outcomes += [outcome_of(name, runs[0], truth, one, options.walltime) for one in WANTED]
+    outcomes = comm.allreduce(outcomes)
+    if comm.rank == 0:
+        for wanted in WANTED:
+            print(f"At {wanted:g}: ", end="")
+            report([one for one in outcomes if one.wanted == wanted])
+        print("In all: ", end="")
+        sys.exit(0 if report(outcomes) else 1)
+
+
+if __name__ == "__main__":
+    main()
