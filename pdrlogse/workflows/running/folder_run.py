@@ -10,7 +10,8 @@ from pdrlogse.case.durations import parse_duration
 from pdrlogse.diagnostics.recorder import Diagnostics
 from pdrlogse.errors import RunError, StepFailed
 from pdrlogse.runtime.parallel import all_arrive, on_root
-from pdrlogse.solver.loop import BetweenBatches, Task, advance
+from pdrlogse.solver.clock import Clock
+from pdrlogse.solver.loop import BetweenBatches, Schedule, Task, advance
 from pdrlogse.solver.starting import Inputs
 from pdrlogse.solver.state import StepState
 from pdrlogse.solver.stepper import Stepper
@@ -34,6 +35,16 @@ class _Stop(Exception):
 
     def __init__(self, reason: str) -> None:
         self.reason = reason
+
+
+class _AfterOneStepThenBetweenBatches(Schedule):
+    """A job that is out of time from its start then takes one step, which is no progress."""
+
+    def begin(self, clock: Clock) -> None:
+        self._first_step = clock.step
+
+    def longest_batch(self, clock: Clock) -> float:
+        return 1 if clock.step == self._first_step else math.inf
 
 
 class FolderRun:
@@ -108,7 +119,7 @@ class FolderRun:
                 *writer.snapshot_tasks(),
                 *observing,
                 *writer.checkpoint_tasks(),
-                Task(functools.partial(self._listen, progress), BetweenBatches()),
+                Task(functools.partial(self._listen, progress), _AfterOneStepThenBetweenBatches()),
             ]
             for task in observing if not stepper.now.clock.step else ():
                 task.action()
