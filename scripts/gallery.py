@@ -47,6 +47,10 @@ def main() -> None:
         result = pdrlogse.run(case, out / case, resume=True, pass_signal=True)
         save(pdrlogse.plot(result, **options)[picture], images / f"{case}-{picture}{suffix}.png")
 
+    vary = {"parameters.k": "0.5:3:6", "parameters.phi": "0:pi:4"}
+    pdrlogse.sweep("phased-collision-1d", vary, out / "phases", pass_signal=True)
+    save(pdrlogse.plot(out / "phases")["sweep"], images / "phased-collision-1d-sweep.png")
+
     for name in ("svm4", "ieq4"):
         case = pdrlogse.load_case("pendulum-1d", {"scheme.name": name})
         pdrlogse.run(case, out / name, resume=True, pass_signal=True)

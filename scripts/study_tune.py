@@ -3,8 +3,9 @@
 .venv/bin/python scripts/study_tune.py [--seed N] [--problems N] [--walltime D] [--out DIR]
 
 The problems and their starting settings are those of survey_errors.py, and true errors are measured
-against its references in plain NumPy, which are kept in DIR. Under mpirun, the ranks share the
-problems out. The exit status is 1 if a goal is missed.
+against its references in plain NumPy, which are kept in DIR. Where such a reference is too rough
+to tell (*), a run with twice the points and the box and a quarter of the step takes its place.
+Under mpirun, the ranks share the problems out. The exit status is 1 if a goal is missed.
 """
 
 import argparse
@@ -17,9 +18,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mpi4py import MPI
-from survey.brute_force import cheapest
+from survey.brute_force import cheapest, measured
 from survey.draws import draw
-from survey.truth import Truth, error_and_seconds
+from survey.truth import Truth
 
 import pdrlogse
 
@@ -32,7 +33,10 @@ class Outcome(NamedTuple):
     wanted: float
     is_smooth: bool
     true_error: float = math.nan  # NaN if `tune` gave up
-    cost_ratio: float = math.nan  # of the times of stepping; NaN if the solution is not smooth
+    needs_finer_reference: bool = False
+    # To those of the cheapest run; NaN if the solution is not smooth.
+    work_ratio: float = math.nan
+    time_ratio: float = math.nan
 
 
 def outcome_of(name: str, run, truth: Truth, wanted: float, walltime: str) -> Outcome:
@@ -46,17 +50,23 @@ def outcome_of(name: str, run, truth: Truth, wanted: float, walltime: str) -> Ou
         print(f"{line}{time.monotonic() - began:7.0f}  {error}", flush=True)
         return outcome
     line += f"{time.monotonic() - began:7.0f}"
-    outcome = outcome._replace(
-        true_error=error_and_seconds(tuned.case, truth, run.layer_width).error
-    )
+    ours = measured(tuned.case, truth, run.layer_width)
+    if wanted < ours.error < 3 * truth.uncertainty and not run.layer_width:
+        ours, line = measured(tuned.case, truth.beyond(tuned.case), 0), f"{line[:-1]}*"
+        outcome = outcome._replace(needs_finer_reference=True)
+    outcome = outcome._replace(true_error=ours.error)
     if outcome.is_smooth:
         best = cheapest(tuned.case, truth, run.layer_width, wanted)
         turns = [
-            [error_and_seconds(one, truth, run.layer_width).seconds for one in (tuned.case, best)]
-            for _ in range(3)
+            [measured(one, truth, run.layer_width) for one in (tuned.case, best)] for _ in range(3)
         ]
-        outcome = outcome._replace(cost_ratio=statistics.median(a / b for a, b in turns))
-    figures = f"{tuned.error:9.1e}{outcome.true_error:9.1e}{outcome.cost_ratio:6.1f}"
+        outcome = outcome._replace(
+            work_ratio=statistics.median(a.work / b.work for a, b in turns),
+            time_ratio=statistics.median(a.seconds / b.seconds for a, b in turns),
+        )
+    figures = (
+        f"{tuned.error:9.1e}{ours.error:9.1e}{outcome.work_ratio:6.1f}{outcome.time_ratio:6.1f}"
+    )
     print(f"{line}{figures}  {tuned.changes}", flush=True)
     return outcome
 
@@ -66,17 +76,20 @@ def report(outcomes: list[Outcome]) -> bool:
     accepted = [one for one in outcomes if not math.isnan(one.true_error)]
     true = sum(one.true_error <= 2 * one.wanted for one in accepted)
     smooth = [one for one in outcomes if one.is_smooth]
-    ratios = [one.cost_ratio for one in smooth if one in accepted]
+    works = [one.work_ratio for one in smooth if one in accepted]
+    times = [one.time_ratio for one in smooth if one in accepted]
     print(
         f"{len(accepted)} of {len(outcomes)} accepted, and {true} of those within twice the wanted "
-        f"error (worst {max(one.true_error / one.wanted for one in accepted):.2g} times). "
-        f"{len(ratios)} of the {len(smooth)} smooth ones accepted. Their time over that of the "
-        f"cheapest: median {statistics.median(ratios):.2f}, most {max(ratios):.2f}."
+        f"error (worst {max(one.true_error / one.wanted for one in accepted):.2g} times); "
+        f"{sum(one.needs_finer_reference for one in accepted)} needed a finer reference. "
+        f"{len(works)} of the {len(smooth)} smooth ones accepted. Against the cheapest, their work "
+        f"is {statistics.median(works):.2f} in the median and {max(works):.1f} at most, and their "
+        f"time {statistics.median(times):.2f} and {max(times):.1f}."
     )
     return (
         true >= FEWEST_TRUE * len(accepted)
-        and len(ratios) >= FEWEST_ACCEPTED * len(smooth)
-        and statistics.median(ratios) <= MOST_COST
+        and len(works) >= FEWEST_ACCEPTED * len(smooth)
+        and max(statistics.median(works), statistics.median(times)) <= MOST_COST
     )
 
 
@@ -95,7 +108,7 @@ def main() -> None:
         for index in range(options.problems)
     ]
     if comm.rank == 0:
-        print(f"{'problem':<18}{'wanted':>7}{'±':>9}{'took':>7}{'claim':>9}{'true':>9}{'cost':>6}")
+        print(f"{'problem':<18}{'wanted':>7}{'±':>9}{'took':>7}{'claim':>9}{'true':>9}  work  time")
     outcomes = []
     for index, (problem, runs) in itertools.islice(enumerate(chosen), comm.rank, None, comm.size):
         name, truth = (

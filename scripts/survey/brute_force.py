@@ -5,19 +5,38 @@ every scheme gets the fewest steps that pass.
 """
 
 import bisect
+import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
+from mpi4py import MPI
 
 import pdrlogse
 from pdrlogse.case.registry import SCHEMES
-from pdrlogse.solver.cost import cost_of
+from pdrlogse.solver.cost import step_cost
 from pdrlogse.spectral.grid import fast_count
-from survey.truth import Truth, error_and_seconds
+from pdrlogse.workflows.accuracy.verification import Verification
+from survey.truth import Truth
 
 BOX_FACTORS = 1.15 ** np.arange(-5, 3)  # of the given box
 POINT_FACTORS = 1.15 ** np.arange(-10, 3)
 GRIDS_KEPT = 4
+
+
+class Measured(NamedTuple):
+    error: float
+    work: float  # points times transforms, over the steps that were taken
+    seconds: float  # of those steps
+
+
+def measured(case: pdrlogse.Case, truth: Truth, layer_width: int) -> Measured:
+    try:
+        run = Verification(case, MPI.COMM_SELF)
+    except (pdrlogse.InputError, pdrlogse.RunError):
+        return Measured(math.inf, math.inf, math.inf)
+    error = truth.error_of(run.field.values, case.grid.bounds[0][1], layer_width)
+    return Measured(error, step_cost(case) * run.steps, run.seconds)
 
 
 def cheapest(given: pdrlogse.Case, truth: Truth, layer_width: int, wanted: float) -> pdrlogse.Case:
@@ -25,10 +44,7 @@ def cheapest(given: pdrlogse.Case, truth: Truth, layer_width: int, wanted: float
     dimensions, end, half_width = len(given.grid.points), given.time.end, given.grid.bounds[0][1]
 
     def error(case: pdrlogse.Case) -> float:
-        try:
-            return error_and_seconds(case, truth, layer_width).error
-        except (pdrlogse.InputError, pdrlogse.RunError):
-            return math.inf
+        return measured(case, truth, layer_width).error
 
     fixed = {"time.tolerance": None, "output.snapshot_every": None}
     fine = fixed | {"scheme.name": "split4", "time.step": given.time.step / 3}
@@ -44,17 +60,20 @@ def cheapest(given: pdrlogse.Case, truth: Truth, layer_width: int, wanted: float
             grids.append(pdrlogse.load_case(given, changes[np.argmin(errors)]))
         if len(grids) == GRIDS_KEPT:
             break
-    best = given
-    counts = np.unique(np.ceil(1.1 ** np.arange(math.log(20 * end / given.time.step, 1.1))))
-    for grid in grids:
-        for scheme in SCHEMES:
-            if any(getattr(given.equation, key) for key in SCHEMES[scheme].refuses):
-                continue
-            cases = [
-                pdrlogse.load_case(grid, {"scheme.name": scheme, "time.step": end / count})
-                for count in counts
-            ]
-            cases = [case for case in cases if cost_of(case) < cost_of(best)]
-            if cases and error(cases[-1]) <= wanted:
-                best = cases[bisect.bisect_left(cases, True, key=lambda one: error(one) <= wanted)]
+    best, least = given, measured(given, truth, layer_width).work
+    for grid, scheme in itertools.product(grids, SCHEMES):
+        if any(getattr(given.equation, key) for key in SCHEMES[scheme].refuses):
+            continue
+
+        def with_steps(count: int, grid=grid, scheme=scheme) -> pdrlogse.Case:
+            return pdrlogse.load_case(grid, {"scheme.name": scheme, "time.step": end / count})
+
+        most = least / step_cost(with_steps(1))
+        counts = np.unique(np.ceil(1.1 ** np.arange(math.log(most, 1.1))))
+        if len(counts) and error(with_steps(counts[-1])) <= wanted:
+            first = bisect.bisect_left(counts, True, key=lambda n: error(with_steps(n)) <= wanted)
+            if (
+                work := measured(case := with_steps(counts[first]), truth, layer_width).work
+            ) < least:
+                best, least = case, work
     return best

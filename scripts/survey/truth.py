@@ -1,9 +1,9 @@
 """A problem's solution in plain NumPy, on finer points and in a wider box than any of its runs."""
 
+import copy
 import hashlib
 import itertools
 import math
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,8 +22,8 @@ FUNCTIONS = ("exp", "cos", "sin", "cosh", "sign")
 
 
 class Resolution(NamedTuple):
-    half_width: int
-    points_per_unit: int
+    half_width: float
+    points_per_unit: float
 
 
 # By the number of dimensions. The distance of the rougher from the best bounds the best's error.
@@ -60,6 +60,20 @@ class Truth:
         is_local = self._problem.unbounded or layer_width
         return self._distance(u, half_width, half_width - layer_width if is_local else 0)
 
+    def beyond(self, case: pdrlogse.Case) -> "Truth":
+        """For a case that is finer than the best resolution: pdrlogse's own run, finer again."""
+        wider = 1 if self._problem.box else 2
+        half_width, points = wider * case.grid.bounds[0][1], 2 * wider * case.grid.points[0]
+        finer = self._problem.case(half_width, points, case.time.step / 4)
+        finer["scheme"] = {"name": case.scheme.name}
+        with pdrlogse.Simulation(finer, comm=MPI.COMM_SELF) as simulation:
+            simulation.advance()
+            other, u = copy.copy(self), simulation.u
+        if self._has_walls:
+            u, half_width = _unfolded(u, self._problem.boundaries), 2 * half_width
+        other._u, other._best = u, Resolution(half_width, len(u) / (2 * half_width))
+        return other
+
     def _distance(self, u: np.ndarray, half_width: float, within: float = 0) -> float:
         best = self._best
         for axis in range(u.ndim):
@@ -69,27 +83,13 @@ class Truth:
         return float(np.linalg.norm((u - self._u)[region]) / np.linalg.norm(self._u[region]))
 
 
-class Measured(NamedTuple):
-    error: float
-    seconds: float  # of the steps
-
-
-def error_and_seconds(case: pdrlogse.Case, truth: Truth, layer_width: int) -> Measured:
-    with pdrlogse.Simulation(case, comm=MPI.COMM_SELF) as simulation:
-        simulation.step()  # which loads the kernels
-        began = time.perf_counter()
-        simulation.advance()
-        seconds = (time.perf_counter() - began) * simulation.steps / max(simulation.steps - 1, 1)
-        return Measured(truth.error_of(simulation.u, case.grid.bounds[0][1], layer_width), seconds)
-
-
 def _series_on(resolution: Resolution, u: np.ndarray, half_width: float) -> np.ndarray:
     """The Fourier series along the last axis, at the points of another grid; 0 outside its box."""
     count, spacing = u.shape[-1], 1 / resolution.points_per_unit
     modes = np.fft.fftshift(np.fft.fft(u) / count, -1)
     if count % 2 == 0:  # the highest mode is a cosine
         modes = np.concatenate([modes[..., :1] / 2, modes[..., 1:], modes[..., :1] / 2], -1)
-    points = 2 * resolution.half_width * resolution.points_per_unit
+    points = round(2 * resolution.half_width * resolution.points_per_unit)
     # In turns of the first mode, from the lower end of u's box.
     turns = (np.arange(points) * spacing - resolution.half_width + half_width) / (2 * half_width)
     span = [-turns[0], -turns[0] - points * spacing / (2 * half_width)]

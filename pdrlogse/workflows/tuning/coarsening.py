@@ -28,7 +28,7 @@ NEGLIGIBLE = 0.1  # of the wanted error, in the finer run
 BOX_SHARE, GRID_SHARE = 0.3, 0.6
 SCHEMES = ("etd4", "split4", "svm8")  # each is the cheapest for some problems
 # A cheaper run may get no new warning, but for those that any run with a large error gets.
-LARGE_ERROR, WARNINGS_OF_LARGE_ERRORS = 1e-3, {"step", "resolution"}
+LARGE_ERROR, WARNINGS_OF_LARGE_ERRORS = 1e-4, {"step", "resolution"}
 
 
 class Coarsening:

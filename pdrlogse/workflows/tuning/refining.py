@@ -18,6 +18,7 @@ AIM = 0.8  # of the wanted error
 MOST_ROUNDS, MOST_FAILURES, MOST_ROUNDS_FOR_ALIASING = 30, 5, 3
 LEAST_GROWTH = 1.25  # of the points or the box along an axis, in one round
 MOST_GROWTH = 3  # along all axes together
+AIM_OF_A_ROUND = 1 / 30  # of the largest error, if the wanted one is smaller still
 UNRESOLVED = 0.1  # an error that says little about how far to refine
 # Progress is judged over so many rounds, once a run costs about a second.
 ROUNDS_FOR_A_TREND, COST_WORTH_JUDGING = 3, 2e8
@@ -58,7 +59,7 @@ def refine(trials: Trials, settings: Settings, wanted: float) -> Verified:
         if found.error <= wanted and not may_miss_data:
             return found
         if len(rounds) >= MOST_ROUNDS or _is_hopeless(rounds, wanted, trials.seconds_left()):
-            raise Unreachable(why_it_stagnates(found))
+            raise Unreachable(_why_it_stagnates(found))
         settings = _finer(freedom, rounds, wanted, may_miss_data)
     raise Unreachable(f"The run fails also with shorter steps. {failures[-1]}")
 
@@ -109,6 +110,8 @@ def _finer(
     # Other errors also disturb the measurement of a fixed one, so they are made small first.
     room = math.sqrt(wanted**2 - fixed**2) if fixed < wanted else fixed / 2
     share = AIM * room / math.sqrt(len(free) or 1)
+    # What lies far below the largest error can wait, which keeps the early rounds cheap.
+    share = max([share, *(AIM_OF_A_ROUND * errors[source] for source in free)])
     sources = {source for source in free if errors[source] > share}
     sources |= {"points"} if may_miss_data else set()
     if not sources:
@@ -177,7 +180,7 @@ def _finer_in_time(freedom: Freedom, rounds: list[Verified], share: float) -> Se
         scheme_for(freedom.case_with(settings).scheme).order,
     )
     is_slow = order < 4
-    if len(rounds) > 1 and error < UNRESOLVED:
+    if len(rounds) > 1:
         gain, ratio = (
             rounds[-2].findings["step"].error / error,
             steps / steps_of(freedom, rounds[-2].trial),
@@ -225,25 +228,29 @@ def _is_hopeless(rounds: list[Verified], wanted: float, seconds_left: float) -> 
     return slope * math.log(max(affordable, 1)) < math.log(last.error / wanted)
 
 
-def why_it_stagnates(last: Verified) -> str:
+def _why_it_stagnates(last: Verified) -> str:
     worst = max(last.findings.values(), key=lambda finding: finding.error)
+    cause = (
+        "The solution is not smooth, as when the initial data or the potential have a jump or a "
+        "kink, or when u passes through zero. Smoother data or a larger equation.epsilon help."
+    )
+    if worst.source == "box":
+        cause = "The field sheds waves that leave every box. equation.absorber can take them up."
     text = f"The error from the {worst.source} falls too slowly as the run is refined."
-    for warning in last.trial.warnings:
+    return f"{text} {evident_obstacle(last) or cause}"
+
+
+def evident_obstacle(found: Verified) -> str:
+    """What one round alone shows to be in the way, if anything."""
+    for warning in found.trial.warnings:
         if warning["kind"] in ("jump", "collapse"):
-            return f"{text} {warning['message']}"
-    if last.error < ACCUMULATED_ROUND_OFF:
-        return f"{text} It is at the level of round-off."
-    growth = last.findings["step"].error / (last.trial.estimate or math.inf)
+            return str(warning["message"])
+    if found.error < ACCUMULATED_ROUND_OFF:
+        return "The error is at the level of round-off."
+    growth = found.findings["step"].error / (found.trial.estimate or math.inf)
     if growth > AMPLIFYING:
         return (
-            f"{text} Small differences grow by a factor of {growth:.0e} or more, as in a chaotic "
-            "or unstable run. A shorter time.end may be within reach."
+            f"Small differences grow by a factor of {growth:.0e} or more, as in a chaotic or "
+            "unstable run. A shorter time.end may be within reach."
         )
-    if worst.source == "box":
-        return (
-            f"{text} The field sheds waves that leave every box. equation.absorber can take them."
-        )
-    return (
-        f"{text} The solution is not smooth, as when the initial data or the potential have a jump "
-        "or a kink, or when u passes through zero. Smoother data or a larger equation.epsilon help."
-    )
+    return ""

@@ -28,7 +28,7 @@ from pdrlogse.storage.folder import check_folder, path_argument
 from pdrlogse.workflows.progress import speaker
 from pdrlogse.workflows.simulation import warn_of
 from pdrlogse.workflows.tuning.coarsening import Coarsening
-from pdrlogse.workflows.tuning.refining import HEADING, Unreachable, refine
+from pdrlogse.workflows.tuning.refining import HEADING, Unreachable, evident_obstacle, refine
 from pdrlogse.workflows.tuning.settings import Freedom
 from pdrlogse.workflows.tuning.trials import Trials, Verified
 
@@ -111,7 +111,9 @@ def _search(trials: Trials, wanted: float) -> tuple[Verified, float]:
     except Unreachable as why:
         raise _failure(trials, wanted, str(why)) from None
     except Interrupted:
-        raise _failure(trials, wanted, f"The time is up. Raise {option('walltime')}.") from None
+        cause = evident_obstacle(trials.verified[-1]) if trials.verified else ""
+        reason = f"The time is up. {cause or 'Raise ' + option('walltime') + '.'}"
+        raise _failure(trials, wanted, reason) from None
     try:
         trials.say("This is accurate enough. Cheaper settings are now compared with a finer run.")
         if cheaper := Coarsening(trials, known, wanted).cheapest():
