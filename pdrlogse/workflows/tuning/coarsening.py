@@ -10,7 +10,8 @@ import functools
 import itertools
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 from pdrlogse.solver.cost import step_cost
 from pdrlogse.workflows.accuracy.wider_box import ENLARGEMENT, Ends
@@ -21,7 +22,7 @@ from pdrlogse.workflows.tuning.settings import (
     step_count_from,
     step_counts,
 )
-from pdrlogse.workflows.tuning.trials import Trial, Trials, Verified
+from pdrlogse.workflows.tuning.trials import Comparison, Trials, Verified
 
 NEGLIGIBLE = 0.1  # of the wanted error, in the finer run
 # Of the distance that is allowed. The step gets most, as its error falls slowest with the cost.
@@ -29,6 +30,11 @@ BOX_SHARE, GRID_SHARE = 0.3, 0.6
 SCHEMES = ("etd4", "split4", "svm8")  # each is the cheapest for some problems
 # A cheaper run may get no new warning, but for those that any run with a large error gets.
 LARGE_ERROR, WARNINGS_OF_LARGE_ERRORS = 1e-4, {"step", "resolution"}
+
+
+class Candidate(NamedTuple):
+    settings: Settings
+    distance: float  # from the finer run; 0 if only its grid was tried
 
 
 class Coarsening:
@@ -45,18 +51,21 @@ class Coarsening:
         self._compared = functools.cache(lambda settings: trials.compare(settings, reference))
         self._allowed = AIM * math.sqrt(max(wanted**2 - unseen**2, 0))
 
-    def cheapest(self) -> tuple[Trial, float] | None:
-        """With its distance from the finer run. None if nothing is cheaper than the known run."""
+    def ever_cheaper(self) -> Iterator[Candidate]:
         held, known = self._freedom.held, self._known.settings
-        settings = dataclasses.replace(self._finer, points=known.points, widths=known.widths)
-        if "points" not in held:
-            settings = self._fewest_points(self._smallest_box(settings))
-        best, others = None, () if "scheme" in held else (self._freedom.own.scheme, *SCHEMES)
-        for scheme in dict.fromkeys([*others[1:], *others[:1], known.scheme]):
-            chosen = dataclasses.replace(known, points=settings.points, widths=settings.widths)
-            cost = best[0].cost if best else self._known.cost
-            best = self._fewest_steps(dataclasses.replace(chosen, scheme=scheme), cost) or best
-        return best
+        grid = dataclasses.replace(self._finer, points=known.points, widths=known.widths)
+        chosen = known
+        for coarser in () if "points" in held else (self._smallest_box, self._fewest_points):
+            grid = coarser(grid)
+            if chosen.points != grid.points:
+                chosen = dataclasses.replace(known, points=grid.points, widths=grid.widths)
+                yield Candidate(chosen, distance=0.0)
+        cost = self._known.cost
+        others = () if "scheme" in held else (*SCHEMES, self._freedom.own.scheme)
+        for scheme in dict.fromkeys([*others, known.scheme]):
+            if found := self._fewest_steps(dataclasses.replace(chosen, scheme=scheme), cost):
+                cost = found.trial.cost
+                yield Candidate(found.trial.settings, found.distance)
 
     def _finer_than(self, known: Verified, wanted: float) -> tuple[Settings, float]:
         """And the part of the known error that a comparison with it cannot show."""
@@ -104,9 +113,9 @@ class Coarsening:
         """If the present settings use up the share already, they may get a little worse."""
         choices = [one for one in choices if not self._is_known_to_fail(one)]
         found = self._compared(now) if choices and now != self._finer else None
-        limit = max(share * self._allowed, 1.1 * found[1] if found else 0)
+        limit = max(share * self._allowed, 1.1 * found.distance if found else 0)
         best = _first(choices, functools.partial(self._if_within, limit))
-        return best[0].settings if best else now
+        return best.trial.settings if best else now
 
     def _is_known_to_fail(self, settings: Settings) -> bool:
         """Whether `refine` has measured too large an error on a grid that is no worse."""
@@ -121,7 +130,7 @@ class Coarsening:
                 return True
         return False
 
-    def _fewest_steps(self, settings: Settings, cost_to_beat: float) -> tuple[Trial, float] | None:
+    def _fewest_steps(self, settings: Settings, cost_to_beat: float) -> Comparison | None:
         freedom, passing = self._freedom, functools.partial(self._if_within, self._allowed)
         if "step" in freedom.held:
             found = passing(settings)
@@ -131,9 +140,9 @@ class Coarsening:
             choices = [dataclasses.replace(settings, steps=count) for count in counts]
             # A scheme that fails at the most steps that it can afford is not tried further.
             found = _first(choices, passing) if choices and passing(choices[-1]) else None
-        return found if found and found[0].cost < cost_to_beat else None
+        return found if found and found.trial.cost < cost_to_beat else None
 
-    def _if_within(self, limit: float, settings: Settings) -> tuple[Trial, float] | None:
+    def _if_within(self, limit: float, settings: Settings) -> Comparison | None:
         if not (found := self._compared(settings)):
             return None
         trial, distance = found
@@ -146,8 +155,8 @@ def _with(values: tuple[int, ...], axes: list[int], new: int) -> tuple[int, ...]
 
 
 def _first(
-    choices: Sequence[Settings], passing: Callable[[Settings], tuple[Trial, float] | None]
-) -> tuple[Trial, float] | None:
+    choices: Sequence[Settings], passing: Callable[[Settings], Comparison | None]
+) -> Comparison | None:
     """By bisection, as finer settings pass if coarser ones do. The result has always been run."""
     index = bisect.bisect_left(choices, True, key=lambda settings: bool(passing(settings)))
     return passing(choices[index]) if index < len(choices) else None

@@ -235,7 +235,7 @@ def _why_it_stagnates(last: Verified) -> str:
         "kink, or when u passes through zero. Smoother data or a larger equation.epsilon help."
     )
     if worst.source == "box":
-        cause = "The field sheds waves that leave every box. equation.absorber can take them up."
+        cause = f"The field sheds fast waves, which equation.absorber could take up. {cause}"
     text = f"The error from the {worst.source} falls too slowly as the run is refined."
     return f"{text} {evident_obstacle(last) or cause}"
 

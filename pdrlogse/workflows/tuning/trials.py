@@ -3,7 +3,7 @@
 import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from mpi4py import MPI
@@ -45,6 +45,11 @@ class Verified(NamedTuple):
         return total_error(self.findings.values())
 
 
+class Comparison(NamedTuple):
+    trial: Trial
+    distance: float  # relative, from the reference
+
+
 class Reference(NamedTuple):
     widths: tuple[int, ...]
     field: Solution  # with a whole number of points in each unit of the box
@@ -66,6 +71,15 @@ class Trials:
         left: float = self._comm.allreduce(self._deadline - time.monotonic(), MPI.MIN)
         return left
 
+    @contextlib.contextmanager
+    def leaving(self, seconds: float) -> Iterator[None]:
+        """For a while, the time is up so much earlier."""
+        self._deadline -= seconds
+        try:
+            yield
+        finally:
+            self._deadline += seconds
+
     def verify(self, settings: Settings) -> Verified:
         verification, trial = self._run(settings)
         findings = {}
@@ -84,8 +98,8 @@ class Trials:
         field = self._on_points(verification.field, points)
         return Reference(settings.widths, field, verification.norm, verification.norm.of(field))
 
-    def compare(self, settings: Settings, reference: Reference) -> tuple[Trial, float] | None:
-        """A run and its relative distance, or None if it fails. Outside its box it counts as 0."""
+    def compare(self, settings: Settings, reference: Reference) -> Comparison | None:
+        """None if the run fails. Outside its box, a field counts as 0."""
         try:
             verification, trial = self._run(settings)
         except Interrupted:
@@ -95,7 +109,8 @@ class Trials:
         grid = reference.field.grid
         axes = zip(grid.points, reference.widths, settings.widths, strict=True)
         field = self._on_points(verification.field, [n * own // wide for n, wide, own in axes])
-        return trial, reference.norm.distance_within(grid, field, reference.field) / reference.size
+        distance = reference.norm.distance_within(grid, field, reference.field)
+        return Comparison(trial, distance / reference.size)
 
     def _run(self, settings: Settings) -> tuple[Verification, Trial]:
         self._check_time()

@@ -1,10 +1,11 @@
 """`tune`: refine until the error is reached, then coarsen, then confirm. Collective."""
 
+import contextlib
 import dataclasses
 import math
 import os
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,7 @@ from pdrlogse.workflows.tuning.settings import Freedom
 from pdrlogse.workflows.tuning.trials import Trials, Verified
 
 SMALLEST_ERROR, LARGEST_ERROR = 1e-13, 0.1
+RUNS_TO_CONFIRM = 7  # the cost of `verify`
 
 
 @dataclasses.dataclass(frozen=True)
@@ -114,19 +116,30 @@ def _search(trials: Trials, wanted: float) -> tuple[Verified, float]:
         cause = evident_obstacle(trials.verified[-1]) if trials.verified else ""
         reason = f"The time is up. {cause or 'Raise ' + option('walltime') + '.'}"
         raise _failure(trials, wanted, reason) from None
+    trials.say("This is accurate enough. Cheaper settings are now compared with a finer run.")
+    cheapest = None
+    with _noting_failure(trials), trials.leaving(RUNS_TO_CONFIRM * known.trial.seconds):
+        for candidate in Coarsening(trials, known, wanted).ever_cheaper():
+            cheapest = candidate
+    with _noting_failure(trials):
+        if (
+            cheapest
+            and (found := refine(trials, cheapest.settings, wanted)).trial.cost < known.trial.cost
+        ):
+            is_same = found.trial.settings == cheapest.settings
+            return found, max(found.error, cheapest.distance * is_same)
+    return known, known.error
+
+
+@contextlib.contextmanager
+def _noting_failure(trials: Trials) -> Iterator[None]:
+    """Once a run is known to be accurate enough, nothing that follows may lose it."""
     try:
-        trials.say("This is accurate enough. Cheaper settings are now compared with a finer run.")
-        if cheaper := Coarsening(trials, known, wanted).cheapest():
-            trial, distance = cheaper
-            confirmed = refine(trials, trial.settings, wanted)
-            if confirmed.trial.cost < known.trial.cost:
-                is_same = confirmed.trial.settings == trial.settings
-                return confirmed, max(confirmed.error, distance * is_same)
+        yield
     except Interrupted:
-        trials.say(f"Note: the time is up. A longer {option('walltime')} may find a cheaper run.")
+        trials.say(f"Note: the search was cut short. A longer {option('walltime')} may gain more.")
     except (Unreachable, PdrlogseError) as why:
         trials.say(f"Note: no cheaper run was confirmed. {why}")
-    return known, known.error
 
 
 def _failure(trials: Trials, wanted: float, reason: str) -> RunError:
