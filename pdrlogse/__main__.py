@@ -14,7 +14,7 @@ THREAD_VARIABLES = (
 
 
 def main() -> None:
-    if sys.argv[1:2] in (["run"], ["restart"], ["sweep"], ["job"]):
+    if sys.argv[1:2] in (["run"], ["restart"], ["sweep"], ["tune"], ["job"]):
         signals.catch()
     for name in THREAD_VARIABLES:
         os.environ.setdefault(name, "1")  # the ranks already use every core

@@ -5,6 +5,7 @@ import copy
 import dataclasses
 import functools
 import io
+import itertools
 import os
 import re
 import typing
@@ -190,7 +191,12 @@ def _dotted(overrides: Overrides) -> dict[str, Any]:
         raise InputError(
             f'`overrides=` needs a dict such as {{"time.end": 2}}, not {repr(overrides)[:40]}.'
         )
-    return {standard_key(key): value for key, value in overrides.items()}
+    changes = {standard_key(key): value for key, value in overrides.items()}
+    names = [key for key in changes if key.startswith(parameters.PREFIX)]
+    for one, other in itertools.combinations(names[: parameters.MOST_PARAMETERS], 2):
+        if one.lower() == other.lower():
+            raise InputError(f"{one} and {other} are one parameter, as letter case does not count.")
+    return changes
 
 
 def _is_touched(key: str, changes: Iterable[str]) -> bool:

@@ -25,6 +25,9 @@ NOISE_FLOOR = 1e-9  # of the largest value on a line
 RESOLVED = 1e-5  # likewise
 REFINEMENTS = (1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32)
 LONGEST_REFINED_LINE = 2**22
+# A small grid is also searched at many places in each cell, for a feature as narrow as a thin wall.
+MOST_PLACES_IN_A_CELL, MOST_PLACES = 128, 2**17
+STANDING_OUT = 4  # how much more it must miss there than at OFFSET
 
 CoordinateFunction = Callable[..., Any]
 
@@ -89,7 +92,10 @@ def _pieces_along(part: Subdomain, axis: int) -> Iterator[Box]:
 def _miss(
     formula: CoordinateFunction, grid: Grid, box: Box, axis: int, noise: float = NOISE_FLOOR
 ) -> RealArray:
-    """|formula − interpolated samples| at `OFFSET` past each point of a box."""
+    """|formula − interpolated samples| at `OFFSET` past each point of a box.
+
+    On a line where that overlooks a narrow feature, it is the most in each cell.
+    """
     count = box[axis].stop - box[axis].start
     index = box[axis].start - REACH + np.arange(fast_count(count + 2 * REACH))
     inside = slice(REACH, REACH + count)
@@ -98,10 +104,21 @@ def _miss(
         samples = _sampled(formula, grid, box, axis, index)
         nearest = np.clip(np.arange(len(index)), inside.start, inside.stop - 1)
         samples = np.where(np.isfinite(samples), samples, samples[..., nearest])
-        implied = np.fft.ifft(np.fft.fft(samples) * _interpolation(len(index)))[..., inside]
-        miss = np.abs(_sampled(formula, grid, box, axis, index[inside] + OFFSET) - implied)
-        is_real = np.isfinite(miss) & (miss > noise * np.abs(samples).max(axis=-1, keepdims=True))
-        return np.moveaxis(np.where(is_real, miss, 0), -1, axis)
+        modes, floor = np.fft.fft(samples), noise * np.abs(samples).max(axis=-1, keepdims=True)
+
+        def most_at(offsets: RealArray) -> RealArray:
+            implied = np.fft.ifft(modes[..., None, :] * _interpolation(len(index), offsets))
+            values = _sampled(formula, grid, box, axis, (index[inside] + offsets[:, None]).ravel())
+            miss = np.abs(values.reshape(*values.shape[:-1], -1, count) - implied[..., inside])
+            most = np.where(np.isfinite(miss), miss, 0).max(axis=-2)
+            return np.where(most > floor, most, 0)
+
+        miss = most_at(np.array([OFFSET]))
+        if (places := min(MOST_PLACES // grid.size, MOST_PLACES_IN_A_CELL)) > 2:
+            dense = most_at((np.arange(places) + OFFSET) / places - 0.5)
+            usual, largest = (one.max(axis=-1, keepdims=True) for one in (miss, dense))
+            miss = np.where(largest > STANDING_OUT * usual, dense, miss)
+        return np.moveaxis(miss, -1, axis)
     return np.zeros(Subdomain.of_box(grid.points, box).shape)
 
 
@@ -114,7 +131,7 @@ def _sampled(formula: CoordinateFunction, grid: Grid, box: Box, axis: int, index
     return np.moveaxis(values, axis, -1)
 
 
-def _interpolation(length: int) -> Array:
-    """The spectrum of the weights."""
-    distance = np.fft.fftfreq(length, 1 / length) + OFFSET
+def _interpolation(length: int, offsets: RealArray) -> Array:
+    """The spectrum of the weights, for each offset."""
+    distance = np.fft.fftfreq(length, 1 / length) + offsets[:, None]
     return np.fft.fft(np.sinc(distance) * np.exp(-0.5 * (distance / WINDOW) ** 2))

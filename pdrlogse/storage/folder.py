@@ -77,7 +77,7 @@ def make_fresh(name: str) -> Path:
 
 
 def holds_sweep(path: Path) -> bool:
-    return faults.is_folder(path / MEMBERS) and faults.is_present(path / SWEEP_FILE)
+    return b'"program": "pdrlogse"' in (faults.read_if_there(path / SWEEP_FILE, 64) or b"")
 
 
 def refuse_if_queued(path: Path) -> None:
@@ -117,8 +117,9 @@ class RunFolder:
         if not folder.holds_run():
             if holds_sweep(path):
                 raise InputError(
-                    f"{path} holds a sweep. Give one of the runs in {path / MEMBERS}, or to go on "
-                    "with the sweep, start it again with the same arguments."
+                    f"{path} holds a sweep, and a single run is needed here, such as one of those "
+                    f"in {path / MEMBERS}. Sweeps are plotted one at a time, and a sweep goes on "
+                    "when it is started again with the same arguments."
                 )
             refuse_if_queued(path)
             cause = "holds no pdrlogse run" if faults.is_present(path) else "does not exist"

@@ -82,7 +82,6 @@ class SweepFolder:
     def write(self, manifest: Manifest) -> None:
         manifest.updated = datetime.datetime.now(datetime.UTC).isoformat(timespec="microseconds")
         text = json.dumps({"program": "pdrlogse", **vars(manifest)}, indent=2)
-        (self.path / MEMBERS).mkdir(exist_ok=True)
         atomic.write_text(self.manifest_file, text + "\n")
 
     def check_usable(self) -> None:

@@ -10,6 +10,7 @@ import itertools
 import json
 import os
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -97,7 +98,7 @@ def make_plan(
     """Checks the keys of every member. `existing_names` are those of the members made earlier."""
     check_variations(variations, overrides)
     plan, names = Plan(make_case, variations), {digest_in(name): name for name in existing_names}
-    shared_notes: dict[str, str] | None = None
+    first_notes, examples, counts = dict[str, str](), dict[str, str](), Counter[str]()
     for values, labels in _combinations(variations):
         description = described(labels)
         try:
@@ -108,15 +109,17 @@ def make_plan(
             raise refusal(description, error) from None
         name = names.setdefault(digest, f"{_label(labels)}_{digest}")
         plan.members.append(Member(name, description, settings, cost_of(case)))
-        notes = notes_by_key(case)
-        shared_notes = dict(
-            notes.items() & (notes if shared_notes is None else shared_notes).items()
-        )
+        for key, note in notes_by_key(case).items():
+            first_notes.setdefault(key, f"Note: {key} {note}")
+            examples.setdefault(key, description)
+            counts[key] += 1
     varied = [variation.key.lower() for variation in variations]
-    for key, note in sorted((shared_notes or {}).items()):
-        if key.lower() in varied:
-            raise InputError(f"{option('vary')}: {key} {note} Vary another key.")
-        plan.notes.append(f"Note: {key} {note}")
+    for key, note in first_notes.items():
+        if counts[key] < len(plan.members):
+            note = f"{note} This holds for {counts[key]} of the runs, such as {examples[key]}."
+        elif key.lower() in varied:
+            raise InputError(f"{option('vary')}: {note.removeprefix('Note: ')} Vary another key.")
+        plan.notes.append(note)
     return plan
 
 

@@ -17,7 +17,7 @@ from pdrlogse.sweeps.variations import Label, described
 
 MemberState = RunState | Literal["waiting"]
 
-MOST_LISTED = 10  # members, in a message
+MOST_EXPLAINED, MOST_LISTED = 3, 20  # failed members, in a message
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,7 +55,10 @@ class Table(NamedTuple):
         manifest = folder.existing_manifest()
         if manifest.state == "running" and not is_held and not lock.seems_held(folder.path):
             manifest.state, manifest.reason = "stopped", "killed"
-        return cls.of(folder, manifest, {})
+        table = cls.of(folder, manifest, {})
+        if manifest.state == "finished" and "waiting" in table.counts():
+            manifest.state, manifest.reason = "stopped", "runs were removed"
+        return table
 
     @classmethod
     def of(cls, folder: SweepFolder, manifest: Manifest, known: Mapping[str, Result]) -> "Table":
@@ -78,9 +81,12 @@ class Table(NamedTuple):
         return {state: states.count(state) for state in order if state in states}
 
     def failures(self) -> list[str]:
-        failed = [f"{row.description}: {row.reason}" for row in self.rows if row.state == "failed"]
-        rest = f"{len(failed) - MOST_LISTED} more, which {self.folder.table_file} lists."
-        return failed[:MOST_LISTED] + [rest] * (len(failed) > MOST_LISTED)
+        failed = [row for row in self.rows if row.state == "failed"]
+        lines = [f"{row.description}: {row.reason}" for row in failed[:MOST_EXPLAINED]]
+        if rest := [row.description for row in failed[MOST_EXPLAINED:MOST_LISTED]]:
+            more = f"; and {len(failed) - MOST_LISTED} more" * (len(failed) > MOST_LISTED)
+            lines.append(f"{'; '.join(rest)}{more}. The table gives their reasons.")
+        return lines
 
     def warnings(self) -> list[str]:
         """A line for each kind, with the message of the first member that got it."""

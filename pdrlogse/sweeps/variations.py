@@ -95,7 +95,11 @@ def check_variations(variations: list[Variation], set_keys: Iterable[str]) -> No
 
 
 def shown(label: Label, digits: int = 6) -> str:
-    return f"{label:.{digits}g}" if isinstance(label, float) else str(label)
+    """A long text loses its middle, and loses less of it with more digits."""
+    if not isinstance(label, str):
+        return f"{label:.{digits}g}" if isinstance(label, float) else str(label)
+    kept = 12 * (digits - 2)
+    return label if len(label) <= 2 * kept + 1 else f"{label[:kept]}…{label[-kept:]}"
 
 
 def listed(key: str, labels: Iterable[Label]) -> str:
@@ -167,13 +171,16 @@ def _exact(text: str) -> Fraction:
 
 
 def _plain(value: Any) -> Any:
-    return os.fspath(value) if isinstance(value, os.PathLike) else unwrapped(value)
+    """An array stays one, so that the case can refuse it as such."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value if getattr(value, "shape", ()) else unwrapped(value)
 
 
 def _text(value: Any) -> str:
     if isinstance(value, str | numbers.Number) and not isinstance(value, bool):
         return str(value)
     try:
-        return "none" if value is None else json.dumps(value, default=_plain)
+        return "none" if value is None else json.dumps(value, default=unwrapped)
     except (TypeError, ValueError):
         return repr(value)  # the case will refuse it

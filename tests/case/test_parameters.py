@@ -99,6 +99,7 @@ def test_a_key_that_is_set_no_longer_follows():
         ({"v": [1, 2]}, "a number is needed"),
         ({"v": 0}, "pair.toml, line 20: time.end: 0.2 / v is not a finite number"),
         ({"n": 1.5}, "grid.points.0: a whole number is needed"),
+        ({"V": 1, "v": 2}, "are one parameter"),
         ({"v": None}, "'v' is unknown"),
         ({"trapp": 2}, "no such parameter, and no key uses it. Did you mean trap"),
     ],

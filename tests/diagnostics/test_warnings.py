@@ -123,3 +123,9 @@ def test_sweeps_that_hit_their_cap():
     changes = {"scheme.name": "ieq4", "grid.points": 128, "time.step": 0.05}
     case = pdrlogse.load_case("accuracy-1d", changes)
     assert warnings_of(following(case, warnings_of(case)["sweeps"]["message"])) == {}
+
+
+@pytest.mark.parametrize("place", [0.53, 0.625, -3.2])
+def test_a_barrier_far_thinner_than_a_cell_is_warned_of(place):
+    case = line(equation__potential=f"30 * exp(-((x - {place}) / 0.004)**2)", time__end=0.01)
+    assert "aliasing" in warnings_of(case)

@@ -80,6 +80,12 @@ def test_defaults_follow_the_varied_keys():
     np.testing.assert_allclose(table.mass, np.sqrt(np.pi) / np.array([1, 2]), rtol=1e-6)
 
 
+def test_a_default_that_a_saved_case_fixes_gets_its_note(capsys):
+    saved = run(line(time__end=0.01)).folder / "case.toml"
+    pdrlogse.sweep(saved, {"equation.lambda": [-1, -4]}, "sweep")
+    assert "initial.gaussians.0.width stays 1" in capsys.readouterr().out
+
+
 def test_only_new_members_are_run():
     sweep(moving(), {"parameters.v": "0:1:3"})
     before = times_of_change("sweep/members")
@@ -135,6 +141,7 @@ def test_a_member_that_fails_does_not_stop_the_others():
         ({"time.step": [0.01, -1]}, "time.step = -1 is refused, so none was started"),
         ({"equation.potential": ["0", "1/x"]}, "1/x is refused.* not finite at the point"),
         ({"initial.gaussians.0.amplitude": [1, 0]}, "is zero on the grid"),
+        ({"initial.expression": [np.ones(128)]}, r"…[^…]{0,99} is refused.* holds no array"),
         ({"initial.file": ["missing.npy"]}, "missing.npy"),
         ({"output.observables.State": ["density"]}, "has a column of this name"),
     ],

@@ -11,7 +11,7 @@ from support.processes import cli
 import pdrlogse
 from pdrlogse import InputError, RunError
 from pdrlogse.solver.cost import cost_of
-from pdrlogse.workflows.tuning import refining
+from pdrlogse.workflows.tuning import obstacles
 
 UNSTABLE_BACKGROUND = {
     "initial__expression": "1 + 1e-15 * cos(x)",
@@ -68,6 +68,15 @@ def test_what_is_held_or_part_of_the_physics_stays(changes, hold, kept):
 
 
 @pytest.mark.slow
+def test_a_barrier_between_the_points_of_every_rerun_is_found():
+    area, width = 0.2, 0.01
+    barrier = f"{area / width / np.pi**0.5} * exp(-((x - 0.53) / {width})**2)"
+    case = line(equation__potential=barrier, grid__points=32, grid__bounds=[-8, 8], time__end=0.05)
+    with pdrlogse.Simulation(tune(case, 1e-2).case) as tuned:
+        assert tuned.energy == pytest.approx(np.sqrt(np.pi) + area * np.exp(-(0.53**2)), rel=1e-2)
+
+
+@pytest.mark.slow
 def test_the_grid_of_an_array_file_stays():
     (x,) = coordinates_of(line())
     np.save("start.npy", np.exp(-(x**2) / 2 + 1j * x))
@@ -86,13 +95,15 @@ def test_the_grid_of_an_array_file_stays():
             {},
             "Set grid.unbounded to false if it is a ring",
         ),
-        ({"initial__expression": "abs(x) < 2", "time__end": 0.1}, {}, "not smooth"),
+        ({"initial__expression": "abs(x) < 2", "time__end": 0.1}, {}, "not smooth|any jump"),
+        ({"equation__potential": "5 * (abs(x - 0.56) < 0.05)"}, {}, "smooth any jump"),
+        ({"initial__gaussians": [{"wavevector": 3}], "time__end": 4}, {}, "crosses its edge"),
         (UNSTABLE_BACKGROUND, {}, "chaotic or unstable"),
     ],
 )
 def test_an_error_out_of_reach_gives_the_reason_and_the_best(changes, options, reason, monkeypatch):
-    monkeypatch.setattr(refining, "COST_WORTH_JUDGING", 0)  # so that it gives up sooner
-    with pytest.raises(RunError, match=rf"{reason}.* The best error found is \d"):
+    monkeypatch.setattr(obstacles, "COST_WORTH_JUDGING", 0)  # so that it gives up sooner
+    with pytest.raises(RunError, match=rf"(?:{reason}).* The best error found is \d"):
         tune(line(**changes), 1e-6, "tuned.toml", **options)
     assert not Path("tuned.toml").exists()
 

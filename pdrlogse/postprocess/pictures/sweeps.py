@@ -17,7 +17,7 @@ from pdrlogse.spelling import option
 from pdrlogse.sweeps.table import Row, Table
 from pdrlogse.sweeps.variations import Label, shown
 
-MOST_DEFAULT_COLUMNS, MOST_PANELS, MOST_TICKS, LONGEST_TICK = 6, 36, 12, 24
+MOST_DEFAULT_COLUMNS, MOST_PANELS, MOST_TICKS = 6, 36, 12
 WITHOUT_OBSERVABLES = ["peak_density", "width_x"]
 WIDE_RANGE = 100  # a key whose values span such a ratio may get a logarithmic axis
 
@@ -113,6 +113,7 @@ def _curve(axes: Axes, rows: Sequence[Row], key: str, name: str, is_log: bool) -
         if mark == "warned":
             axes.plot(x[chosen], y[chosen], ls="", markersize=size, **style)
         elif chosen.any():  # they have no value, so they lie along the lower edge
+            axes.set_ymargin(0.2)
             edge, along = np.full(chosen.sum(), 0.04), axes.get_xaxis_transform()
             axes.plot(x[chosen], edge, ls="", markersize=size, transform=along, **style)
     if is_words:
@@ -145,9 +146,10 @@ def _map(axes: Axes, rows: Sequence[Row], keys: list[str], name: str, scale: Nor
     cells = np.full((len(up), len(across)), math.nan)
     cells[y, x] = [_value(row, name) for row in rows]
     colours = colormaps["viridis"].with_extremes(bad="0.88")
-    shown_cells = abs(cells) if isinstance(scale, LogNorm) else cells
+    if isinstance(scale, LogNorm):  # a zero gets the lowest colour, as grey means no value
+        cells = np.maximum(abs(cells), scale.vmin or 0)
     image = axes.imshow(
-        shown_cells, colours, scale, origin="lower", aspect="auto", interpolation="nearest"
+        cells, colours, scale, origin="lower", aspect="auto", interpolation="nearest"
     )
     axes.figure.colorbar(image, ax=axes)
     marks = np.array([_mark_of(row) for row in rows])
@@ -177,9 +179,7 @@ def _name_cells(axes: Axes, which: str, labels: Sequence[Label]) -> None:
 
 
 def _tick(label: Label, digits: int = 3) -> str:
-    """With more digits, a long text is cut less."""
-    text, longest = shown(label, digits), LONGEST_TICK * (digits - 2)
-    return (text if len(text) <= longest else f"…{text[-longest:]}").replace("$", r"\$")
+    return shown(label, digits).replace("$", r"\$")
 
 
 def _axis_name(key: str) -> str:

@@ -132,9 +132,8 @@ class FolderRun:
             except StepFailed as error:
                 writer.write_all()
                 restart = call("restart", self._folder.path, with_overrides=True)
-                raise RunError(
-                    f"{error} The last good state is saved: {restart} goes on from it."
-                ) from None
+                saved = f" The last good state is saved: {restart} goes on from it."
+                raise RunError(f"{error}{'' if job.is_member else saved}") from None
         self._watch_network()
         writer.write_all()
         return "end"

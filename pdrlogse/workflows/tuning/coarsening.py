@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 from pdrlogse.solver.cost import step_cost
 from pdrlogse.workflows.accuracy.wider_box import ENLARGEMENT, Ends
-from pdrlogse.workflows.tuning.refining import AIM, movable_axes, steps_of, with_more_points
+from pdrlogse.workflows.tuning.obstacles import movable_axes
+from pdrlogse.workflows.tuning.refining import AIM, steps_of, with_more_points
 from pdrlogse.workflows.tuning.settings import (
     Settings,
     point_counts_below,
@@ -42,7 +43,7 @@ class Coarsening:
 
     def __init__(self, trials: Trials, known: Verified, wanted: float) -> None:
         self._trials, self._freedom, self._known = trials, trials.freedom, known.trial
-        self._wanted, self._accepted_warnings = wanted, known.trial.warning_kinds
+        self._wanted, self._accepted_warnings = wanted, set(known.trial.warnings)
         if wanted > LARGE_ERROR:
             self._accepted_warnings |= WARNINGS_OF_LARGE_ERRORS
         self._fading = movable_axes(self._freedom, known.trial, [Ends.FADING])
@@ -146,7 +147,7 @@ class Coarsening:
         if not (found := self._compared(settings)):
             return None
         trial, distance = found
-        is_quiet = trial.warning_kinds <= self._accepted_warnings
+        is_quiet = trial.warnings.keys() <= self._accepted_warnings
         return found if distance <= limit and is_quiet and trial.ends == self._known.ends else None
 
 

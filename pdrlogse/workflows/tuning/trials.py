@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 from pdrlogse.diagnostics.warnings import RunWarning
 from pdrlogse.errors import Interrupted, PdrlogseError
+from pdrlogse.runtime import signals
 from pdrlogse.solver.cost import step_cost
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
@@ -26,13 +27,14 @@ class Trial(NamedTuple):
     cost: float  # by the model, for the steps that it took
     steps: int
     seconds: float
-    warnings: list[RunWarning]
+    warnings: dict[str, RunWarning]  # by kind
     ends: list[Ends]
     estimate: float  # its own, of the time error
 
     @property
-    def warning_kinds(self) -> set[str]:
-        return {warning["kind"] for warning in self.warnings}
+    def is_aliased(self) -> bool:
+        """Whether the initial data or the potential vary between the points."""
+        return "aliasing" in self.warnings
 
 
 class Verified(NamedTuple):
@@ -68,7 +70,9 @@ class Trials:
         self.verified: list[Verified] = []
 
     def seconds_left(self) -> float:
-        left: float = self._comm.allreduce(self._deadline - time.monotonic(), MPI.MIN)
+        """−inf after a signal, which only the command catches."""
+        own = -math.inf if signals.received else self._deadline - time.monotonic()
+        left: float = self._comm.allreduce(own, MPI.MIN)
         return left
 
     @contextlib.contextmanager
@@ -100,17 +104,27 @@ class Trials:
 
     def compare(self, settings: Settings, reference: Reference) -> Comparison | None:
         """None if the run fails. Outside its box, a field counts as 0."""
-        try:
-            verification, trial = self._run(settings)
-        except Interrupted:
-            raise
-        except PdrlogseError:
+        if not (found := self._run_unless_it_fails(settings)):
             return None
+        verification, trial = found
         grid = reference.field.grid
         axes = zip(grid.points, reference.widths, settings.widths, strict=True)
         field = self._on_points(verification.field, [n * own // wide for n, wide, own in axes])
         distance = reference.norm.distance_within(grid, field, reference.field)
         return Comparison(trial, distance / reference.size)
+
+    def attempt(self, settings: Settings) -> Trial | None:
+        """None if the run fails."""
+        _, trial = self._run_unless_it_fails(settings) or (None, None)
+        return trial
+
+    def _run_unless_it_fails(self, settings: Settings) -> tuple[Verification, Trial] | None:
+        try:
+            return self._run(settings)
+        except Interrupted:
+            raise
+        except PdrlogseError:
+            return None
 
     def _run(self, settings: Settings) -> tuple[Verification, Trial]:
         self._check_time()
@@ -118,7 +132,8 @@ class Trials:
         case = self.freedom.case_with(settings)
         run = Verification(case, self._comm, between_batches=self._check_time)
         cost, seconds = step_cost(case) * run.steps, self._comm.allreduce(run.seconds, MPI.MAX)
-        return run, Trial(settings, cost, run.steps, seconds, run.warnings, run.ends, run.estimate)
+        warnings = {warning["kind"]: warning for warning in run.warnings}
+        return run, Trial(settings, cost, run.steps, seconds, warnings, run.ends, run.estimate)
 
     def _on_points(self, field: Solution, points: list[int]) -> Solution:
         grid = Grid(tuple(points), field.grid.bounds, field.grid.boundaries)
@@ -126,5 +141,7 @@ class Trials:
             return Solution(grid, decomposition.subdomain, field.on(decomposition))
 
     def _check_time(self) -> None:
-        if self.seconds_left() < 0:
-            raise Interrupted("The time is up.")
+        if (left := self.seconds_left()) < 0:
+            raise Interrupted(
+                "A signal ended the search." if math.isinf(left) else "The time is up."
+            )

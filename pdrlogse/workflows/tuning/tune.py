@@ -14,8 +14,7 @@ from mpi4py import MPI
 from pdrlogse.case.durations import describe_duration
 from pdrlogse.case.loading import Source, load_case, stated_tables
 from pdrlogse.case.notes import notes_of
-from pdrlogse.case.schema import Case, values_of
-from pdrlogse.case.tables import entries
+from pdrlogse.case.schema import Case
 from pdrlogse.case.values import number_argument, walltime_argument, words_argument
 from pdrlogse.case.writing import tables_to_toml
 from pdrlogse.errors import InputError, Interrupted, PdrlogseError, RunError
@@ -28,8 +27,10 @@ from pdrlogse.storage import atomic, faults
 from pdrlogse.storage.folder import check_folder, path_argument
 from pdrlogse.workflows.progress import speaker
 from pdrlogse.workflows.simulation import warn_of
+from pdrlogse.workflows.tuning import report
 from pdrlogse.workflows.tuning.coarsening import Coarsening
-from pdrlogse.workflows.tuning.refining import HEADING, Unreachable, evident_obstacle, refine
+from pdrlogse.workflows.tuning.obstacles import Unreachable, evident_obstacle
+from pdrlogse.workflows.tuning.refining import refine
 from pdrlogse.workflows.tuning.settings import Freedom
 from pdrlogse.workflows.tuning.trials import Trials, Verified
 
@@ -94,12 +95,12 @@ def tune_case(
         on_root(comm, lambda: _check_free(out, overwrite))
     with Problem.build(case, comm) as problem:
         start_of(problem)  # so that bad input is not taken for a run that needs a shorter step
-    say(f"Tuning to a relative L² error of {wanted:g} at t = {case.time.end:g}.\n{HEADING}")
+    say(f"Tuning to a relative L² error of {wanted:g} at t = {case.time.end:g}.\n{report.HEADING}")
     best, measured = _search(trials, wanted)
     changes = freedom.overrides(best.trial.settings)
     tuned = Tuned(load_case(case, changes), measured, changes, best.trial.seconds)
     say(f"That took {trials.count} runs and {describe_duration(time.monotonic() - began)}.")
-    say("\n".join(_report(trials, best, tuned, comm.size)))
+    say("\n".join(report.result(trials, best, measured, comm.size)))
     if out:
         on_root(comm, lambda: _write(out, tuned))
         say(f"The tuned case is {out}; {call('run', out)} runs it.")
@@ -112,9 +113,10 @@ def _search(trials: Trials, wanted: float) -> tuple[Verified, float]:
         known = refine(trials, trials.freedom.own, wanted)
     except Unreachable as why:
         raise _failure(trials, wanted, str(why)) from None
-    except Interrupted:
+    except Interrupted as why:
+        walltime = option("walltime")
         cause = evident_obstacle(trials.verified[-1]) if trials.verified else ""
-        reason = f"The time is up. {cause or 'Raise ' + option('walltime') + '.'}"
+        reason = f"{why} {cause or f'It needs more time; see {walltime}.'}"
         raise _failure(trials, wanted, reason) from None
     trials.say("This is accurate enough. Cheaper settings are now compared with a finer run.")
     cheapest = None
@@ -137,52 +139,13 @@ def _noting_failure(trials: Trials) -> Iterator[None]:
     try:
         yield
     except Interrupted:
-        trials.say(f"Note: the search was cut short. A longer {option('walltime')} may gain more.")
+        trials.say("Note: the search was cut short. With more time it may gain more.")
     except (Unreachable, PdrlogseError) as why:
         trials.say(f"Note: no cheaper run was confirmed. {why}")
 
 
 def _failure(trials: Trials, wanted: float, reason: str) -> RunError:
-    text = f"An error of {wanted:g} was not reached. {reason}"
-    if not (measured := [one for one in trials.verified if not math.isnan(one.error)]):
-        return RunError(f"{text} No error could be measured.")
-    best = min(measured, key=lambda one: one.error)
-    changes = trials.freedom.overrides(best.trial.settings)
-    settings = ", ".join(f"{key} = {_shown(value)}" for key, value in changes.items())
-    return RunError(
-        f"{text} The best error found is {best.error:.1e}, with {settings or 'the case as it is'}."
-    )
-
-
-def _report(trials: Trials, best: Verified, tuned: Tuned, ranks: int) -> Iterable[str]:
-    before = dict(entries(values_of(trials.freedom.case)))
-    yield "Changed:" if tuned.changes else "Nothing is changed."
-    for key, value in tuned.changes.items():
-        yield f"  {key} = {_shown(value)} (was {_shown(before[key])})"
-    text = (
-        f"The measured error is {tuned.error:.1e}. The run's steps take about "
-        f"{describe_duration(tuned.seconds)} on {ranks} rank{'s' * (ranks > 1)}."
-    )
-    given = trials.verified[0]
-    if tuned.changes and given.trial.settings == trials.freedom.own and given.error >= 0:
-        text += (
-            f" That is {best.trial.cost / given.trial.cost:.2g} times the work of the given case, "
-            f"whose error is {given.error:.1e}."
-        )
-    yield text
-    if "grid.bounds" in tuned.changes and tuned.case.grid.unbounded is None:
-        yield (
-            "Note: the box is taken to stand for all of space, as the field fades. If it is a "
-            "ring, set grid.unbounded to false and tune again."
-        )
-    for warning in best.trial.warnings:
-        yield f"The tuned run will warn ({warning['kind']}): {warning['message']}"
-
-
-def _shown(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_shown, value))}]"
-    return "none" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)
+    return RunError(f"An error of {wanted:g} was not reached. {reason} {report.best_found(trials)}")
 
 
 def _check_free(out: Path, overwrite: bool) -> None:
