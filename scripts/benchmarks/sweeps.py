@@ -11,7 +11,7 @@ from support.processes import cli, command, finish, sets, started
 from benchmarks.timing import in_turn
 
 ROUNDS, MANY = 3, 1000
-UNEVEN = ["pendulum-1d", "--set=output.snapshot_every=none", "--vary=time.end=10:400:24"]
+UNEVEN = ["pendulum-1d", "--set=output.snapshot_every=none", "--vary=time.end=5:120:24"]
 TINY = {"grid.points": [256], "time.end": 0.05, "output.snapshot_every": 1}
 
 

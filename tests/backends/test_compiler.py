@@ -2,6 +2,8 @@
 
 import collections
 import ctypes
+import itertools
+import math
 import os
 import signal
 import time
@@ -9,10 +11,11 @@ import time
 import llvmlite.binding as llvm
 import numpy as np
 import pytest
+from every_scheme_and_term import GRIDS, TERMS, case_of
 from helpers import evolved, line, small
 
 import pdrlogse
-from pdrlogse.backends.compiled import compiler
+from pdrlogse.backends.compiled import compiler, kernel
 from pdrlogse.backends.compiled.assembly import Function
 from pdrlogse.backends.compiled.line_fft import BACKWARD, FORWARD, LineFft
 from pdrlogse.backends.compiled.pencil_loop import BLOCK_LINES, SHORT_LINE
@@ -158,3 +161,25 @@ def test_kernels_compile_for_arm(sources):
     assert len(sources) > 20
     for source in sources:
         assert compiler.machine_code(source, target.create_target_machine()).startswith(b"\x7fELF")
+
+
+@pytest.mark.slow
+def test_code_that_is_reused_is_what_would_be_written_anew(compiled_backend, monkeypatch):
+    class Comparing(dict):
+        compared = 0
+
+        def get(self, key):
+            return None
+
+        def __setitem__(self, key, written):
+            self.compared += key in self
+            assert self.setdefault(key, written) == written
+
+    monkeypatch.setattr(kernel, "_written", seen := Comparing())
+    monkeypatch.setattr(compiler, "MOST_KEPT", math.inf)
+    for scheme, grid, terms in itertools.product(["svm4", "etd4"], GRIDS[:2], TERMS[1:]):
+        for strength in (-1, -2):
+            case = pdrlogse.load_case(case_of(scheme, grid, terms), {"equation.lambda": strength})
+            with pdrlogse.Simulation(case) as simulation:
+                simulation.step()
+    assert seen.compared > len(seen)

@@ -6,7 +6,7 @@ need, since FFTW, which runs between its calls, would only wait for memory.
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from pdrlogse.backends.compiled.assembly import (
     Integer,
     constant,
 )
+from pdrlogse.backends.compiled.frames import FrameLayout, OfGiven, Table, structure_of, word_of
 from pdrlogse.backends.compiled.instructions import template_of
 from pdrlogse.backends.compiled.reductions import RUN, Accumulator, ReductionCode, Reductions
 from pdrlogse.backends.compiled.schedule import Schedule
@@ -60,30 +61,33 @@ class Kernel:
     def __init__(self, trace: Trace[Any]) -> None:
         counts = len(trace.integrands), len(trace.maximised)
         self.reductions = Reductions(*counts, trace.weight, len(trace.site.grid.points) == 1)
-        frame = _Frame(trace.inputs)
-        self.code = compiler.load(_Writer(trace, frame, self.reductions).source())
-        self.frame = np.array(frame.words, np.int64)
-        self._kept = frame  # with the arrays that it points at
+        key, givens = structure_of(trace)
+        givens += self.reductions.arrays
+        # Writing the code takes longer than a short run, and all runs of a sweep need the same.
+        if (written := _written.get(key)) is None:
+            layout = FrameLayout(len(trace.inputs), givens)
+            code = compiler.load(_Writer(trace, layout, self.reductions).source())
+            if len(_written) >= compiler.MOST_KEPT:
+                _written.clear()
+            written = _written[key] = _Written(code, layout.words)
+        self.code, self._kept = written.code, givens  # with the arrays that the frame points at
+
+        def filled(word: int | OfGiven | Table) -> int:
+            if isinstance(word, Table):
+                length = LANES * math.ceil(trace.site.pencil.length / LANES)
+                givens.append(KernelArray(aligned_zeros(length, np.float64)))
+                return word_of(givens[-1])
+            return word_of(givens[word.place]) if isinstance(word, OfGiven) else word
+
+        self.frame = np.array(list(map(filled, written.words)), np.int64)
 
 
-class _Frame:
-    """A kernel's arguments, as 64-bit words."""
+class _Written(NamedTuple):
+    code: compiler.MachineCode
+    words: list[int | OfGiven | Table]
 
-    def __init__(self, inputs: list[Parameter | KernelArray]) -> None:
-        self.words = [0] * len(inputs)
-        self._slots = {given: slot for slot, given in enumerate(inputs)}
 
-    def slot_of(self, given: Parameter | KernelArray) -> int:
-        if given not in self._slots:
-            if isinstance(given, KernelArray):
-                self._slots[given] = self.new_slot(given.array.ctypes.data)
-            else:
-                self._slots[given] = self.new_slot(int(np.float64(given.value).view(np.int64)))
-        return self._slots[given]
-
-    def new_slot(self, word: int) -> int:
-        self.words.append(word)
-        return len(self.words) - 1
+_written: dict[Hashable, _Written] = {}  # by the key of the trace's structure
 
 
 class _Vector(NamedTuple):
@@ -94,20 +98,21 @@ class _Vector(NamedTuple):
 
 
 class _Writer:
-    def __init__(self, trace: Trace[Any], frame: _Frame, reductions: Reductions) -> None:
+    def __init__(self, trace: Trace[Any], frame: FrameLayout, reductions: Reductions) -> None:
         self._trace, self._frame, self._pencil = trace, frame, trace.site.pencil
         self._schedule = Schedule(trace)
         self._code = code = Function()
         self._given = LineArguments(*(code.parameter() for _ in LineArguments._fields))
         start = self._given.frame
 
-        def argument(value: int) -> Integer:
-            """An integer that is kept in the frame, not compiled in."""
-            return code.integer_at(start + 8 * frame.new_slot(value))
+        def argument(value: int | KernelArray) -> Integer:
+            """An integer or an address that is kept in the frame, not compiled in."""
+            slot = frame.new_slot(value) if isinstance(value, int) else frame.slot_of(value)
+            return code.integer_at(start + 8 * slot)
 
         self._length, self._last_line = (
-            argument(self._pencil.length),
-            argument(self._pencil.lines - 1),
+            argument(int(self._pencil.length)),
+            argument(int(self._pencil.lines) - 1),
         )
         self._reductions = ReductionCode(code, reductions, argument)
         places = [*trace.writes, *(element.place for element in self._schedule.elements)]
@@ -121,7 +126,7 @@ class _Writer:
         code, line, reductions = self._code, self._given.line, self._reductions
         for node in self._schedule.per_line:
             self._value(node, self._per_line)
-        tables = {node: self._line_start(self._new_table()) for node in self._schedule.tables}
+        tables = {node: self._new_table() for node in self._schedule.tables}
         with code.when(line.equals(0)):
             reductions.clear()
             if tables:
@@ -133,9 +138,8 @@ class _Writer:
             reductions.finish()
         return code.source()
 
-    def _new_table(self) -> KernelArray:
-        length = LANES * math.ceil(self._pencil.length / LANES)
-        return KernelArray(aligned_zeros(length, np.float64), Extent.PLACE_IN_LINE)
+    def _new_table(self) -> Integer:
+        return self._code.integer_at(self._given.frame + 8 * self._frame.new_slot(Table.NEW))
 
     def _refresh(self, tables: dict[Node, Integer]) -> None:
         """Fill the tables, unless the arguments that they depend on are as they were."""

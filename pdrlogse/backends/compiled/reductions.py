@@ -8,6 +8,7 @@ reproducible, and quicker.
 
 import ctypes
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,11 +23,19 @@ from pdrlogse.backends.compiled.assembly import (
 )
 from pdrlogse.backends.compiled.superaccumulator import LANE_DISTANCES, compensated_sum, swapped
 from pdrlogse.runtime.arrays import Array, aligned_zeros
+from pdrlogse.spectral.sites import KernelArray
 from pdrlogse.spectral.sums import BINS
 
 RUN = 256  # sites
 
 _ZERO = "zeroinitializer"
+
+
+class ReductionArrays(NamedTuple):
+    weight: KernelArray
+    results: KernelArray
+    vectors: KernelArray
+    partial_sums: KernelArray
 
 
 class Reductions:
@@ -45,6 +54,8 @@ class Reductions:
             signature = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 5)
             self._round = signature(superaccumulator.rounder().address)
             self._addresses = self.weight.ctypes.data, self.results.ctypes.data
+        arrays = (self.weight, self.results, self.vectors, self.partial_sums)
+        self.arrays = ReductionArrays(*map(KernelArray, arrays))
 
     def results_from(self, sums: Array) -> list[float]:
         """With the `partial_sums` of all ranks in the place of this rank's."""
@@ -77,11 +88,13 @@ class Accumulator:
 
 
 class ReductionCode:
-    """Writes the instructions for `Reductions`. `argument` passes an integer to the kernel."""
+    """Writes the instructions for `Reductions`. `argument` passes a value to the kernel."""
 
-    def __init__(self, code: Function, of: Reductions, argument: Callable[[int], Integer]) -> None:
+    def __init__(
+        self, code: Function, of: Reductions, argument: Callable[[int | KernelArray], Integer]
+    ) -> None:
         self._code, self._memory, self._argument = code, of, argument
-        self._vectors, self._results = (argument(a.ctypes.data) for a in (of.vectors, of.results))
+        self._vectors, self._results = argument(of.arrays.vectors), argument(of.arrays.results)
         self._has_bins = bool(of.sums) and not of.is_single_line
 
     def clear(self) -> None:
@@ -90,7 +103,7 @@ class ReductionCode:
         with code.loop(0, memory.vectors.nbytes, VECTOR_BYTES) as offset:
             code.store(DOUBLES, self._vectors + offset, _ZERO)
         if self._has_bins:
-            bins = self._argument(memory.partial_sums.ctypes.data)
+            bins = self._argument(memory.arrays.partial_sums)
             with code.loop(0, memory.partial_sums.nbytes, 8) as offset:
                 code.store("i64", bins + offset, 0)
 
@@ -109,17 +122,17 @@ class ReductionCode:
             code.store(DOUBLES, place, value)
         if self._has_bins:
             add = self._argument(superaccumulator.adder().address)
-            bins = self._argument(memory.partial_sums.ctypes.data)
+            bins = self._argument(memory.arrays.partial_sums)
             code.call(add, self._vectors, memory.sums, bins)
 
     def finish(self) -> None:
         """After the last line, write this rank's results."""
         code, memory = self._code, self._memory
-        weight = self._argument(memory.weight.ctypes.data)
+        weight = self._argument(memory.arrays.weight)
         if self._has_bins:
-            addresses = (
+            addresses: tuple[int | KernelArray, ...] = (
                 superaccumulator.rounder().address,
-                memory.partial_sums.ctypes.data,
+                memory.arrays.partial_sums,
                 superaccumulator.UNITS_ADDRESS,
             )
             rounder, bins, units = map(self._argument, addresses)
