@@ -11,7 +11,7 @@ from support.processes import cli, command, finish, sets, started
 from benchmarks.timing import in_turn
 
 ROUNDS, MANY = 3, 1000
-UNEVEN = ["pendulum-1d", "--set=output.snapshot_every=none", "--vary=time.end=5:120:24"]
+UNEVEN = ["pendulum-1d", "--set=output.snapshot_every=none", "--vary=time.end=10:240:24"]
 TINY = {"grid.points": [256], "time.end": 0.05, "output.snapshot_every": 1}
 
 
@@ -45,7 +45,7 @@ def many_members(scratch: str) -> None:
     own = statistics.mean(part["stepping"] + part["output"] for part in parts)
     print(
         f"{MANY} members: each takes {1e3 * whole / MANY:.1f} ms, which is "
-        f"{1e3 * (whole / MANY - own):.1f} ms beyond its steps and its output after t = 0"
+        f"{1e3 * (whole / MANY - own):.1f} ms beyond its steps and its output"
     )
     early, late = (max(count for count in sizes if count < last) for last in (MANY // 5, MANY))
     print(f"Resident memory: {sizes[early]:.0f} MiB at {early}, {sizes[late]:.0f} MiB at {late}")

@@ -6,6 +6,7 @@ need, since FFTW, which runs between its calls, would only wait for memory.
 
 import functools
 import math
+import weakref
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -64,13 +65,14 @@ class Kernel:
         key, givens = structure_of(trace)
         givens += self.reductions.arrays
         # Writing the code takes longer than a short run, and all runs of a sweep need the same.
-        if (written := _written.get(key)) is None:
+        written = _written.get(key)
+        if not (written and (code := written.code())):
             layout = FrameLayout(len(trace.inputs), givens)
             code = compiler.load(_Writer(trace, layout, self.reductions).source())
             if len(_written) >= compiler.MOST_KEPT:
                 _written.clear()
-            written = _written[key] = _Written(code, layout.words)
-        self.code, self._kept = written.code, givens  # with the arrays that the frame points at
+            written = _written[key] = _Written(weakref.ref(code), layout.words)
+        self.code, self._kept = code, givens  # with the arrays that the frame points at
 
         def filled(word: int | OfGiven | Table) -> int:
             if isinstance(word, Table):
@@ -83,7 +85,7 @@ class Kernel:
 
 
 class _Written(NamedTuple):
-    code: compiler.MachineCode
+    code: weakref.ref[compiler.MachineCode]  # the compiler decides how long it stays loaded
     words: list[int | OfGiven | Table]
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pdrlogse.case.durations import parse_duration
 from pdrlogse.diagnostics.recorder import Diagnostics
 from pdrlogse.errors import RunError, StepFailed
-from pdrlogse.runtime.parallel import all_arrive, on_root
+from pdrlogse.runtime.parallel import Stopwatch, all_arrive, on_root
 from pdrlogse.solver.clock import Clock
 from pdrlogse.solver.loop import BetweenBatches, Schedule, Task, advance
 from pdrlogse.solver.starting import Inputs
@@ -96,10 +96,11 @@ class FolderRun:
         else:
             for warning in self._diagnostics.given:
                 self._writer.warn(warning)
-        self._writer.write_all()
+        with (first_output := Stopwatch()):
+            self._writer.write_all()
         stepper.warm_up()
         self._network = NetworkWatch(stepper.problem)
-        self._began = time.monotonic()
+        self._began = time.monotonic() - first_output.seconds
         self._status.seconds["setup"] = self._began - job.started
 
     def _advance(self) -> str:

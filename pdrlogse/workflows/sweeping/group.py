@@ -74,7 +74,8 @@ class Group:
             else:
                 outcome.has_progressed |= status.state == "finished" or status.has_progressed
                 outcome.stop = status.reason if status.state == "stopped" else ""
-                control.write_seconds = status.seconds.get("setup", 0.0)  # the next needs as long
+                # The next run needs about as long to begin.
+                control.write_seconds = status.seconds.get("setup", 0.0) + status.checkpoint_seconds
             if self._comm.rank == 0:
                 with contextlib.suppress(InputError):  # rank 0 will try again, and report it
                     outcome.results[member.folder_name] = read_result(out)
