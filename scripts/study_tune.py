@@ -52,7 +52,7 @@ def outcome_of(name: str, run, truth: Truth, wanted: float, walltime: str) -> Ou
     line += f"{time.monotonic() - began:7.0f}"
     ours = measured(tuned.case, truth, run.layer_width)
     if wanted < ours.error < 3 * truth.uncertainty and not run.layer_width:
-        ours, line = measured(tuned.case, truth.beyond(tuned.case), 0), f"{line[:-1]}*"
+        ours, line = measured(tuned.case, truth.beyond(tuned.case), 0), f"{line}*"
         outcome = outcome._replace(needs_finer_reference=True)
     outcome = outcome._replace(true_error=ours.error)
     if outcome.is_smooth:

@@ -2,12 +2,14 @@
 
 import csv
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import line, run
 from support.folders import assert_same_run, contents, rows_of
+from support.processes import ROOT
 
 import pdrlogse
 from pdrlogse import InputError
@@ -93,6 +95,15 @@ def test_only_new_members_are_run():
     assert before.items() < times_of_change("sweep/members").items()
     assert len(os.listdir("sweep/members")) == 5
     np.testing.assert_allclose(table.center_x[0], 0.2 * table["parameters.v"], atol=1e-6)
+
+
+def test_a_stored_sweep_opens_and_its_runs_are_still_reused():
+    shutil.copytree(ROOT / "tests/data/sweep", "sweep")
+    stored, before = pdrlogse.open_sweep("sweep"), contents("sweep/members")
+    assert stored.state.values.tolist() == ["finished"]
+    np.testing.assert_allclose(stored.center_x, 0.02, rtol=1e-4)
+    assert sweep("sweep/given.toml", {"parameters.k": [1]}).identical(stored)
+    assert contents("sweep/members") == before
 
 
 def test_other_settings_and_other_files_are_never_reused(capsys):
