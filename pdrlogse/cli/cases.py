@@ -18,7 +18,7 @@ def command(
     texts = {case: path.read_text(encoding="utf-8") for case, path in builtin_cases().items()}
     if name is None:
         for case, text in texts.items():
-            print(f"{case:<18} {text.splitlines()[0].removeprefix('# ')}")
+            print(f"{case:<{max(map(len, texts))}} {text.splitlines()[0].removeprefix('# ')}")
     elif name.lower() in texts:
         print(texts[name.lower()], end="")
     else:

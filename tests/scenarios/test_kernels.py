@@ -91,7 +91,7 @@ def test_term_is_added_as_the_manual_shows(backend):
     shutil.copytree(ROOT / "pdrlogse", "pdrlogse")
     key, term = re.findall(r"```py\n(.*?)```", page.partition("## Adding a term")[2], re.DOTALL)[:2]
     Path("pdrlogse/equation/terms/saturable.py").write_text(term)
-    schema, header = Path("pdrlogse/case/schema.py"), "class EquationSection(Section):\n"
+    schema, header = Path("pdrlogse/case/schema.py"), "class EquationSection(FormulaSection):\n"
     schema.write_text(schema.read_text().replace(header, f"{header}    {key}"))
 
     gausson = {

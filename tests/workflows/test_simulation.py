@@ -15,7 +15,7 @@ import pdrlogse
 def test_public_names():
     expected = (
         "Case InputError Observer RunError Simulation __version__ converge ground_state load_case "
-        "open_diagnostics open_run plot restart run verify"
+        "open_diagnostics open_run open_sweep plot restart run sweep tune verify"
     )
     assert pdrlogse.__all__ == expected.split()
     assert all(getattr(pdrlogse, name) for name in pdrlogse.__all__)
