@@ -219,8 +219,8 @@ def _build(
             given = Case.model_validate(tables, context=values)
         except ValidationError as error:
             raise _first_problem(error) from None
-        case = completed(given)
-        derived = parameters.derived_numbers(tables, values_of(given), values)
+        case, validated = completed(given), values_of(given)
+        derived = parameters.derived_numbers(tables, validated, values)
         unused = parameters.unused(case, derived)
         _refuse_misspelt(unused, declared, changes)
     except KeyProblem as error:
@@ -231,7 +231,7 @@ def _build(
             place = f"{name}, line {line}: "
         ending = "" if error.problem.endswith((".", "?")) else "."
         raise InputError(f"{place}{key}: {error.problem}{ending}") from None
-    stated = dict(entries(values_of(given)))
+    stated = dict(entries(validated))
     defaults = {key: value for key, value in entries(values_of(case)) if key not in stated}
     found = notes.without_effect(given.scheme, case, changes, unused) | _removed_in_vain(changes)
     case._provenance = Provenance(defaults, found, derived=derived)

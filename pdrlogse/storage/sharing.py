@@ -1,13 +1,11 @@
 """Whether all ranks see the same files, which on several nodes they need not. Collective."""
 
 import contextlib
-import hashlib
 import os
 import secrets
 import socket
 import time
 from pathlib import Path
-from typing import NamedTuple
 
 from mpi4py import MPI
 
@@ -15,15 +13,11 @@ from pdrlogse.errors import InputError
 from pdrlogse.runtime import paths
 from pdrlogse.runtime.parallel import on_root, together
 from pdrlogse.storage import atomic
-from pdrlogse.storage.faults import errno_of, looking_at, unreadable
+from pdrlogse.storage.faults import errno_of, unreadable
+from pdrlogse.storage.identity import Stamp, digest_of
 
 PATIENCE = 3.0  # seconds for a new file to show on another node
 MOST_NAMES = 4
-
-
-class _Stamp(NamedTuple):
-    size: int
-    modified: int
 
 
 def check_shared_folder(comm: MPI.Intracomm, folder: Path) -> None:
@@ -51,8 +45,7 @@ def check_same_file(comm: MPI.Intracomm, path: Path) -> None:
     stamp, failure = None, 0
     try:
         with open(path, "rb") as file:  # opening makes NFS ask the server
-            found = os.fstat(file.fileno())
-        stamp = _Stamp(found.st_size, found.st_mtime_ns)
+            stamp = Stamp.of(os.fstat(file.fileno()))
     except OSError as error:
         failure = errno_of(error)
     if worst := comm.allreduce(failure, MPI.MAX):
@@ -60,10 +53,10 @@ def check_same_file(comm: MPI.Intracomm, path: Path) -> None:
     stamps = comm.allgather(stamp)
     if len(set(stamps)) == 1:
         return
-    reader, digest = stamps.index(stamp), b""
+    reader, digest = stamps.index(stamp), ""
     with together(comm):
         if reader == comm.rank:
-            digest = _digest(path)
+            digest = digest_of(path)
     digests = comm.allgather(digest)
     if others := _hosts_where(comm, digests[reader] != digests[0]):
         raise InputError(
@@ -79,11 +72,6 @@ def _put_probe(folder: Path) -> Path | None:
         (probe := nearest / f".pdrlogse-probe-{secrets.token_hex(8)}").touch()
         return probe
     return None
-
-
-def _digest(path: Path) -> bytes:
-    with looking_at(path), open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").digest()
 
 
 def _hosts_where(comm: MPI.Intracomm, is_so: bool) -> str:

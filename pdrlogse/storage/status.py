@@ -52,19 +52,34 @@ class Status:
         return self.step - self.start_step > (1 if self.reason == "walltime" else 0)
 
     def write(self, path: Path) -> None:
-        self.updated = datetime.datetime.now(datetime.UTC).isoformat(timespec="microseconds")
-        keys = {key: value for key, value in vars(self).items() if key != "folder"}
-        write_text(path, json.dumps({"program": "pdrlogse", **keys}, indent=2) + "\n")
+        self.updated = timestamp()
+        write_keys(path, {key: value for key, value in vars(self).items() if key != "folder"})
 
     @classmethod
     def read(cls, path: Path) -> "Status | None":
         """None if there is no such file of ours."""
-        data = read_if_there(path, LARGEST_STATUS)
-        try:
-            keys = json.loads(data or b"")
-            if keys["program"] != "pdrlogse":
-                return None
-        except (ValueError, KeyError, TypeError, RecursionError):
+        keys = read_keys(path, cls, LARGEST_STATUS)
+        return None if keys is None else dataclasses.replace(cls(**keys), folder=path.parent)
+
+
+def timestamp() -> str:
+    return datetime.datetime.now(datetime.UTC).isoformat(timespec="microseconds")
+
+
+def write_keys(path: Path, keys: dict[str, Any]) -> None:
+    """As JSON, marked as ours."""
+    write_text(path, json.dumps({"program": "pdrlogse", **keys}, indent=2) + "\n")
+
+
+def read_keys(path: Path, kind: type, most_bytes: int) -> dict[str, Any] | None:
+    """Those that are fields of the dataclass `kind`. None if there is no such file of ours."""
+    data = read_if_there(path, most_bytes)
+    try:
+        keys = json.loads(data or b"")
+        if keys["program"] != "pdrlogse":
             return None
-        known = {field.name for field in dataclasses.fields(cls)} & set(keys) - {"folder"}
-        return cls(**{name: keys[name] for name in known}, folder=path.parent)
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return None
+    return {
+        field.name: keys[field.name] for field in dataclasses.fields(kind) if field.name in keys
+    }

@@ -1,8 +1,6 @@
 """A sweep's folder: sweep.json, sweep.csv, and a run folder for each member in members/."""
 
 import dataclasses
-import datetime
-import json
 import os
 import re
 from pathlib import Path
@@ -10,9 +8,9 @@ from pathlib import Path
 from pdrlogse.errors import InputError
 from pdrlogse.runtime import paths
 from pdrlogse.spelling import option
-from pdrlogse.storage import atomic, faults
+from pdrlogse.storage import faults
 from pdrlogse.storage.folder import MEMBERS, SWEEP_FILE, RunFolder, check_folder, refuse_if_queued
-from pdrlogse.storage.status import RunState
+from pdrlogse.storage.status import RunState, read_keys, timestamp, write_keys
 from pdrlogse.sweeps.variations import Label
 
 DIGEST_LENGTH = 12
@@ -58,17 +56,12 @@ class SweepFolder:
 
     def manifest(self) -> Manifest | None:
         """None if there is no such file of ours."""
-        data = faults.read_if_there(self.manifest_file, LARGEST_MANIFEST)
+        keys = read_keys(self.manifest_file, Manifest, LARGEST_MANIFEST)
         try:
-            keys = json.loads(data or b"")
-            known = {field.name for field in dataclasses.fields(Manifest)} & set(keys)
-            found = Manifest(**{name: keys[name] for name in known})
-            is_ours = keys["program"] == "pdrlogse" and all(
-                map(_MEMBER_NAME.fullmatch, found.members)
-            )
-        except (ValueError, KeyError, TypeError, RecursionError):
+            found = Manifest(**keys or {})
+            return found if all(map(_MEMBER_NAME.fullmatch, found.members)) else None
+        except TypeError:  # a key is missing, or of another type
             return None
-        return found if is_ours else None
 
     def existing_manifest(self) -> Manifest:
         if found := self.manifest():
@@ -80,9 +73,8 @@ class SweepFolder:
         raise InputError(f"{self.path} {cause}. Give the folder that `sweep` wrote.")
 
     def write(self, manifest: Manifest) -> None:
-        manifest.updated = datetime.datetime.now(datetime.UTC).isoformat(timespec="microseconds")
-        text = json.dumps({"program": "pdrlogse", **vars(manifest)}, indent=2)
-        atomic.write_text(self.manifest_file, text + "\n")
+        manifest.updated = timestamp()
+        write_keys(self.manifest_file, vars(manifest))
 
     def check_usable(self) -> None:
         """Refuse a place where a sweep would replace or mix with someone else's files."""

@@ -24,34 +24,28 @@ from pdrlogse.inputs.files import locate
 from pdrlogse.solver.cost import cost_of
 from pdrlogse.spelling import option
 from pdrlogse.storage import faults
+from pdrlogse.storage.identity import Stamp, digest_of
 from pdrlogse.sweeps.folder import DIGEST_LENGTH, OWN_COLUMNS, digest_in
 from pdrlogse.sweeps.variations import Label, Variation, check_variations, described, shown
 
 LONGEST_LABEL = 80  # in a folder's name
 
 
-class FileStamp(NamedTuple):
-    size: int
-    modified: int
-
-    @classmethod
-    def of(cls, path: Path) -> "FileStamp":
-        with faults.looking_at(path):
-            found = os.stat(path)
-        return cls(found.st_size, found.st_mtime_ns)
+def _stamp_of(path: Path) -> Stamp:
+    with faults.looking_at(path):
+        return Stamp.of(os.stat(path))
 
 
 class FileContent(NamedTuple):
     digest: str
-    stamp: FileStamp
+    stamp: Stamp
 
     @classmethod
     def of(cls, path: Path) -> "FileContent":
-        stamp = FileStamp.of(path)
+        stamp = _stamp_of(path)
         if not faults.is_regular_file(path):
             raise InputError(f"{path} is not a file. Name the file that holds the array.")
-        with faults.looking_at(path), open(path, "rb") as file:
-            return cls(hashlib.file_digest(file, "sha256").hexdigest(), stamp)
+        return cls(digest_of(path), stamp)
 
 
 class Member(NamedTuple):
@@ -77,7 +71,7 @@ class Plan:
         case = self.make_case(member.overrides)
         for path, _ in map(locate, input_files(case).values()):
             known = self.files[path]
-            if FileStamp.of(path) != known.stamp and FileContent.of(path).digest != known.digest:
+            if _stamp_of(path) != known.stamp and FileContent.of(path).digest != known.digest:
                 raise InputError(
                     f"{path} has changed since the sweep began. Start the sweep again."
                 )

@@ -71,7 +71,7 @@ class Coarsening:
     def _finer_than(self, known: Verified, wanted: float) -> tuple[Settings, float]:
         """And the part of the known error that a comparison with it cannot show."""
         settings, freedom, small = known.trial.settings, self._freedom, NEGLIGIBLE * wanted
-        errors = {source: finding.error for source, finding in known.findings.items()}
+        errors = known.errors
         if errors["step"] > small and settings.steps is None and freedom.case.time.tolerance:
             settings = dataclasses.replace(settings, tolerance_factor=small / errors["step"])
         elif errors["step"] > small:
@@ -121,7 +121,7 @@ class Coarsening:
     def _is_known_to_fail(self, settings: Settings) -> bool:
         """Whether `refine` has measured too large an error on a grid that is no worse."""
         for earlier in self._trials.verified:
-            errors = {source: finding.error for source, finding in earlier.findings.items()}
+            errors = earlier.errors
             worst, theirs = max(errors, key=errors.__getitem__), earlier.trial.settings
             is_smaller = all(map(operator.le, settings.widths, theirs.widths))
             is_coarser = all(map(operator.le, settings.densities(), theirs.densities()))

@@ -85,7 +85,7 @@ def _finer(trials: Trials, rounds: list[Verified], wanted: float) -> Settings:
         if "points" in freedom.held:
             raise Unreachable(f"{evident_obstacle(last)} But {freedom.held['points']}.")
         return with_more_points(settings, max(most, 2))
-    errors = {source: finding.error for source, finding in last.findings.items()}
+    errors = last.errors
     obstacles = {source: why for source in errors if (why := _obstacle(freedom, rounds, source))}
     fixed = math.hypot(*(errors[source] for source in obstacles))
     free = [source for source in errors if source not in obstacles]

@@ -21,7 +21,7 @@ def row(freedom: Freedom, settings: Settings, outcome: Verified | str) -> str:
     first = f"{settings.scheme:<8}{step:<10}{' × '.join(map(str, settings.points)):<17}{box:<17}"
     if isinstance(outcome, str):
         return first + outcome.partition(". ")[0]
-    errors = (finding.error for finding in outcome.findings.values())
+    errors = outcome.errors.values()
     texts = ["unknown" if math.isnan(error) else f"{error:.1e}" for error in errors]
     return first + "  ".join(
         texts + ["but the grid misses a part of the data"] * outcome.trial.is_aliased

@@ -42,6 +42,10 @@ class Verified(NamedTuple):
     findings: dict[str, Finding]  # by source
 
     @property
+    def errors(self) -> dict[str, float]:
+        return {source: finding.error for source, finding in self.findings.items()}
+
+    @property
     def error(self) -> float:
         """NaN if a rerun failed."""
         return total_error(self.findings.values())
