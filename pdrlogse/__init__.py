@@ -16,9 +16,12 @@ if TYPE_CHECKING:
     from pdrlogse.postprocess.reading import open_diagnostics, open_run, open_sweep
     from pdrlogse.workflows.accuracy.convergence_report import converge
     from pdrlogse.workflows.accuracy.verification_report import verify
-    from pdrlogse.workflows.ground_state import ground_state
     from pdrlogse.workflows.running.starting import restart, run
     from pdrlogse.workflows.simulation import Observer, Simulation
+    from pdrlogse.workflows.stationary.branch import branch
+    from pdrlogse.workflows.stationary.ground_state import ground_state
+    from pdrlogse.workflows.stationary.nearest import stationary_state
+    from pdrlogse.workflows.stationary.stability import stability
     from pdrlogse.workflows.sweeping.sweep import sweep
     from pdrlogse.workflows.tuning.tune import tune
 
@@ -29,6 +32,7 @@ __all__ = [
     "RunError",
     "Simulation",
     "__version__",
+    "branch",
     "converge",
     "ground_state",
     "load_case",
@@ -38,6 +42,8 @@ __all__ = [
     "plot",
     "restart",
     "run",
+    "stability",
+    "stationary_state",
     "sweep",
     "tune",
     "verify",
@@ -48,8 +54,9 @@ _HOMES = {
     "Case": "case.schema",
     "Observer": "workflows.simulation",
     "Simulation": "workflows.simulation",
+    "branch": "workflows.stationary.branch",
     "converge": "workflows.accuracy.convergence_report",
-    "ground_state": "workflows.ground_state",
+    "ground_state": "workflows.stationary.ground_state",
     "load_case": "case.loading",
     "open_diagnostics": "postprocess.reading",
     "open_run": "postprocess.reading",
@@ -57,6 +64,8 @@ _HOMES = {
     "plot": "postprocess.pictures.plotting",
     "restart": "workflows.running.starting",
     "run": "workflows.running.starting",
+    "stability": "workflows.stationary.stability",
+    "stationary_state": "workflows.stationary.nearest",
     "sweep": "workflows.sweeping.sweep",
     "tune": "workflows.tuning.tune",
     "verify": "workflows.accuracy.verification_report",

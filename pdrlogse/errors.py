@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Iterable
 
 STOPPED = 75  # the exit status of a run that can be resumed: EX_TEMPFAIL
+EXIT_STATUSES = {"finished": 0, "failed": 1, "stopped": STOPPED}  # by how some work ended
 
 
 class PdrlogseError(Exception):

@@ -100,11 +100,11 @@ def check_before_queueing(case: Case, ranks: int, nodes: int, folder: RunFolder)
         if stored := folder.case():
             check_same_problem(stored, case, may_regrid=False)
         return
-    if case.initial is None:
+    if case.initial is None or not case.initial.has_data:
         raise InputError(NO_INITIAL_DATA)
     for note in inspect_files(case):
         notices.give(note)
-    if not case.initial.file and grid.size <= MOST_POINTS:
+    if not (case.initial.file or case.initial.perturbation) and grid.size <= MOST_POINTS:
         _check_initial(initial_values(case.initial, grid), grid)
     tried = grid.points if grid.size <= MOST_POINTS // SAMPLE_TIMES else (0,) * len(grid.points)
     part = Subdomain(grid.points, (0,) * len(tried), tried)

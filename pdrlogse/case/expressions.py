@@ -51,9 +51,12 @@ _TYPOGRAPHY = str.maketrans(
 _NUMBER = r"(?<![\w.])(\d+\.?\d*|\.\d+)"
 _ELSEWHERE = {
     "t": "t is for equation.potential and output.observables",
-    "noise": "noise is for initial.expression; give a random potential as an array file",
+    "noise": "noise is for the initial data; give a random potential as an array file",
+    "mode": "mode is for initial.perturbation",
     **dict.fromkeys(
-        ("u", "density"), "only output.observables may use the field; see also equation.powers"
+        ("u", "density"),
+        "only output.observables and initial.perturbation may use the field; see also "
+        "equation.powers",
     ),
 }
 

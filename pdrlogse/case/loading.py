@@ -18,7 +18,7 @@ from pydantic import BaseModel, ValidationError
 from pdrlogse.case import DEFAULT_CASE, notes, parameters
 from pdrlogse.case.registry import DEFAULT_SCHEME
 from pdrlogse.case.rules import completed
-from pdrlogse.case.schema import Case, EquationSection, Provenance, values_of
+from pdrlogse.case.schema import INITIAL_KINDS, Case, EquationSection, Provenance, values_of
 from pdrlogse.case.tables import KeyProblem, assign, entries
 from pdrlogse.case.text import decode, line_of, parse_toml, parse_value
 from pdrlogse.case.values import split_array_name, unwrapped
@@ -313,11 +313,12 @@ def _apply(tables: dict[str, Any], changes: dict[str, Any]) -> None:
             scheme.pop("sweeps", None)
             if scheme.get("start") == "constant":
                 del scheme["start"]
-    kinds = ("gaussians", "expression", "file")
-    if any(changes.get(f"initial.{kind}") is not None for kind in kinds):
+    if any(changes.get(f"initial.{kind}") is not None for kind in INITIAL_KINDS):
         earlier = tables.pop("initial", None)
-        if "initial.expression" in changes and isinstance(earlier, dict) and "seed" in earlier:
-            tables["initial"] = {"seed": earlier["seed"]}
+        earlier = earlier if isinstance(earlier, dict) else {}
+        kept = ["perturbation", "mode"]
+        kept += ["seed"] * ("initial.expression" in changes or "perturbation" in earlier)
+        tables["initial"] = {key: earlier[key] for key in kept if key in earlier}
     for key, value in changes.items():
         assign(tables, key, _lowered(value, f"{key}."))
 

@@ -23,6 +23,7 @@ _RESERVED = {
     **dict.fromkeys([*AXES, "r"], "a coordinate"),
     **dict.fromkeys(["u", "density", *(f"u_{axis}" for axis in AXES)], "a name for the field"),
     "t": "the time",
+    "mode": "the mode that perturbs initial data",
     "noise": "the random field of initial data",
 }
 

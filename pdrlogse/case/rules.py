@@ -6,6 +6,7 @@ from pdrlogse.case import columns
 from pdrlogse.case.expressions import AXES
 from pdrlogse.case.registry import SCHEMES
 from pdrlogse.case.schema import (
+    INITIAL_KINDS,
     Case,
     EquationSection,
     GridSection,
@@ -92,11 +93,11 @@ def _check_equation(equation: EquationSection, dimensions: int) -> None:
     low, high = EPSILON_RANGE[equation.regularization]
     if equation.epsilon and not low <= equation.epsilon <= high:
         raise KeyProblem("equation.epsilon", f"it must be between {low:g} and {high:g}, or 0")
-    if not 1e-30 <= equation.dispersion <= 1e30:
+    if not 1e-50 <= equation.dispersion <= 1e50:
         fix = "; for a negative one, solve the conjugate equation, which the conjugate of u obeys"
         raise KeyProblem(
             "equation.dispersion",
-            f"it must be between 1e-30 and 1e30{fix * (equation.dispersion < 0)}",
+            f"it must be between 1e-50 and 1e50{fix * (equation.dispersion < 0)}",
         )
     if len(equation.powers or ()) > MOST_POWERS:
         raise KeyProblem("equation.powers", f"at most {MOST_POWERS} are allowed")
@@ -171,14 +172,17 @@ def _completed_scheme(scheme: SchemeSection) -> SchemeSection:
 
 
 def _completed_initial(case: Case, initial: InitialSection) -> InitialSection:
-    given = [key for key, value in initial if value and key != "seed"]
-    if len(given) != 1:
+    given = [key for key in INITIAL_KINDS if getattr(initial, key)]
+    # A perturbation alone is for data that come from Python.
+    if len(given) > 1 or not (given or initial.perturbation):
         found = " and ".join(given) or "none"
         raise KeyProblem("initial", f"give one of gaussians, expression and file; it has {found}")
     dimensions = len(case.grid.points)
     with blaming("initial.expression"):
-        if has_noise(case):
-            return initial.model_copy(update={"seed": initial.seed or 0})
+        initial.formula(dimensions)
+    _check_perturbation(initial, dimensions)
+    if has_noise(case):
+        initial = initial.model_copy(update={"seed": initial.seed or 0})
     if not initial.gaussians:
         return initial
     gaussians = []
@@ -190,6 +194,19 @@ def _completed_initial(case: Case, initial: InitialSection) -> InitialSection:
             _check_length(f"initial.gaussians.{index}.{key}", filled[key], dimensions)
         gaussians.append(gaussian.model_copy(update=filled))
     return initial.model_copy(update={"gaussians": tuple(gaussians)})
+
+
+def _check_perturbation(initial: InitialSection, dimensions: int) -> None:
+    with blaming("initial.perturbation"):
+        formula = initial.perturbing_formula(dimensions)
+    uses_mode = bool(formula and "mode" in formula.uses)
+    if uses_mode and initial.mode is None:
+        raise KeyProblem("initial.perturbation", "it uses mode, so set initial.mode to its number")
+    if initial.mode is not None and not uses_mode:
+        problem = 'say how much of it to add, as in initial.perturbation = "1e-6 * mode"'
+        raise KeyProblem("initial.mode", problem)
+    if uses_mode and not initial.file:
+        raise KeyProblem("initial.mode", "it needs the file that `stability` wrote as initial.file")
 
 
 def _check_counts(case: Case, snapshot_every: float) -> None:

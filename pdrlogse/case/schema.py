@@ -16,6 +16,7 @@ from pdrlogse.case.values import (
     Cadence,
     Count,
     ExpressionText,
+    Index,
     Listed,
     NotNegative,
     Number,
@@ -31,6 +32,8 @@ from pdrlogse.case.values import (
     one_of,
     split_array_name,
 )
+
+INITIAL_KINDS = ("gaussians", "expression", "file")  # a case has one of these keys
 
 
 class Section(BaseModel):
@@ -145,11 +148,26 @@ class InitialSection(FormulaSection):
     expression: ExpressionText | None = None
     file: str | None = None
     seed: Seed | None = None
+    perturbation: ExpressionText | None = None
+    mode: Index | None = None
+
+    @property
+    def has_data(self) -> bool:
+        return any(getattr(self, kind) for kind in INITIAL_KINDS)
 
     def formula(self, dimensions: int) -> Expression | None:
         if not self.expression:
             return None
         return Expression(self.expression, dimensions, ["noise"], self._parameters)
+
+    def perturbing_formula(self, dimensions: int) -> Expression | None:
+        if not self.perturbation:
+            return None
+        variables = ["noise", "u", "density", "mode"]
+        return Expression(self.perturbation, dimensions, variables, self._parameters)
+
+    def formulas(self, dimensions: int) -> list[Expression]:
+        return list(filter(None, [self.formula(dimensions), self.perturbing_formula(dimensions)]))
 
 
 class OutputSection(FormulaSection):
@@ -241,8 +259,8 @@ def input_files(case: Case) -> dict[str, str]:
 def problem_formulas(case: Case) -> list[Expression]:
     """Those of the equation and of the initial data."""
     dimensions = len(case.grid.points)
-    initial = case.initial.formula(dimensions) if case.initial else None
-    return [*case.equation.formulas(dimensions).values(), *filter(None, [initial])]
+    initial = case.initial.formulas(dimensions) if case.initial else []
+    return [*case.equation.formulas(dimensions).values(), *initial]
 
 
 def default_width(case: Case) -> float:
@@ -257,8 +275,8 @@ def is_driven(case: Case) -> bool:
 
 
 def has_noise(case: Case) -> bool:
-    formula = case.initial and case.initial.formula(len(case.grid.points))
-    return bool(formula and "noise" in formula.uses)
+    formulas = case.initial.formulas(len(case.grid.points)) if case.initial else []
+    return any("noise" in formula.uses for formula in formulas)
 
 
 def default_snapshot_interval(case: Case) -> float:

@@ -222,6 +222,7 @@ Boundaries = Annotated[
     str | tuple[str, ...], _for_each_axis(lambda one, _: _chosen(_word(one), BOUNDARIES))
 ]
 Count = Annotated[int, _with_parameters(_count), AfterValidator(_positive), at_most(2**31 - 1)]
+Index = Annotated[int, _with_parameters(_count), AfterValidator(_not_negative)]
 Vector = Annotated[tuple[Number, ...], Listed]
 Bounds = Annotated[tuple[tuple[Number, Number], ...], BeforeValidator(_pairs)]
 Cadence = Annotated[float | str, _with_parameters(_cadence)]

@@ -41,6 +41,13 @@ Walltime = Annotated[
         metavar="D", help="Stop with a checkpoint within this time: 90s, 45m, 12h, 1-12:00:00."
     ),
 ]
+Mass = Annotated[
+    float | None, typer.Option(metavar="M", help="By default that of the initial data.")
+]
+Tolerance = Annotated[
+    float,
+    typer.Option(metavar="R", help="The residual to reach, relative to the state's own frequency."),
+]
 Launcher = Annotated[
     str, typer.Option(metavar="COMMAND", help="srun or mpirun, with any options of its own.")
 ]

@@ -5,14 +5,12 @@ from typing import Annotated
 
 import typer
 
-from pdrlogse.cli.common import CaseName, Settings, case_on_all_ranks
+from pdrlogse.cli.common import CaseName, Mass, Settings, Tolerance, case_on_all_ranks
 
 
 def command(
     case: CaseName,
-    mass: Annotated[
-        float | None, typer.Option(metavar="M", help="By default that of the initial data.")
-    ] = None,
+    mass: Mass = None,
     winding: Annotated[
         int | None, typer.Option(metavar="M", help="The charge of a vortex on the z axis.")
     ] = None,
@@ -23,9 +21,7 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="For ground-state.h5; by default new.")
     ] = None,
-    tolerance: Annotated[
-        float, typer.Option(metavar="R", help="The residual ‖Hu − μu‖/‖u‖ to reach.")
-    ] = 1e-10,
+    tolerance: Tolerance = 1e-10,
     max_iterations: Annotated[
         int, typer.Option(min=0, metavar="N", help="When to give up.")
     ] = 2000,
@@ -34,11 +30,14 @@ def command(
     ] = False,
     settings: Settings = None,
 ) -> None:
-    """Find the stationary state of least energy at a given mass."""
+    """Search for the stationary state of least energy at a given mass."""
     from pdrlogse.runtime.parallel import world
-    from pdrlogse.workflows.ground_state import SearchOptions, find_ground_state
+    from pdrlogse.storage.folder import GROUND_STATE
+    from pdrlogse.workflows.stationary.ground_state import SearchOptions, find_ground_state
+    from pdrlogse.workflows.stationary.states import Destination
 
     comm = world()
     start = case_on_all_ranks(comm, case, settings)
     search = SearchOptions.checked(mass, winding, parity, tolerance, max_iterations)
-    print(find_ground_state(start, search, comm, out, overwrite))
+    destination = Destination(out, GROUND_STATE, overwrite)
+    print(find_ground_state(start, search, comm, destination, quiet=False))

@@ -11,21 +11,26 @@ from pdrlogse.cli.common import serial
 
 def command(
     path: Annotated[
-        Path, typer.Argument(metavar="DIR|FILE", help="A run, a sweep, a checkpoint or a snapshot.")
+        Path,
+        typer.Argument(metavar="DIR|FILE", help="A run, a sweep, a branch, or one of their files."),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
 ) -> None:
-    """Show how a run or a sweep stands, also while it is going."""
+    """Show how a run, a sweep or a branch stands, also while it is going."""
     serial()
-    from pdrlogse.postprocess.summary import summarise, summarise_sweep
-    from pdrlogse.storage.folder import holds_sweep
+    from pdrlogse.postprocess.summary import summarise, summarise_branch, summarise_sweep
+    from pdrlogse.storage.folder import holds_branch, holds_sweep
 
-    is_sweep = holds_sweep(path)
-    facts = summarise_sweep(path) if is_sweep else summarise(path)
+    if holds_sweep(path):
+        facts, lines = summarise_sweep(path), _lines_of_a_sweep
+    elif holds_branch(path):
+        facts, lines = summarise_branch(path), _lines_of_a_branch
+    else:
+        facts, lines = summarise(path), _lines
     if as_json:
         print(json.dumps(facts, indent=2))
         return
-    for label, text in _lines_of_a_sweep(facts) if is_sweep else _lines(facts):
+    for label, text in lines(facts):
         print(f"{label:<12}{text}")
 
 
@@ -43,6 +48,17 @@ def _lines_of_a_sweep(facts: dict[str, Any]) -> list[tuple[str, str]]:
         ("runs", ", ".join(f"{count} {state}" for state, count in facts["runs"].items())),
         *(("warning", text) for text in facts["warnings"]),
         *(("failed", text) for text in facts["failures"]),
+    ]
+
+
+def _lines_of_a_branch(facts: dict[str, Any]) -> list[tuple[str, str]]:
+    followed = f"{facts['key']} from {facts['first']:g} towards {facts['end']:g}"
+    return [
+        ("path", facts["path"]),
+        _state(facts),
+        ("branch", f"{followed}, {facts['points']} points"),
+        *(("found", text) for text in facts["events"]),
+        *(("warning", text) for text in facts["warnings"]),
     ]
 
 

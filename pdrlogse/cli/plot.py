@@ -13,7 +13,10 @@ from pdrlogse.cli.common import serial
 def command(
     runs: Annotated[
         list[Path],
-        typer.Argument(metavar="DIR...", help="A run, a snapshot or a sweep; or runs to compare."),
+        typer.Argument(
+            metavar="DIR...",
+            help="A run, a snapshot, a sweep, a branch or a file of modes; or runs to compare.",
+        ),
     ],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where to write; by default DIR/plots.")
@@ -46,8 +49,11 @@ def command(
     movie: Annotated[
         str | None, typer.Option(metavar="gif|mp4", help="Make a movie too; mp4 needs ffmpeg.")
     ] = None,
+    mode: Annotated[
+        str | None, typer.Option(metavar="N,N...", help="Of a file of modes, the shapes to draw.")
+    ] = None,
 ) -> None:
-    """Draw a run's field, its spectrum and its diagnostics, or a sweep's table."""
+    """Draw a run's field, its spectrum and its diagnostics, or the result of a study."""
     serial()
     from pdrlogse.postprocess.pictures.plotting import plot
 
@@ -65,6 +71,7 @@ def command(
             columns=columns,
             format=format,
             movie=movie,
+            mode=mode,
         )
     for note in notes:
         print(note.message, file=sys.stderr)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from pdrlogse.cli.common import STARTED, CaseName, RanksPerRun, Settings, Variations, Walltime
-from pdrlogse.errors import STOPPED, RunError
+from pdrlogse.errors import EXIT_STATUSES
 
 
 def command(
@@ -36,4 +36,4 @@ def command(
         job.listen_to(signal_file)
         overrides, variations = parse_settings(settings or []), parse_variations(vary or [])
         state = run_sweep(job, case, overrides, variations, out, ranks_per_run or 1).manifest.state
-    raise typer.Exit({"stopped": STOPPED, "failed": RunError.exit_status}.get(state, 0))
+    raise typer.Exit(EXIT_STATUSES[state])

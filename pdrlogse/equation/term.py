@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from pdrlogse.equation.drive import Drive
+from pdrlogse.formulas.derivatives import derivative
 from pdrlogse.formulas.values import Real, real
 from pdrlogse.runtime.arrays import Array, RealArray, Subdomain
 from pdrlogse.spectral.grid import Grid
@@ -108,13 +109,15 @@ class LocalTerm(ABC):
     # ∂energy/∂ρ − effective_potential. A constant there adds a multiple of the mass to the energy.
     potential_offset: Real | float = 0.0
 
-    level_spacing = 0.0  # of the well that it makes around a ground state, for the preconditioner
-
     @abstractmethod
     def effective_potential(self, here: Local) -> Real: ...
 
     @abstractmethod
     def energy(self, here: Local) -> Real: ...
+
+    def linearization(self, here: Local) -> Real:
+        """ρF′, for the effective potential F. A change v of u changes F by 2ρF′ Re(v/u)."""
+        return derivative(self.effective_potential(here), here.density, times=here.density)
 
     def gain(self, here: Local) -> Real:
         """The rate at which |u| grows. It must not depend on the density."""

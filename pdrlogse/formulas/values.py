@@ -105,6 +105,11 @@ def real(value: Real | float) -> Real:
     return value if isinstance(value, Real) else Constant(value)
 
 
+def is_zero(value: Real) -> bool:
+    """Whether it is the constant 0."""
+    return _is(value, 0)
+
+
 def _is(value: Real, number: float) -> bool:
     return isinstance(value, Constant) and value.value == number
 

@@ -1,15 +1,18 @@
 """The initial field and the potential of a case, on this rank's points. Collective."""
 
 import functools
+import math
+import operator
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
+from pdrlogse.case.expressions import Expression
 from pdrlogse.case.schema import Case, Gaussian, InitialSection, is_driven
 from pdrlogse.errors import InputError
-from pdrlogse.inputs.files import inspect_file, read_file
+from pdrlogse.inputs.files import inspect_file, read_file, read_mode
 from pdrlogse.inputs.noise import noise_in
 from pdrlogse.inputs.user_fields import ArrayOrFunction
 from pdrlogse.inputs.user_values import fill_from_user
@@ -17,6 +20,7 @@ from pdrlogse.runtime.arrays import Array, Box, ComplexArray, RealArray, Subdoma
 from pdrlogse.runtime.parallel import largest, on_root, together
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.grid import Grid
+from pdrlogse.spectral.sums import inner_product
 
 NO_INITIAL_DATA = (
     "The case has no initial data. "
@@ -40,11 +44,23 @@ def fill_initial(
     on_read: Callable[[str], None] = _ignore,
 ) -> None:
     """From `given` if there is one, else from the case. `on_read` is told how a file was read."""
+    fill_unperturbed(case, given, decomposition, u, on_read)
+    if case.initial and (formula := case.initial.perturbing_formula(len(case.grid.points))):
+        _perturb(case.initial, formula, decomposition, u)
+
+
+def fill_unperturbed(
+    case: Case,
+    given: ArrayOrFunction | None,
+    decomposition: Decomposition,
+    u: ComplexArray,
+    on_read: Callable[[str], None] = _ignore,
+) -> None:
     initial, name, readings = case.initial, "The initial field", list[str]()
     if given is not None:
         called = name if callable(given) else "The initial array"
         readings = fill_from_user(given, decomposition, u, called, is_potential=False)
-    elif initial is None:
+    elif initial is None or not initial.has_data:
         raise InputError(NO_INITIAL_DATA)
     elif initial.file:
         readings = read_file(name := initial.file, "initial.file", decomposition, u)
@@ -62,6 +78,27 @@ def fill_initial(
         check_finite(u, decomposition.grid, decomposition.subdomain, name)
     for reading in readings:
         on_read(reading)
+
+
+def _perturb(
+    initial: InitialSection, formula: Expression, decomposition: Decomposition, u: ComplexArray
+) -> None:
+    grid, part, mode = decomposition.grid, decomposition.subdomain, None
+    field = u.reshape(part.shape)
+    if initial.file and initial.mode is not None:
+        mode = read_mode(initial.file, initial.mode, decomposition)
+        sizes = (inner_product(decomposition.comm, one, one) for one in (u, mode))
+        mode *= math.sqrt(operator.truediv(*sizes))
+    with together(decomposition.comm):
+        for here, box in part.pieces():
+            values = {"u": field[here], "density": np.abs(field[here]) ** 2}
+            if "noise" in formula.uses:
+                # Another stream than that of initial.expression, or the two would be correlated.
+                values["noise"] = noise_in(box, grid.points, (initial.seed or 0) + 2**64)
+            if mode is not None:
+                values["mode"] = mode[here]
+            field[here] += formula(*grid.mesh(box), **values)
+        check_finite(u, grid, part, "initial.perturbation")
 
 
 def formula_of(initial: InitialSection, dimensions: int) -> Callable[..., Any]:

@@ -20,7 +20,7 @@ from pdrlogse.inputs.arrays.joining import open_array
 from pdrlogse.inputs.arrays.selection import Request
 from pdrlogse.inputs.node_data import at_centres, interpolation_of, part_to_read
 from pdrlogse.inputs.user_fields import NO_FILE, NO_USER_FIELDS, UserFields
-from pdrlogse.runtime.arrays import Array, Subdomain
+from pdrlogse.runtime.arrays import Array, ComplexArray, Subdomain
 from pdrlogse.runtime.parallel import largest, on_root, together
 from pdrlogse.runtime.redistribution import all_on, arriving_pieces
 from pdrlogse.spectral.decomposition import Decomposition
@@ -31,6 +31,7 @@ from pdrlogse.storage import faults
 from pdrlogse.storage.fields import Field, read_fields
 from pdrlogse.storage.folder import START
 from pdrlogse.storage.header import DamagedFile, Header, open_hdf5, read_header
+from pdrlogse.storage.modes import dataset_name, read_rows
 from pdrlogse.storage.sharing import check_same_file
 
 END_POINT_MISMATCH = 1e-3  # of the largest value
@@ -72,6 +73,8 @@ def inspect_files(case: Case, given: UserFields = NO_USER_FIELDS) -> list[str]:
     grid, notes = Grid.of(case), []
     if case.initial and case.initial.file and given.initial is None:
         notes += inspect_file(case.initial.file, "initial.file", grid).notes
+        if case.initial.mode is not None:
+            _header_with_mode(case.initial.file, case.initial.mode, grid)
     for key in case.equation.file_keys:
         if getattr(given, key, None) is None:
             notes += inspect_file(case.equation.sources[key], f"equation.{key}", grid).notes
@@ -93,6 +96,31 @@ def read_file(source: str, key: str, decomposition: Decomposition, into: Array) 
         resampled = "" if header.parsed_case.grid.points == grid.points else ", resampled"
         return [f"{key}: read the snapshot {path.name}'s {name} as {request.symbol}{resampled}."]
     return _read_array(request, decomposition, into)
+
+
+def read_mode(source: str, number: int, decomposition: Decomposition) -> ComplexArray:
+    """a + b̄, which is the mode at t = 0."""
+    header = on_root(
+        decomposition.comm, lambda: _header_with_mode(source, number, decomposition.grid)
+    )
+    a, b = np.empty((2, *decomposition.subdomain.shape), np.complex128)
+    for part, into in (("a", a), ("b", b)):
+        read_stored(locate(source)[0], header, dataset_name(part, number), decomposition, into)
+    return np.asarray(a + b.conj())
+
+
+def _header_with_mode(source: str, number: int, grid: Grid) -> Header:
+    path = locate(source)[0]
+    if path == Path(NO_FILE):
+        raise InputError("initial.mode cannot go with `initial=`. Add the mode to your own array.")
+    header = inspect_file(source, "initial.file", grid).header
+    if not (header and (count := len(read_rows(path)))):
+        raise InputError(
+            f"initial.mode needs the file that `stability` wrote, but {path} has no modes."
+        )
+    if number >= count:
+        raise InputError(f"initial.mode is {number}, but {path} has the modes 0 to {count - 1}.")
+    return header
 
 
 def _read_array(request: Request, decomposition: Decomposition, into: Array) -> list[str]:
@@ -144,7 +172,7 @@ def read_stored(
     values = into if same else np.empty(held.shape, into.dtype)
     read_fields(comm, path, header, {name: Field(held, values)})
     if not same:
-        resampled = resample(decomposition, values, held, is_potential=name != "u")
+        resampled = resample(decomposition, values, held, name.startswith("restart/"))
         into.reshape(decomposition.subdomain.shape)[...] = resampled
     return inner_product(comm, values, values) / math.prod(points)
 

@@ -1,6 +1,7 @@
 """A run's snapshots and diagnostics, and a sweep's table, as xarray Datasets."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from pdrlogse.storage import diagnostics
 from pdrlogse.storage.folder import RunFolder, path_argument
 from pdrlogse.sweeps.folder import SweepFolder
 from pdrlogse.sweeps.table import Table
+
+Reader = Callable[[int, tuple[Any, ...]], Array]  # of a part of the field with an index
 
 
 def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
@@ -71,7 +74,9 @@ class _RunBackend(BackendEntrypoint):
         snapshots = Snapshots(Path(filename_or_obj))
         grid, header = snapshots.grid, snapshots.header
         axes = {AXES[axis]: grid.coordinates(axis) for axis in range(len(grid.points))}
-        u = xr.Variable(("time", *axes), indexing.LazilyIndexedArray(_Series(snapshots)))
+        u = xr.Variable(
+            ("time", *axes), lazy_stack((len(snapshots.paths), *grid.points), snapshots.read)
+        )
         names = ("case", "initial_mass", "initial_energy")
         return xr.Dataset(
             {"u": u},
@@ -80,11 +85,14 @@ class _RunBackend(BackendEntrypoint):
         )
 
 
-class _Series(BackendArray):
-    def __init__(self, snapshots: Snapshots) -> None:
-        self._snapshots = snapshots
-        self.shape = (len(snapshots.paths), *snapshots.grid.points)
-        self.dtype = np.dtype(np.complex128)
+def lazy_stack(shape: tuple[int, ...], read: Reader) -> indexing.LazilyIndexedArray:
+    """Of complex fields, each of which is read only when and where it is indexed."""
+    return indexing.LazilyIndexedArray(_Stack(shape, read))
+
+
+class _Stack(BackendArray):
+    def __init__(self, shape: tuple[int, ...], read: Reader) -> None:
+        self.shape, self.dtype, self._read_one = shape, np.dtype(np.complex128), read
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
         support = indexing.IndexingSupport.OUTER_1VECTOR
@@ -95,5 +103,5 @@ class _Series(BackendArray):
         sizes = (np.arange(n)[cut].shape for n, cut in zip(self.shape, key, strict=True))
         values = np.empty(sum(sizes, ()), self.dtype)
         for place, index in np.ndenumerate(chosen):
-            values[place] = self._snapshots.read(int(index), key[1:])
+            values[place] = self._read_one(int(index), key[1:])
         return values

@@ -10,6 +10,7 @@ from pdrlogse.errors import InputError
 from pdrlogse.runtime import paths
 from pdrlogse.runtime.arrays import Subdomain
 from pdrlogse.storage import diagnostics, faults, lock
+from pdrlogse.storage.branches import BranchFolder
 from pdrlogse.storage.folder import RunFolder, step_of
 from pdrlogse.storage.header import read_header, read_part, reading, verify_checksum
 from pdrlogse.storage.status import Status
@@ -32,6 +33,17 @@ def summarise_sweep(path: Path) -> dict[str, Any]:
         "runs": table.counts(),
         "warnings": table.warnings(),
         "failures": table.failures(),
+    }
+
+
+def summarise_branch(path: Path) -> dict[str, Any]:
+    branch = BranchFolder(path).existing()
+    return {
+        "path": str(path),
+        **{name: getattr(branch, name) for name in ("state", "reason", "key", "first", "end")},
+        "points": len(branch.rows),
+        "events": list(branch.events()),
+        "warnings": branch.warning_lines(),
     }
 
 

@@ -163,6 +163,9 @@ def _problem(case: Case) -> dict[str, Any]:
     # A number that uses a parameter is worked out, but the text of a formula hides its value.
     for formula in problem_formulas(case):
         keys |= {f"parameters.{name}": value for name, value in formula.parameters.items()}
+    keys |= {f"initial.{key}": initial.pop(key, None) for key in ("perturbation", "mode")}
+    if keys["initial.perturbation"]:
+        keys["initial.seed"] = initial.pop("seed")
     return keys | {"initial": Path(initial["file"]).name if initial.get("file") else initial}
 
 

@@ -29,9 +29,12 @@ class Saver:
         localised: str = UNKNOWN,
         boundary: str = "",
         warnings: Sequence[Mapping[str, Any]] = (),
-        notes: Mapping[str, float] | None = None,
+        notes: Mapping[str, float | str] | None = None,
+        datasets: Mapping[str, Field] | None = None,
     ) -> None:
-        """`notes` are further attributes. The three arguments before it are the diagnostics'."""
+        """`localised`, `boundary` and `warnings` are the diagnostics'. `notes` are further
+        attributes, and a checkpoint may have further `datasets`.
+        """
         problem, result, clock = self._problem, state.result, state.clock
         strips = problem.decomposition.strips
         header = Header(
@@ -59,7 +62,7 @@ class Saver:
             cut_error=state.cut_error,
         )
         subdomain = problem.decomposition.subdomain
-        fields = {"u": Field(subdomain, state.u)}
+        fields = {"u": Field(subdomain, state.u), **(datasets or {})}
         if checkpoint:
             for key in problem.case.equation.file_keys:
                 fields[f"restart/{key}"] = Field(subdomain, problem.equation.sampled[key])

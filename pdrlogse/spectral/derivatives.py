@@ -21,6 +21,11 @@ def differentiate(space: Space, spectrum: ComplexArray, axis: int, result: Compl
     space.over_points(store_field, _send_derivative(space, spectrum, axis), result=result)
 
 
+def send_derivative_of_field(space: Space, u: ComplexArray, axis: int) -> Launch[None]:
+    """The points get it under the name `u`."""
+    return space.over_modes(_sender_for(axis), space.over_points(send_field, u=u))
+
+
 def momenta_between_walls(
     space: Space, u: ComplexArray, spectrum: ComplexArray
 ) -> dict[int, float]:

@@ -32,7 +32,7 @@ def resample(
             return np.moveaxis(_potential_on(basis, np.moveaxis(lines, axis, 0)), 0, axis)
         return basis.interpolated(lines, axis)
 
-    return _axis_by_axis(decomposition, field, held, _differing_axes(grid, held), along)
+    return axis_by_axis(decomposition, field, held, _differing_axes(grid, held), along)
 
 
 class FromNodes(NamedTuple):
@@ -59,7 +59,7 @@ def from_nodes(
             return np.moveaxis(_potential_on(bases[axis], lines, nodes[axis]), 0, axis)
         return np.moveaxis(nodes[axis].interpolated(bases[axis], lines), 0, axis)
 
-    values = _axis_by_axis(decomposition, field, held, sorted(nodes, reverse=True), along)
+    values = axis_by_axis(decomposition, field, held, sorted(nodes, reverse=True), along)
     comm = decomposition.comm
     return FromNodes(values, {axis: largest(comm, size) for axis, size in at_walls.items()})
 
@@ -100,7 +100,7 @@ def _potential_on(basis: Basis, lines: Array, nodes: Nodes | None = None) -> Arr
 def mirrored(decomposition: Decomposition, field: Array, axis: int) -> Array:
     """The image in the plane across the middle of an axis."""
     indices, held = decomposition.grid.bases[axis].mirrored_indices(), decomposition.subdomain
-    return _axis_by_axis(decomposition, field, held, [axis], lambda u, _: u.take(indices, axis))
+    return axis_by_axis(decomposition, field, held, [axis], lambda u, _: u.take(indices, axis))
 
 
 def reframe(
@@ -118,7 +118,7 @@ def reframe(
         mode = padding[axis]
         return np.pad(lines, widths, _as_plane_waves if mode == "wave" else mode)
 
-    return _axis_by_axis(decomposition, field, held, _differing_axes(grid, held), along)
+    return axis_by_axis(decomposition, field, held, _differing_axes(grid, held), along)
 
 
 def _as_plane_waves(line: Array, widths: tuple[int, int], _axis: int, _options: object) -> None:
@@ -140,7 +140,7 @@ def _differing_axes(grid: Grid, held: Subdomain) -> list[int]:
     return [axis for axis in (last, *others) if grid.points[axis] != held.whole[axis]]
 
 
-def _axis_by_axis(
+def axis_by_axis(
     decomposition: Decomposition,
     field: Array,
     held: Subdomain,

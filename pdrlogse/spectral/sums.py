@@ -98,5 +98,4 @@ def inner_product(comm: MPI.Intracomm, a: Array, b: Array) -> float:
         if np.iscomplexobj(a) and np.iscomplexobj(b):
             products += a[piece].imag * b[piece].imag
         terms.append(line_sums(products))
-    (total,) = exact_sums(comm, np.concatenate(terms)[None])
-    return total
+    return exact_sum(comm, [np.concatenate(terms)])

@@ -1,1 +1,1 @@
-"""Stationary states of a given mass: the lowest of all, of a parity, or with a vortex."""
+"""Stationary states: the lowest, the nearest, their branches and their stability."""

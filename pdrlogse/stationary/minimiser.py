@@ -1,7 +1,4 @@
-"""The minimiser of the energy at fixed mass, by preconditioned nonlinear conjugate gradients.
-
-Each iteration turns u along a great circle of the sphere of fixed mass. The line search goes by the
-energy's slope: its differences would drown in round-off with the field still 1e-8 away.
+"""The least energy at fixed mass that descents from several starts can find. Collective.
 
 A descent keeps the symmetries of its start, and so can end on a saddle. Its result is therefore
 disturbed, and descended from again, until that no longer lowers the energy.
@@ -14,55 +11,119 @@ from typing import NamedTuple
 import numpy as np
 
 from pdrlogse.runtime.arrays import Array, RealArray
-from pdrlogse.stationary.functional import EnergyFunctional, Iterate
+from pdrlogse.stationary.descent import descend
+from pdrlogse.stationary.goal import Goal, Stationary
+from pdrlogse.stationary.hamiltonian import Hamiltonian, LinearMap
+from pdrlogse.stationary.starts import starts_for
 
-LONGEST_TURN = 0.3  # radians
-LINE_SEARCH_STEPS = 12
 DISTURBANCE = 0.3  # of u
 WAVES = 12  # in a random disturbance
 ROUGH_TOLERANCE = 1e-6  # of the residual, at which the energy is good to its square
-LOWER = 1e-9  # of the energy's scale
+# Differences of the energy per mass, relative to the state's frequency: one that counts as lower,
+# and one that is listed as another minimum.
+LOWER, DISTINCT = 1e-9, 1e-6
 MOST_SADDLES = 20
 
-Projection = Callable[[Array], Array]  # onto the fields of some symmetry
+
+class Restriction(NamedTuple):
+    """To the fields of some symmetry."""
+
+    project: LinearMap = np.asarray
+    prepare: LinearMap = np.asarray  # makes such a field of a positive one
 
 
-class Stationary(NamedTuple):
-    u: Array
+class Minimum(NamedTuple):
+    energy: float
     chemical_potential: float
-    residual: float  # ‖Hu − μu‖ / ‖u‖
-    iterations: int  # of the descents that led here
-    saddles: int = 0  # that were left on the way
+    center: tuple[float, ...]  # of its mass
+
+
+class Minima(NamedTuple):
+    lowest: Stationary
+    others: list[Minimum]
+    starts: int
 
 
 def minimise(
-    functional: EnergyFunctional,
+    hamiltonian: Hamiltonian,
     start: RealArray,
-    tolerance: float,
-    limit: int,
-    project: Projection = np.asarray,
-) -> Stationary:
-    """Among the fields that `project` keeps, with `limit` iterations a descent. Collective."""
-    best = descend(functional, start, tolerance, limit, project)
-    while best.residual <= tolerance and best.saddles < MOST_SADDLES:
-        here = functional.invariants(best.u)
-        trials = (
-            descend(functional, best.u * factor, max(tolerance, ROUGH_TOLERANCE), limit, project)
-            for factor in _disturbances(functional, seed=best.saddles)
+    goal: Goal,
+    restriction: Restriction,
+    has_collapsed: Callable[[Array], bool],
+) -> Minima:
+    """The goal's limit is for each descent. Of equal minima, the one from `start` is kept."""
+    project, prepare = restriction
+    gaussians = starts_for(hamiltonian, prepare)
+    count, rough_tolerance = 1 + len(gaussians), max(goal.tolerance, ROUGH_TOLERANCE)
+    first_goal = goal.part(0, count, f"start 1 of {count}")
+    best = descend(hamiltonian, prepare(start), first_goal, project)
+    best = _past_saddles(hamiltonian, best, first_goal, project)
+    if not math.isfinite(best.error) or has_collapsed(best.at.u):
+        return Minima(best, [], 1)
+    least, unit = hamiltonian.energy(best.at), hamiltonian.frequency_unit(best.at)
+    minima = {least: _described(hamiltonian, best)} if best.has_converged else {}
+
+    def is_known(found: Stationary) -> bool:
+        energy = hamiltonian.energy(found.at)
+        return energy > least - LOWER * unit and any(
+            abs(energy - other) < DISTINCT * unit for other in minima
         )
-        bar = here.energy - LOWER * here.energy_scale
-        lower = next((one for one in trials if functional.invariants(one.u).energy < bar), None)
+
+    for index, gaussian in enumerate(gaussians, 1):
+        its_goal = goal.part(index, count, f"start {index + 1} of {count}")
+        rough = its_goal._replace(tolerance=rough_tolerance)
+        found = descend(
+            hamiltonian, prepare(gaussian.values(hamiltonian.operators)), rough, project
+        )
+        if not is_known(found):
+            found = _past_saddles(hamiltonian, found, rough, project)
+        if not math.isfinite(found.error) or is_known(found) or has_collapsed(found.at.u):
+            continue
+        if hamiltonian.energy(found.at) < least + LOWER * unit * (-1 if best.has_converged else 1):
+            best = found = _continued(hamiltonian, found, its_goal, project)
+            least, unit = hamiltonian.energy(best.at), hamiltonian.frequency_unit(best.at)
+        if found.has_converged:
+            minima[hamiltonian.energy(found.at)] = _described(hamiltonian, found)
+    others = [minima[energy] for energy in sorted(minima) if energy > least + DISTINCT * unit]
+    return Minima(best, others, count)
+
+
+def _described(hamiltonian: Hamiltonian, found: Stationary) -> Minimum:
+    u, energy = found.at.u, hamiltonian.energy(found.at) + hamiltonian.offset
+    center = tuple(hamiltonian.inner(u, x * u) for x in hamiltonian.operators.mesh)
+    return Minimum(hamiltonian.mass * energy, found.chemical_potential(hamiltonian), center)
+
+
+def _continued(
+    hamiltonian: Hamiltonian, earlier: Stationary, goal: Goal, project: LinearMap
+) -> Stationary:
+    found = descend(hamiltonian, earlier.at.u, goal, project)
+    iterations = earlier.iterations + found.iterations
+    return found._replace(iterations=iterations, saddles=earlier.saddles)
+
+
+def _past_saddles(
+    hamiltonian: Hamiltonian, found: Stationary, goal: Goal, project: LinearMap
+) -> Stationary:
+    rough = goal._replace(tolerance=max(goal.tolerance, ROUGH_TOLERANCE))
+    while found.has_converged and found.saddles < MOST_SADDLES:
+        trials = (
+            descend(hamiltonian, found.at.u * factor, rough, project)
+            for factor in _disturbances(hamiltonian, seed=found.saddles)
+        )
+        bar = hamiltonian.energy(found.at) - LOWER * hamiltonian.frequency_unit(found.at)
+        lower = next((one for one in trials if hamiltonian.energy(one.at) < bar), None)
         if not lower:
             break
-        polished = descend(functional, lower.u, tolerance, limit, project)
-        iterations = best.iterations + lower.iterations + polished.iterations
-        best = polished._replace(iterations=iterations, saddles=best.saddles + 1)
-    return best
+        iterations = found.iterations + lower.iterations
+        lower = lower._replace(iterations=iterations, saddles=found.saddles + 1)
+        found = _continued(hamiltonian, lower, goal, project)
+    return found
 
 
-def _disturbances(functional: EnergyFunctional, seed: int) -> Iterator[RealArray]:
+def _disturbances(hamiltonian: Hamiltonian, seed: int) -> Iterator[RealArray]:
     """Smooth, periodic factors: first one that favours the box's middle, then one at random."""
-    axes = zip(functional.mesh, functional.grid.bases, strict=True)
+    axes = zip(hamiltonian.operators.mesh, hamiltonian.operators.grid.bases, strict=True)
     angles = [2 * math.pi * (x - basis.low) / basis.length for x, basis in axes]
     yield np.exp(-DISTURBANCE * sum(map(np.cos, angles)))
     random = np.random.default_rng(seed)
@@ -71,57 +132,3 @@ def _disturbances(functional: EnergyFunctional, seed: int) -> Iterator[RealArray
         for m in range(1, WAVES + 1)
     )
     yield np.exp(DISTURBANCE * sum(waves) / math.sqrt(WAVES))
-
-
-def descend(
-    functional: EnergyFunctional, start: Array, tolerance: float, limit: int, project: Projection
-) -> Stationary:
-    """The residual that it reports is the projected one."""
-    current = functional.evaluate(project(start))
-    direction = preconditioned = np.zeros_like(current.u)
-    alignment, length, iterations = math.inf, 1.0, 0
-    while iterations < limit and functional.norm(residual := project(current.residual)) > tolerance:
-        earlier, preconditioned = (
-            preconditioned,
-            project(functional.preconditioner(current)(residual)),
-        )
-        polak_ribiere = functional.inner(residual, preconditioned - earlier) / alignment
-        alignment = functional.inner(residual, preconditioned)
-        direction = max(polak_ribiere, 0.0) * direction - preconditioned
-        if functional.inner(direction, residual) >= 0:
-            direction = -preconditioned
-        direction = functional.tangent(current.u, direction)
-        size = functional.norm(direction)
-        if not size > 0 or not alignment > 0:
-            break
-        current, angle = _search(functional, current, direction / size, length * size)
-        length = angle / size
-        iterations += 1
-    return Stationary(current.u, current.mu, functional.norm(project(current.residual)), iterations)
-
-
-def _search(
-    functional: EnergyFunctional, current: Iterate, direction: Array, guess: float
-) -> tuple[Iterate, float]:
-    """Turn towards `direction` until the energy has nearly stopped falling."""
-    dispersed_direction = functional.dispersed(direction)
-    first_slope = functional.inner(current.residual, direction)
-    low, low_slope, high, high_slope = 0.0, first_slope, math.inf, 0.0
-    angle = min(guess, LONGEST_TURN)
-    for _ in range(LINE_SEARCH_STEPS):
-        cos, sin = math.cos(angle), math.sin(angle)
-        u = cos * current.u + sin * direction
-        trial = functional.evaluate(u, cos * current.dispersed + sin * dispersed_direction)
-        slope = functional.inner(trial.residual, cos * direction - sin * current.u)
-        if abs(slope) <= 0.1 * abs(first_slope) or (slope < 0 and angle == LONGEST_TURN):
-            break
-        if slope < 0:
-            low, low_slope = angle, slope
-        else:
-            high, high_slope = angle, slope
-        if high == math.inf:
-            angle = min(2 * angle, LONGEST_TURN)
-        else:
-            share = low_slope / (low_slope - high_slope)
-            angle = low + (high - low) * min(max(share, 0.1), 0.9)
-    return functional.evaluate(u), angle

@@ -1,46 +1,41 @@
-"""The lowest state that is odd or even in some of the coordinates. Collective."""
+"""The fields that are odd or even in some of the coordinates. Collective."""
+
+import sys
 
 import numpy as np
 
 from pdrlogse.case.expressions import AXES
 from pdrlogse.errors import InputError
-from pdrlogse.runtime.arrays import Array, RealArray
+from pdrlogse.runtime.arrays import Array
 from pdrlogse.spectral.resample import mirrored
-from pdrlogse.stationary.functional import EnergyFunctional
-from pdrlogse.stationary.minimiser import Stationary, minimise
+from pdrlogse.stationary.hamiltonian import Hamiltonian
+from pdrlogse.stationary.minimiser import Restriction
 
-ASYMMETRY = 1e-12  # of the potential, relative to its size, that counts as round-off
+ASYMMETRY = 1e-12  # of the potential, relative to its range, that counts as round-off
 NODE_SHARE = 1 / 32  # of the box, over which an odd start changes its sign
 
 
-def minimise_with_parity(
-    functional: EnergyFunctional,
-    start: RealArray,
-    signs: dict[int, int],
-    tolerance: float,
-    limit: int,
-) -> Stationary:
-    """`signs` has 1 for each axis along which it is even, and −1 for each odd one."""
-
-    def project(field: Array) -> Array:
-        for axis, sign in signs.items():
-            field = (field + sign * mirrored(functional.decomposition, field, axis)) / 2
-        return field
-
-    effective_potential = functional.effective_potential(np.ones(start.shape))
-    for axis, sign in signs.items():
-        asymmetry = effective_potential - mirrored(
-            functional.decomposition, effective_potential, axis
-        )
-        if functional.norm(asymmetry) > ASYMMETRY * functional.norm(effective_potential):
+def with_parity(hamiltonian: Hamiltonian, signs: dict[int, int]) -> Restriction:
+    """`signs` has 1 for each axis along which the fields are even, and −1 for each odd one."""
+    operators, potential = hamiltonian.operators, hamiltonian.static_potential
+    round_off = ASYMMETRY * potential + 4 * sys.float_info.epsilon * abs(hamiltonian.offset)
+    for axis in signs:
+        asymmetry = potential - mirrored(operators.decomposition, potential, axis)
+        if hamiltonian.norm(asymmetry) > hamiltonian.norm(round_off):
             raise InputError(
                 f"equation.potential is not even in {AXES[axis]}, so no stationary state has a "
                 "parity there. Make it even, or ask for none."
             )
-        if sign < 0:
-            start = start * np.tanh(
-                functional.mesh[axis] / (NODE_SHARE * functional.grid.lengths[axis])
-            )
-    if not functional.norm(project(start)) > 0:
-        raise InputError("The initial field has no part of that parity on the grid. Widen it.")
-    return minimise(functional, start, tolerance, limit, project)
+
+    def project(field: Array) -> Array:
+        for axis, sign in signs.items():
+            field = (field + sign * mirrored(operators.decomposition, field, axis)) / 2
+        return field
+
+    def prepare(field: Array) -> Array:
+        for axis in (axis for axis, sign in signs.items() if sign < 0):
+            node_width = NODE_SHARE * operators.grid.lengths[axis]
+            field = field * np.tanh(operators.mesh[axis] / node_width)
+        return project(field)
+
+    return Restriction(project, prepare)

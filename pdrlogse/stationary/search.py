@@ -1,4 +1,4 @@
-"""From a problem's initial field to the stationary state that is asked for. Collective."""
+"""From a problem's initial field to the ground state, or the lowest of a symmetry. Collective."""
 
 import math
 from typing import NamedTuple
@@ -6,21 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pdrlogse.case.expressions import AXES
-from pdrlogse.case.schema import Case, is_driven
-from pdrlogse.equation.term import Conserved
+from pdrlogse.case.schema import Case
 from pdrlogse.errors import InputError, RunError
-from pdrlogse.schemes.base import Fields
-from pdrlogse.solver.clock import Clock
+from pdrlogse.runtime.arrays import Array
 from pdrlogse.solver.collapse import peak_density
-from pdrlogse.solver.memory import Footprint
 from pdrlogse.solver.problem import Problem
-from pdrlogse.solver.state import StepState, first_state
-from pdrlogse.spectral.derivatives import angular_momentum
-from pdrlogse.spectral.sums import grid_sum
 from pdrlogse.spelling import option
-from pdrlogse.stationary.functional import EnergyFunctional
-from pdrlogse.stationary.minimiser import Stationary, minimise
-from pdrlogse.stationary.parity import minimise_with_parity
+from pdrlogse.stationary.goal import Goal, Stationary
+from pdrlogse.stationary.hamiltonian import Hamiltonian
+from pdrlogse.stationary.minimiser import Minima, Restriction, minimise
+from pdrlogse.stationary.parity import with_parity
 
 SIGNS = {"even": 1, "odd": -1, "none": 0}
 LEAST_DROPPED = 1e-6  # of the start's overlap with its modulus, that gets a note
@@ -62,83 +57,50 @@ class Symmetry(NamedTuple):
                 )
 
 
-NO_SYMMETRY = Symmetry()
-
-
-# The transforms take one field at a time, and the search holds a few more than u and û.
-FOOTPRINT = Footprint(transform_buffers=1, array_bytes=64)
-
-
-class Found(NamedTuple):
-    stationary: Stationary
-    state: StepState  # the same field, as a run would start from it
-    notes: list[str]
-    angular_momentum: float | None = None  # L_z over the mass, of a vortex
-
-
-def state_of(problem: Problem, fields: Fields) -> StepState:
-    """At t = 0, from the u of these fields. Their spectrum is filled in."""
-    problem.discretization.transform(fields.u, fields.spectrum)
-    return first_state(problem, fields, fields.spectrum, Clock.starting(problem.case.time.step))
-
-
-def find_stationary(
-    problem: Problem,
-    start: StepState,
-    symmetry: Symmetry,
-    mass: float,
-    tolerance: float,
-    limit: int,
-) -> Found:
-    """It overwrites the fields of `start`. Raises RunError if there is no state to be found."""
-    fields, u, notes = start.result.fields, start.u, _left_out(problem)
-    modulus = np.abs(u)
-    overlap = abs(grid_sum(problem.comm, u * modulus)) * problem.grid.cell_volume
-    if symmetry == NO_SYMMETRY and overlap < (1 - LEAST_DROPPED) * start.targets.mass:
-        notes.append(
-            "Note: the search starts from |u|, without the initial field's sign or phase. For a "
-            f"state with a node or a vortex, give {option('parity')} or {option('winding')}."
-        )
-    functional = EnergyFunctional(problem.discretization, mass, work=u)
+def find_lowest(
+    problem: Problem, hamiltonian: Hamiltonian, start: Array, symmetry: Symmetry, goal: Goal
+) -> Minima:
+    """Raises RunError if there is no state to be found."""
     if symmetry.winding:
         from pdrlogse.stationary.vortex import find_vortex  # SciPy is slow to import
 
-        found = find_vortex(functional, symmetry.winding, tolerance, limit)
-    elif symmetry.signs:
-        found = minimise_with_parity(functional, modulus, symmetry.signs, tolerance, limit)
-    else:
-        found = minimise(functional, modulus, tolerance, limit)
-    fix = "widen the box" if symmetry.winding else "start nearer to it"
-    u[...] = found.u
-    state = state_of(problem, fields) if math.isfinite(found.residual) else start
-    _check(problem, state, found, mass, tolerance, fix)
-    if not symmetry.winding:
-        return Found(found, state, notes)
-    return Found(found, state, notes, angular_momentum(problem.space, u, fields.spectrum) / mass)
+        vortex = find_vortex(hamiltonian, symmetry.winding, goal)
+        _check(problem, hamiltonian, vortex, goal, fix="widen the box")
+        return Minima(vortex, others=[], starts=1)
+    restriction = with_parity(hamiltonian, symmetry.signs) if symmetry.signs else Restriction()
+    if not hamiltonian.norm(restriction.prepare(modulus := np.abs(start))) > 0:
+        raise InputError("The initial field has no part of that parity on the grid. Widen it.")
+    found = minimise(
+        hamiltonian, modulus, goal, restriction, lambda u: _has_collapsed(problem, hamiltonian, u)
+    )
+    _check(problem, hamiltonian, found.lowest, goal, fix="start nearer to it")
+    return found
 
 
-def _left_out(problem: Problem) -> list[str]:
-    notes = []
-    if is_driven(problem.case):
-        notes.append("Note: equation.potential is taken at t = 0.")
-    if Conserved.MASS not in problem.equation.invariants:
-        notes.append("Note: the state is that of the equation without its loss or gain.")
-    return notes
+def has_sign_or_phase(hamiltonian: Hamiltonian, u: Array) -> bool:
+    """Whether u differs from |u| by more than a constant phase."""
+    modulus = np.abs(u)
+    overlap = math.hypot(hamiltonian.inner(modulus, u), hamiltonian.inner(1j * modulus, u))
+    return overlap < (1 - LEAST_DROPPED) * hamiltonian.inner(u, u)
+
+
+def _has_collapsed(problem: Problem, hamiltonian: Hamiltonian, u: Array) -> bool:
+    if not (problem.collapse and problem.collapse.is_possible(hamiltonian.mass)):
+        return False
+    measured = hamiltonian.operators.measure(u)
+    return problem.collapse.has_reached_the_grid(measured, peak_density(problem.comm, measured))
 
 
 def _check(
-    problem: Problem, state: StepState, found: Stationary, mass: float, tolerance: float, fix: str
+    problem: Problem, hamiltonian: Hamiltonian, found: Stationary, goal: Goal, fix: str
 ) -> None:
-    if (collapse := problem.collapse) and collapse.is_possible(mass):
-        measured = state.measured
-        if collapse.has_reached_the_grid(measured, peak_density(problem.comm, measured)):
-            raise RunError(
-                f"The search collapses to the size of the grid's cells. {collapse.cause()}. "
-                "Lower the mass, or add a higher power with a positive coefficient."
-            )
-    if not found.residual <= tolerance:
+    if problem.collapse and _has_collapsed(problem, hamiltonian, found.at.u):
         raise RunError(
-            f"The ground state did not converge: the residual is {found.residual:.1e} after "
-            f"{found.iterations} iterations, and {tolerance:g} is asked for. Raise "
+            f"The search collapses to the size of the grid's cells. {problem.collapse.cause()}. "
+            "Lower the mass, or add a higher power with a positive coefficient."
+        )
+    if not found.has_converged:
+        raise RunError(
+            f"The ground state did not converge: {found.shortfall(goal)}. Raise "
             f"{option('max_iterations')} or {option('tolerance')}, or {fix}."
         )

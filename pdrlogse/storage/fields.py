@@ -47,7 +47,7 @@ def write_fields(
     grid: Grid,
     header: Header,
     fields: Mapping[str, Field],
-    notes: Mapping[str, float] | None = None,
+    notes: Mapping[str, float | str] | None = None,
     is_checkpoint: bool = True,
 ) -> None:
     """Write under a temporary name, flush, and only then rename.
@@ -82,7 +82,7 @@ def _write_small_snapshot(
     grid: Grid,
     header: Header,
     field: Field,
-    notes: Mapping[str, float] | None,
+    notes: Mapping[str, float | str] | None,
 ) -> None:
     header = dataclasses.replace(header, checksum=_checksum(comm, field))
     u = gathered(comm, *field)
@@ -91,7 +91,7 @@ def _write_small_snapshot(
             atomic.write_bytes(path, contents.snapshot_bytes(grid, _attributes(header, notes), u))
 
 
-def _attributes(header: Header, notes: Mapping[str, float] | None) -> dict[str, Any]:
+def _attributes(header: Header, notes: Mapping[str, float | str] | None) -> dict[str, Any]:
     return {**header.attributes(), "versions": library_versions(), **(notes or {})}
 
 

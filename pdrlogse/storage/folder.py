@@ -21,6 +21,8 @@ from pdrlogse.storage.status import Status
 RUNS = Path("runs")  # where a folder goes that the user has not named
 INDEX = ".snapshot-times"
 SWEEP_FILE, MEMBERS = "sweep.json", "members"  # in the folder of a sweep
+BRANCH_FILE = "branch.json"
+GROUND_STATE, STATIONARY_STATE = "ground-state.h5", "stationary-state.h5"
 START = "start"  # in a run: keeps the initial data and the potential that were given in Python
 
 _CASE_HEADING = SAVED_MARK + "# Delete width or snapshot_every to let it follow lambda or end.\n\n"
@@ -77,7 +79,15 @@ def make_fresh(name: str) -> Path:
 
 
 def holds_sweep(path: Path) -> bool:
-    return b'"program": "pdrlogse"' in (faults.read_if_there(path / SWEEP_FILE, 64) or b"")
+    return _is_ours(path / SWEEP_FILE)
+
+
+def holds_branch(path: Path) -> bool:
+    return _is_ours(path / BRANCH_FILE)
+
+
+def _is_ours(record: Path) -> bool:
+    return b'"program": "pdrlogse"' in (faults.read_if_there(record, 64) or b"")
 
 
 def refuse_if_queued(path: Path) -> None:
@@ -144,10 +154,10 @@ class RunFolder:
         return self.path / "checkpoints" / self.snapshot(step).name
 
     def snapshots(self) -> list[Path]:
-        return sorted(_matching(self.path / "snapshots", _STEP_FILE), key=step_of)
+        return sorted(matching(self.path / "snapshots", _STEP_FILE), key=step_of)
 
     def checkpoints(self) -> list[Path]:
-        return sorted(_matching(self.path / "checkpoints", _STEP_FILE), key=step_of)
+        return sorted(matching(self.path / "checkpoints", _STEP_FILE), key=step_of)
 
     def status(self) -> Status | None:
         return Status.read(self.status_file)
@@ -175,8 +185,9 @@ class RunFolder:
         check_folder(self.path)
         if self.status():
             return
-        if holds_sweep(self.path):
-            raise InputError(f"{self.path} holds a sweep. Choose another {option('out')}.")
+        if holds_sweep(self.path) or holds_branch(self.path):
+            kind = "sweep" if holds_sweep(self.path) else "branch"
+            raise InputError(f"{self.path} holds a {kind}. Choose another {option('out')}.")
         with faults.looking_at(self.path):
             taken = [file for file in self._files if paths.is_present(file, follow_links=False)]
         if taken:
@@ -193,7 +204,7 @@ class RunFolder:
         for name in ("snapshots", "checkpoints"):
             (self.path / name).mkdir(exist_ok=True)
         for name in ("", "snapshots", "checkpoints", START):
-            for path in _matching(self.path / name, atomic.TEMPORARY):
+            for path in matching(self.path / name, atomic.TEMPORARY):
                 atomic.discard(path)
         times.restrict_index(self.index_file, {step_of(path) for path in self.snapshots()})
 
@@ -258,7 +269,7 @@ class RunFolder:
         for path in self.checkpoints():
             path.unlink()
         superseded = self.path / "superseded"
-        for path in _matching(superseded, re.compile(r"\d{3,}")):
+        for path in matching(superseded, re.compile(r"\d{3,}")):
             RunFolder(path).clear()
             _remove_if_empty(path)
         _remove_if_empty(superseded)
@@ -268,14 +279,14 @@ class RunFolder:
             START: _STEP_FILE,
             **_DERIVED,
         }.items():
-            for path in _matching(self.path / name, pattern):
+            for path in matching(self.path / name, pattern):
                 path.unlink()
             _remove_if_empty(self.path / name)
         for path in (self.stop_file, self.index_file, *self._files):
             path.unlink(missing_ok=True)
 
 
-def _matching(folder: Path, pattern: re.Pattern[str]) -> list[Path]:
+def matching(folder: Path, pattern: re.Pattern[str]) -> list[Path]:
     try:
         return [folder / name for name in os.listdir(folder) if pattern.fullmatch(name)]
     except OSError as error:

@@ -46,7 +46,7 @@ class Header:
     localised: str = UNKNOWN
     warnings: str = "[]"
     checksum: str = ""  # of u
-    restart_checksums: str = "{}"  # of the datasets in the group `restart`, by name
+    restart_checksums: str = "{}"  # of the others, by path or by name in the group `restart`
     # Since version 2:
     time_error: float = 0.0  # the estimate, if there is one
     time_error_samples: str = "{}"  # what the estimate goes on from
@@ -65,7 +65,8 @@ class Header:
     def checksums(self) -> dict[str, str]:
         """Of every dataset, by its path in the file."""
         extra = json.loads(self.restart_checksums)
-        return {"u": self.checksum, **{f"restart/{name}": extra[name] for name in extra}}
+        paths = {name if "/" in name else f"restart/{name}": extra[name] for name in extra}
+        return {"u": self.checksum, **paths}
 
     def attributes(self) -> dict[str, Any]:
         values = _typed(vars(self))

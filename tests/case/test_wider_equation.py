@@ -35,7 +35,7 @@ def test_expression(text, values):
     [
         ({"equation.epsilon": -1}, "must be positive or 0"),
         ({"equation.dispersion": -1}, "conjugate equation"),
-        ({"equation.dispersion": 0}, "between 1e-30"),
+        ({"equation.dispersion": 0}, "between 1e-50"),
         ({"equation.powers": {"exponent": 1}}, "powers.0.coefficient: it is missing"),
         ({"equation.powers": {"coefficient": 1, "exponent": 0}}, "must be positive"),
         ({"equation.powers": {"coefficient": 1, "logarithmic": 2}}, "true or false"),

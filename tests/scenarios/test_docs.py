@@ -12,7 +12,7 @@ import pdrlogse
 from pdrlogse.case.loading import _keys, builtin_cases, parse_case
 from pdrlogse.case.registry import SCHEMES
 from pdrlogse.case.schema import Case
-from pdrlogse.workflows.ground_state import GroundState
+from pdrlogse.workflows.stationary.states import StationaryState
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "docs/tutorial.ipynb"]
 
@@ -65,7 +65,7 @@ def test_every_public_name_is_documented_with_its_arguments(heading, owner):
 
 def test_every_attribute_of_a_ground_state_is_documented():
     (row,) = re.findall(r"`ground_state\(.*", (ROOT / "docs/python.md").read_text())
-    names = [field.name for field in dataclasses.fields(GroundState) if field.name[0] != "_"]
+    names = [field.name for field in dataclasses.fields(StationaryState) if field.name[0] != "_"]
     assert re.findall(r"`(\w+)`", row) == names
 
 

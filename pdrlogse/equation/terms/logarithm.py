@@ -28,7 +28,6 @@ class Logarithm(LocalTerm):
     def __init__(self, strength: float, epsilon: float) -> None:
         self.strength, self.epsilon = Parameter(strength), Parameter(epsilon)
         self.potential_offset = self.strength
-        self.level_spacing = 2 * abs(strength)
 
     @abstractmethod
     def logarithm(self, density: Real) -> Real:

@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from pdrlogse.postprocess.pictures.movie import MOST_FRAMES, check_format, write
 from pdrlogse.postprocess.pictures.picture import DPI, Picture, Pictures, save
 from pdrlogse.postprocess.pictures.quantities import DENSITY, PHASE, QUANTITIES, Quantity
 from pdrlogse.postprocess.pictures.spectrum import spectrum as spectrum_picture
+from pdrlogse.postprocess.pictures.studies import study_at
 from pdrlogse.postprocess.pictures.sweeps import sweep_picture
 from pdrlogse.postprocess.pictures.view import View, window_of
 from pdrlogse.postprocess.snapshots import Snapshots
@@ -23,6 +24,9 @@ from pdrlogse.storage import faults
 from pdrlogse.storage.folder import MEMBERS, RunFolder, check_folder, holds_sweep, path_argument
 from pdrlogse.sweeps.folder import SweepFolder
 from pdrlogse.sweeps.table import Table
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Place = str | os.PathLike[str]
 Numbers = str | float | Iterable[Any] | None
@@ -33,7 +37,7 @@ MOST_ROWS, SMOOTH_ROWS, BANDED_ROWS = 1000, 200, 50
 
 
 def plot(
-    runs: Place | Iterable[Place],
+    runs: "Place | Iterable[Place] | xr.Dataset",
     out: Place | None = None,
     *,
     quantity: str = "density",
@@ -46,51 +50,67 @@ def plot(
     columns: str | Iterable[str] | None = None,
     format: str | None = None,
     movie: str | None = None,
+    mode: Numbers = None,
 ) -> Pictures:
     """Matplotlib figures by name, of a run, a snapshot, a sweep, or several runs to compare.
 
+    It also takes the results and the files of `stability` and `branch`.
+
     `quantity` is "density", "modulus", "real", "imag" or "phase". `window` is a (low, high) pair,
     one for each axis, or "full"; by default it is cropped to the field. In 3-D, slices go `through`
-    a point, or by default through the mass. `columns` are those of diagnostics.csv.
+    a point, or by default through the mass. `columns` are those of diagnostics.csv. `mode` has the
+    numbers of the modes whose shapes are drawn.
 
     Files are written if `out`, `format` ("png", "pdf", "svg") or `movie` ("gif", "mp4") is given,
     by default into the run's folder `plots`.
     """
     is_list = isinstance(runs, Iterable) and not isinstance(runs, str | Mapping)
-    several: Any = runs if is_list else [runs]
-    paths = [path_argument(run, "runs") for run in several]
-    if not paths:
+    several: Any = list(cast(Iterable[Place], runs)) if is_list else [runs]
+    if not several:
         raise InputError(f"{option('runs')} is empty. Give a run's folder or its result.")
-    is_file = len(paths) == 1 and faults.is_regular_file(paths[0])
-    is_sweep = len(paths) == 1 and holds_sweep(paths[0])
-    folders = [] if is_file or is_sweep else [RunFolder.existing(path) for path in paths]
     quantity, names = choice_argument("quantity", quantity, QUANTITIES), words_argument(columns)
     suffix = choice_argument("format", "png" if format is None else format, DPI)
     if movie:
         check_format(movie := str(movie).lower())
-    if names and is_file:
-        raise InputError(f"{paths[0]} has no {option('columns')}. Give the folder of its run.")
-    target = (paths[0].parent if is_file else paths[0]) / "plots"
-    target = target if out is None else path_argument(out, "out")
+    chosen = any(one is not None for one in (window, times, through))
+    is_for_a_field = bool(chosen or phase or spectrum or movie or quantity != "density")
+    study = study_at(several[0]) if len(several) == 1 else None
+    paths = [] if study else [path_argument(run, "runs") for run in several]
+    is_file = len(paths) == 1 and faults.is_regular_file(paths[0])
+    home = study.home if study else paths[0].parent if is_file else paths[0]
+    target = home / "plots" if out is None else path_argument(out, "out")
     if writes := (out is not None or format or movie):
         check_folder(target)
 
     pictures, scene = Pictures(), None
-    if len(paths) == 1 and not is_sweep:
-        scene = _Scene(Snapshots(paths[0]), quantity, log, window, times, through)
-        pictures.update(scene.pictures(phase, spectrum))
-        if note := scene.note_on_bands():
-            warnings.warn(note, stacklevel=2)
+    if study:
+        if is_for_a_field or names or log:
+            raise InputError(
+                f"The pictures of modes and branches take only {option('mode')}, {option('out')} "
+                f"and {option('format')}. For the other options, plot the file of a state."
+            )
+        pictures.update(study.pictures(numbers_argument("mode", mode)))
+    elif mode is not None:
+        raise InputError(f"{option('mode')} needs the result or the file of `stability`.")
+    elif len(paths) == 1 and holds_sweep(home) and not is_file:
+        if is_for_a_field:
+            raise _no_field(home)
+        pictures["sweep"] = sweep_picture(Table.read(SweepFolder(home)), names, log)
     else:
-        chosen = any(one is not None for one in (window, times, through))
-        if chosen or phase or spectrum or movie or quantity != "density":
-            raise _no_field(paths[0] if is_sweep else None)
-    if folders:
-        pictures["drift" if scene else "drifts"] = series.drift(folders)
-    if is_sweep:
-        pictures["sweep"] = sweep_picture(Table.read(SweepFolder(paths[0])), names, log)
-    elif names:
-        pictures["columns" if scene else "comparison"] = series.columns(folders, names, log)
+        folders = [] if is_file else [RunFolder.existing(path) for path in paths]
+        if names and is_file:
+            raise InputError(f"{paths[0]} has no {option('columns')}. Give the folder of its run.")
+        if len(paths) == 1:
+            scene = _Scene(Snapshots(paths[0]), quantity, log, window, times, through)
+            pictures.update(scene.pictures(phase, spectrum))
+            if note := scene.note_on_bands():
+                warnings.warn(note, stacklevel=2)
+        elif is_for_a_field:
+            raise _no_field(None)
+        if folders:
+            pictures["drift" if scene else "drifts"] = series.drift(folders)
+        if names:
+            pictures["columns" if scene else "comparison"] = series.columns(folders, names, log)
 
     if writes:
         with faults.writing(target):

@@ -30,6 +30,8 @@ def exact_solution(case: Case) -> Callable[..., Any] | None:
     gaussians = case.initial and case.initial.gaussians
     if not gaussians or len(gaussians) != 1 or not gaussians[0].amplitude:
         return None
+    if case.initial and case.initial.perturbation:
+        return None
     # Only the form of the terms matters, so they are made for no points.
     nowhere = Subdomain.none_of(case.grid.points)
     setting = Setting(Grid.of(case), nowhere, case.time.end, lambda _key: np.zeros(nowhere.shape))

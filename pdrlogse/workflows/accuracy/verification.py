@@ -177,8 +177,8 @@ class Verification:
     def _begin(self, problem: Problem) -> Start:
         """Start it, and keep what the reruns cannot get from a formula."""
         case, folder = self.case, self._folder
-        is_sampled = bool(case.initial and case.initial.file) or has_noise(case)
-        is_sampled &= not callable(self._given.initial)
+        is_array = bool(case.initial and case.initial.file) and not callable(self._given.initial)
+        is_sampled = is_array or has_noise(case)
         if is_sampled and folder and folder.snapshot(0) in on_root(self._comm, folder.snapshots):
             u = problem.space.new_field()
             u[...] = self._read(folder.snapshot(0), "u", problem.decomposition)

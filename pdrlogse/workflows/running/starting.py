@@ -12,6 +12,7 @@ from pdrlogse.case.loading import Overrides, Source, load_case
 from pdrlogse.case.schema import Case
 from pdrlogse.diagnostics.recorder import Diagnostics
 from pdrlogse.errors import InputError
+from pdrlogse.inputs.fields import fill_unperturbed
 from pdrlogse.inputs.files import locate
 from pdrlogse.inputs.user_fields import NO_USER_FIELDS, ArrayOrFunction, UserFields
 from pdrlogse.runtime import signals
@@ -20,6 +21,8 @@ from pdrlogse.solver.reopening import reopen, restore_newest
 from pdrlogse.solver.same_start import check_same_start, check_same_user_fields
 from pdrlogse.solver.saving import Saver
 from pdrlogse.solver.starting import Start, started
+from pdrlogse.solver.state import StepState, first_state
+from pdrlogse.solver.stepper import Stepper
 from pdrlogse.spelling import option
 from pdrlogse.storage.folder import RUNS, RunFolder, make_fresh, name_for, path_argument, step_of
 from pdrlogse.storage.sharing import check_shared_folder
@@ -150,8 +153,20 @@ def _begin(job: Job, start: Start) -> Status:
     if given := stepper.problem.user_fields:
         inputs = inputs._replace(case=_with_start_file(job, inputs.case, given))
         job.write(lambda: job.folder.start_file.parent.mkdir(exist_ok=True))
-        Saver(stepper.problem, inputs).save(job.folder.start_file, stepper.now, checkpoint=True)
+        Saver(stepper.problem, inputs).save(
+            job.folder.start_file, _as_given(stepper), checkpoint=True
+        )
     return FolderRun(job, stepper, inputs, Diagnostics.starting(stepper, inputs)).run(resumed=False)
+
+
+def _as_given(stepper: Stepper) -> StepState:
+    """Without initial.perturbation, which the folder's case adds to its start file again."""
+    problem, now = stepper.problem, stepper.now
+    if not (problem.case.initial and problem.case.initial.perturbation):
+        return now
+    given, fields = problem.user_fields.initial, now.result.fields._replace(u=stepper.scratch)
+    fill_unperturbed(problem.case, given, problem.decomposition, fields.u)
+    return first_state(problem, fields, now.result.fields.spectrum, now.clock)
 
 
 def _continue(job: Job, case: Case, given: UserFields, compare_files: bool) -> Status:

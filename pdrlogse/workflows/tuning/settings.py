@@ -68,7 +68,7 @@ class Freedom:
             )
         self.case, dimensions = case, len(case.grid.points)
         self.held = {name: f"{option('hold')} fixes the {name}" for name in map(_named, hold)}
-        arrays = [*input_files(case), *["the noise in initial.expression"] * has_noise(case)]
+        arrays = [*input_files(case), *["the initial noise"] * has_noise(case)]
         for name in ("points", "box") if arrays else ():
             self.held[name] = f"the grid cannot change, as {arrays[0]} is given on its points"
         self.has_arrays = bool(arrays)

@@ -1,0 +1,147 @@
+"""A state's modes, and how far the grid and the box let them be trusted. Collective."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pdrlogse.case.expressions import AXES
+from pdrlogse.case.schema import Case, is_driven
+from pdrlogse.diagnostics.warnings import RunWarning, warning
+from pdrlogse.errors import InputError
+from pdrlogse.runtime.parallel import largest
+from pdrlogse.solver.memory import Footprint, check_memory
+from pdrlogse.solver.problem import Problem
+from pdrlogse.stationary.bogoliubov import Mode, find_modes
+from pdrlogse.stationary.goal import Report
+from pdrlogse.stationary.hamiltonian import Hamiltonian, Iterate
+from pdrlogse.stationary.symmetries import near_edges
+
+LARGEST_ERROR = 1e-2  # of a frequency, as estimated, relative to its size
+LOWEST_JUDGED = 0.03  # of the state's frequency; a lower one is judged as if it were this
+LEAST_NOISE = 1e-12  # of the state's peak
+MOST_LISTED = 12
+
+
+class Spectrum(NamedTuple):
+    modes: list[Mode]
+    unresolved: list[str]  # for each mode, the kind of the warning that it has, if any
+    warnings: list[RunWarning]
+    notes: list[str]
+
+    @property
+    def growth_rate(self) -> float:
+        return max(mode.frequency.imag for mode in self.modes)
+
+
+def refuse_unless_conservative(problem: Problem, task: str) -> None:
+    """An absorber only stands for an open edge, so it is left out."""
+    if is_driven(problem.case):
+        raise InputError(
+            f"{task} cannot take an equation.potential that depends on t, since no state is then "
+            "stationary. Put a number in the place of t."
+        )
+    if any(map(np.iscomplexobj, problem.equation.sampled.values())):
+        raise InputError(
+            f"{task} cannot take a complex equation.potential, whose loss or gain would change "
+            "every growth rate. Remove its imaginary part."
+        )
+
+
+def spectrum_of(
+    problem: Problem,
+    hamiltonian: Hamiltonian,
+    at: Iterate,
+    count: int,
+    localised: str,
+    report: Report,
+) -> Spectrum:
+    """`at` must have the Hamiltonian's mass. `localised` names the axes that stand for lines."""
+
+    def reserve(fields: int) -> None:
+        # The blocks beside the basis take as much again.
+        footprint = Footprint(transform_buffers=0, array_bytes=2 * 16 * fields)
+        check_memory(problem.case, footprint, type(problem.space), problem.comm)
+
+    raised = _with_empty_space_closed(hamiltonian, at)
+    notes = _notes(problem.case, is_closed=raised is not at)
+    modes = find_modes(hamiltonian, raised, count, report, reserve)
+    judge = _Judge(hamiltonian, at, localised)
+    errors = [{} if mode.symmetry else judge.errors(mode) for mode in modes]
+    warnings = []
+    for kind, (cause, fix) in judge.explanations().items():
+        if bad := [n for n, found in enumerate(errors) if found.get(kind, 0) > LARGEST_ERROR]:
+            worst = max(errors[number][kind] for number in bad)
+            growth = any(modes[number].frequency.imag for number in bad)
+            message = f"{cause} {_listed(bad)}, whose frequency may be wrong by 1 % or more"
+            message += f"{', and whose growth may not be real' * growth}. {fix}"
+            warnings.append(warning(kind, 0.0, message, "frequency_error", worst, 0.0))
+    kinds = [",".join(k for k, error in found.items() if error > LARGEST_ERROR) for found in errors]
+    return Spectrum(modes, kinds, warnings, notes)
+
+
+def _notes(case: Case, is_closed: bool) -> list[str]:
+    notes = ["Note: the modes are those of the equation without its absorber."]
+    closed = (
+        "Note: far from the state, where it is below its own error, the potential would hold modes "
+        "that depend on that error alone. They are left out."
+    )
+    return notes * bool(case.equation.absorber) + [closed] * is_closed
+
+
+def _listed(numbers: list[int]) -> str:
+    more = f" and {len(numbers) - MOST_LISTED} more" * (len(numbers) > MOST_LISTED)
+    return f"mode{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:MOST_LISTED]))}{more}"
+
+
+def _with_empty_space_closed(hamiltonian: Hamiltonian, at: Iterate) -> Iterate:
+    """With a tiny ε, the logarithm of the state's far tails is that of their noise.
+
+    The true tails are smaller, so a focusing logarithm keeps all modes out of there. Where a
+    falling potential outweighs the noise's logarithm, it is raised to its value at the state's rim.
+    """
+    operators, static, size = hamiltonian.operators, hamiltonian.static_potential, np.abs(at.u)
+    noise = max(LEAST_NOISE, 10 * hamiltonian.error(at))
+    is_empty = size < noise * largest(operators.comm, size.max(initial=0))
+    unit, excess = hamiltonian.frequency_unit(at), at.effective_potential - at.mu
+    is_open = is_empty & (at.linearization < -1e-3 * unit) & (excess + 2 * at.linearization < unit)
+    rim = -largest(operators.comm, -static[~is_empty].min(initial=math.inf))
+    if not largest(operators.comm, float((is_open & (static < rim)).any())):
+        return at
+    return at._replace(effective_potential=at.effective_potential + np.maximum(rim - static, 0))
+
+
+@dataclasses.dataclass
+class _Judge:
+    """Estimates the relative error of a frequency, by first-order perturbation theory."""
+
+    hamiltonian: Hamiltonian
+    at: Iterate
+    localised: str
+
+    def errors(self, mode: Mode) -> dict[str, float]:
+        hamiltonian, operators = self.hamiltonian, self.hamiltonian.operators
+        unit, parts = hamiltonian.frequency_unit(self.at), (mode.a, mode.b)
+        size = max(abs(mode.frequency) / unit, LOWEST_JUDGED)
+        # Near 0 it is the frequency's square that changes in proportion.
+        sensitivity = 1 / min(size, size**2)
+        rough = sum(hamiltonian.inner(abs(one), abs(operators.roughness(one))) for one in parts)
+        is_near = near_edges(operators, [AXES.index(axis) for axis in self.localised])
+        at_edges = sum(hamiltonian.inner(one, is_near * one) for one in parts)
+        return {"resolution": sensitivity * rough / unit, "boundary": 100 * sensitivity * at_edges}
+
+    def explanations(self) -> dict[str, tuple[str, str]]:
+        """The cause and the fix, by the kinds of warning."""
+        return {
+            "resolution": (
+                "The grid does not resolve",
+                "Raise grid.points. Where the state is 0, the logarithm is singular, and a larger "
+                "equation.epsilon helps too.",
+            ),
+            "boundary": (
+                "The edge of the box is reached by",
+                "Widen grid.bounds. A mode that then still fills the box is radiation, and its "
+                "frequency belongs to the box.",
+            ),
+        }

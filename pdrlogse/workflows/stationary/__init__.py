@@ -1,0 +1,1 @@
+"""`ground_state`, `stationary_state`, `branch` and `stability`."""

@@ -1,0 +1,137 @@
+"""Finding a case's ground state and writing it down."""
+
+import dataclasses
+import os
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from mpi4py import MPI
+
+from pdrlogse.case.loading import Source, load_case
+from pdrlogse.case.notes import notes_of
+from pdrlogse.case.schema import Case
+from pdrlogse.case.values import whole_argument, words_argument
+from pdrlogse.inputs.user_fields import NO_USER_FIELDS, ArrayOrFunction, UserFields
+from pdrlogse.runtime.parallel import check_agreement, on_root, world
+from pdrlogse.spectral.derivatives import angular_momentum
+from pdrlogse.spectral.grid import Grid
+from pdrlogse.spelling import option
+from pdrlogse.stationary.goal import Goal
+from pdrlogse.stationary.minimiser import Minima
+from pdrlogse.stationary.search import Symmetry, find_lowest, has_sign_or_phase
+from pdrlogse.storage.folder import GROUND_STATE, path_argument
+from pdrlogse.workflows.simulation import warn_of
+from pdrlogse.workflows.stationary.states import (
+    Destination,
+    StationaryState,
+    Workspace,
+    goal_argument,
+    positive_argument,
+    progress_bar,
+)
+
+
+class SearchOptions(NamedTuple):
+    """What to look for, and for how long."""
+
+    mass: float | None
+    symmetry: Symmetry
+    goal: Goal
+
+    @classmethod
+    def checked(
+        cls, mass: Any, winding: Any, parity: Any, tolerance: Any, max_iterations: Any
+    ) -> "SearchOptions":
+        winding = None if winding is None else whole_argument("winding", winding)
+        return cls(
+            None if mass is None else positive_argument("mass", mass),
+            Symmetry(winding, tuple(word.lower() for word in words_argument(parity))),
+            goal_argument(tolerance, max_iterations),
+        )
+
+
+def ground_state(
+    case: Source,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    mass: float | None = None,
+    winding: int | None = None,
+    parity: str | Iterable[str] | None = None,
+    tolerance: float = 1e-10,
+    max_iterations: int = 2000,
+    initial: ArrayOrFunction | None = None,
+    potential: ArrayOrFunction | None = None,
+    overwrite: bool = False,
+    comm: MPI.Intracomm | None = None,
+    quiet: bool = True,
+) -> StationaryState:
+    """The state of least energy that a search finds at a `mass`, by default the initial data's.
+
+    `winding` is the charge of a vortex on the z axis, and `parity` is "odd" or "even" in x, or one
+    word for each axis. `tolerance` is the residual ‖Hu − μu‖/‖u‖ to reach, relative to the state's
+    own frequency. A file is written only if the folder `out` is given. `quiet=False` shows a
+    progress bar. Raises RunError if the search does not converge.
+    """
+    comm = world(comm)
+    search = SearchOptions.checked(mass, winding, parity, tolerance, max_iterations)
+    folder = None if out is None else path_argument(out, "out")
+    given = UserFields(initial, potential)
+    numbers = {"mass": search.mass, "symmetry": search.symmetry, **search.goal.settings}
+    check_agreement(comm, case=case, out=folder, **given.forms, **numbers)
+    loaded = on_root(comm, lambda: load_case(case))
+    warn_of(notes_of(loaded), comm)
+    destination = Destination(folder, GROUND_STATE, overwrite) if folder else None
+    state = find_ground_state(loaded, search, comm, destination, quiet, given)
+    warn_of(state._inputs.notes, comm)
+    return state
+
+
+def find_ground_state(
+    case: Case,
+    search: SearchOptions,
+    comm: MPI.Intracomm,
+    destination: Destination | None,
+    quiet: bool,
+    given: UserFields = NO_USER_FIELDS,
+) -> StationaryState:
+    """Collective."""
+    case, symmetry, remarks = given.named_in(case), search.symmetry, []
+    symmetry.check(case)
+    if destination:
+        destination.check(comm)
+    with Workspace.of(case, comm, given) as workspace:
+        problem, start = workspace.problem, workspace.start()
+        hamiltonian = workspace.hamiltonian(search.mass or start.targets.mass)
+        if symmetry == Symmetry() and has_sign_or_phase(hamiltonian, start.u):
+            remarks.append(
+                "Note: the search starts from |u|, without the initial field's sign or phase. For "
+                f"a state with a node or a vortex, give {option('parity')} or {option('winding')}."
+            )
+        with progress_bar(comm, quiet) as report:
+            goal = search.goal._replace(report=report)
+            minima = find_lowest(problem, hamiltonian, start.u, symmetry, goal)
+        state, turning = workspace.hold(minima.lowest.at.u), None
+        if symmetry.winding:
+            spectrum = workspace.fields.spectrum
+            turning = angular_momentum(problem.space, state.u, spectrum) / hamiltonian.mass
+        remarks += _account(minima, problem.grid)
+        mu = minima.lowest.chemical_potential(hamiltonian)
+        found = workspace.result(
+            state, minima.lowest, mu, remarks, destination, angular_momentum=turning
+        )
+    return dataclasses.replace(found, other_minima=minima.others)
+
+
+def _account(minima: Minima, grid: Grid) -> Iterator[str]:
+    lowest = minima.lowest
+    saddles = f", leaving {lowest.saddles} saddle point{'s' * (lowest.saddles > 1)} on the way"
+    yield f"Converged in {lowest.iterations} iterations{saddles * bool(lowest.saddles)}."
+    if minima.starts > 1:
+        yield (
+            f"This is the lowest minimum that {minima.starts} starts led to. A search cannot prove "
+            "that there is no lower one."
+        )
+    for other in minima.others:
+        axes = zip(other.center, grid.bases, strict=True)
+        place = ", ".join(f"{round(x / one.spacing, 2) * one.spacing + 0:.4g}" for x, one in axes)
+        yield f"Another minimum has the energy {other.energy:.10g}, and its center at ({place})."
