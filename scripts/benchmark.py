@@ -23,6 +23,7 @@ SECTIONS = {
     "estimate": [None],
     "snapshots": [None],
     "sweeps": [None],
+    "modes": [None],
     "startup": [None],
     "memory": [1, 2, 4],
     "peers": [None],

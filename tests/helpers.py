@@ -44,6 +44,18 @@ def line(**changes):
     return pdrlogse.load_case(tables, {key.replace("__", "."): v for key, v in changes.items()})
 
 
+def square(points, half_width, expression="exp(-r^2/2)", dimensions=2, **changes):
+    """Like `line`, in a square or a cube."""
+    grid = {"points": [points] * dimensions, "bounds": [[-half_width, half_width]] * dimensions}
+    return line(grid=grid, initial__expression=expression, **changes)
+
+
+def condensate(cubic, potential="r^2/2"):
+    """The section [equation] of the Gross–Pitaevskii equation."""
+    powers = [{"coefficient": cubic}]
+    return {"lambda": 0, "epsilon": 0, "dispersion": 0.5, "potential": potential, "powers": powers}
+
+
 def coordinates_of(case):
     """Of the whole grid, from the manual's formulas."""
     kinds = np.broadcast_to(case.grid.boundaries, len(case.grid.points))

@@ -175,7 +175,7 @@ class _Problem:
         for generator, field in zip(self._generators, self.generator_block, strict=True):
             yield self._of_symmetry(generator, field / math.sqrt(2))
         projected = subspace.projected()
-        found = on_root(self.hessian.comm, lambda: _ritz_modes(projected, self.tolerance))
+        found = on_root(self.hessian.comm, lambda: _ritz_modes(projected, self.tolerance, True))
         growing = [one for one in found if one.frequency.imag > self._least_growth]
         for one in sorted(growing, key=lambda one: -one.frequency.imag):
             yield self._mode(
@@ -245,16 +245,18 @@ def _lowest_of_the_hessian(projected: Projected, count: int, tolerance: float) -
     return RitzVectors(rows, np.arange(len(values)), values.astype(complex), tolerances)
 
 
-def _ritz_modes(projected: Projected, tolerance: float) -> list[_RitzMode]:
-    """With Re ω ≥ 0, in the order of that."""
+def _ritz_modes(projected: Projected, tolerance: float, are_whole: bool) -> list[_RitzMode]:
+    """With Re ω ≥ 0, in the order of that. Whole modes also have their parts along the generators,
+    which the reduction leaves out.
+    """
     (columns, isotropic), modes = _Reduction.of(projected.fixed), []
     hessian, form = columns.T @ projected.hessian @ columns, columns.T @ _times_minus_i(columns)
     rates, vectors = np.linalg.eig(-np.linalg.solve(form, hessian))
     vectors = columns @ vectors
-    # The part of each mode along the generators, which the reduction left out.
-    drifts = isotropic @ (isotropic.T @ _times_minus_i(projected.hessian @ vectors))
-    for rate, vector, drift in zip(rates.astype(complex), vectors.T, drifts.T, strict=True):
-        vector = vector + drift / rate if abs(rate) > tolerance else vector
+    if are_whole:
+        drifts = isotropic @ (isotropic.T @ _times_minus_i(projected.hessian @ vectors))
+        vectors = vectors + drifts / np.where(abs(rates) > tolerance, rates, np.inf)
+    for rate, vector in zip(rates.astype(complex), vectors.T, strict=True):
         if abs(rate.imag) < tolerance / 10:  # round-off can turn a double real rate into a pair
             rate, vector = rate.real + 0j, vector.imag if rate.imag > 0 else vector.real
         if rate.imag <= 0:
@@ -267,7 +269,7 @@ def _ritz_modes(projected: Projected, tolerance: float) -> list[_RitzMode]:
 def _modes_to_refine(projected: Projected, count: int, tolerance: float) -> RitzVectors:
     """The lowest modes, and all that have no positive energy."""
     rows, partners, shifts, tolerances, positive = list[Array](), [], [], [], 0
-    for mode in _ritz_modes(projected, tolerance):
+    for mode in _ritz_modes(projected, tolerance, are_whole=False):
         omega, wanted = mode.frequency, tolerance * max(1, abs(mode.frequency))
         if mode.has_positive_energy(tolerance):
             if (positive := positive + 1) > count + SPARE:

@@ -14,8 +14,9 @@ import pdrlogse
 
 def test_public_names():
     expected = (
-        "Case InputError Observer RunError Simulation __version__ converge ground_state load_case "
-        "open_diagnostics open_run open_sweep plot restart run sweep tune verify"
+        "Case InputError Observer RunError Simulation __version__ branch converge ground_state "
+        "load_case open_diagnostics open_run open_sweep plot restart run stability "
+        "stationary_state sweep tune verify"
     )
     assert pdrlogse.__all__ == expected.split()
     assert all(getattr(pdrlogse, name) for name in pdrlogse.__all__)
