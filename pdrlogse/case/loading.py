@@ -248,13 +248,12 @@ def _refuse_misspelt(unused: list[str], declared: Any, changes: dict[str, Any]) 
 
 
 def _removed_in_vain(changes: dict[str, Any]) -> dict[str, str]:
-    known = set(_keys(Case))
     return {
         key: f"has no effect: there is no such key. {_nearest_key(key)}"
         for key, value in changes.items()
         if value is None
         and not key.startswith(USER_NAMED)
-        and tuple(word for word in key.split(".") if not word.isdecimal()) not in known
+        and tuple(word for word in key.split(".") if not word.isdecimal()) not in _keys(Case)
     }
 
 

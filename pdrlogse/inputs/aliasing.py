@@ -7,6 +7,7 @@ periodic is not blamed for that.
 """
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -106,16 +107,17 @@ def _miss(
         samples = np.where(np.isfinite(samples), samples, samples[..., nearest])
         modes, floor = np.fft.fft(samples), noise * np.abs(samples).max(axis=-1, keepdims=True)
 
-        def most_at(offsets: RealArray) -> RealArray:
-            implied = np.fft.ifft(modes[..., None, :] * _interpolation(len(index), offsets))
+        def most_at(places: int) -> RealArray:
+            offsets = _offsets(places)
+            implied = np.fft.ifft(modes[..., None, :] * _interpolation(len(index), places))
             values = _sampled(formula, grid, box, axis, (index[inside] + offsets[:, None]).ravel())
             miss = np.abs(values.reshape(*values.shape[:-1], -1, count) - implied[..., inside])
             most = np.where(np.isfinite(miss), miss, 0).max(axis=-2)
             return np.where(most > floor, most, 0)
 
-        miss = most_at(np.array([OFFSET]))
+        miss = most_at(1)
         if (places := min(MOST_PLACES // grid.size, MOST_PLACES_IN_A_CELL)) > 2:
-            dense = most_at((np.arange(places) + OFFSET) / places - 0.5)
+            dense = most_at(places)
             usual, largest = (one.max(axis=-1, keepdims=True) for one in (miss, dense))
             miss = np.where(largest > STANDING_OUT * usual, dense, miss)
         return np.moveaxis(miss, -1, axis)
@@ -131,7 +133,13 @@ def _sampled(formula: CoordinateFunction, grid: Grid, box: Box, axis: int, index
     return np.moveaxis(values, axis, -1)
 
 
-def _interpolation(length: int, offsets: RealArray) -> Array:
+def _offsets(places: int) -> RealArray:
+    """From a point, in cells."""
+    return np.array([OFFSET]) if places == 1 else (np.arange(places) + OFFSET) / places - 0.5
+
+
+@functools.lru_cache(maxsize=2)  # the members of a sweep ask for the same ones
+def _interpolation(length: int, places: int) -> Array:
     """The spectrum of the weights, for each offset."""
-    distance = np.fft.fftfreq(length, 1 / length) + offsets[:, None]
+    distance = np.fft.fftfreq(length, 1 / length) + _offsets(places)[:, None]
     return np.fft.fft(np.sinc(distance) * np.exp(-0.5 * (distance / WINDOW) ** 2))

@@ -12,6 +12,7 @@ of a stationary state, the part of R₁ that matters does not drown in the round
 from typing import NamedTuple
 
 from pdrlogse.equation.discretization import Discretization
+from pdrlogse.equation.equation import Equation
 from pdrlogse.equation.invariants import Invariants
 from pdrlogse.equation.measurement import (
     Measurement,
@@ -44,13 +45,70 @@ class _TrialIntegrals(NamedTuple):
     local_energy_by_beta2: float
 
 
+class _Integrands:
+    """They are apart from the projection, so that no reference cycle keeps its arrays alive."""
+
+    def __init__(self, equation: Equation) -> None:
+        self._equation = equation
+
+    def integrate_basis(
+        self, mode: Mode, v: Complex, r1: Complex, r2: Complex | None = None
+    ) -> _BasisIntegrals:
+        def quadratic(weight: Real) -> Quadratic:
+            def product(a: Complex, b: Complex) -> float:
+                return mode.integral(weight * dot(a, b))
+
+            v_v, v_r1, r1_r1 = product(v, v), product(v, r1), product(r1, r1)
+            if r2 is None:
+                return Quadratic(v_v, v_r1, v_r2=v_v, r1_r1=r1_r1, r1_r2=v_r1, r2_r2=v_v)
+            return Quadratic(v_v, v_r1, product(v, r2), r1_r1, product(r1, r2), product(r2, r2))
+
+        return _BasisIntegrals(
+            of_v=measure_mode(mode, self._equation, v),
+            mass=quadratic(real(1)),
+            kinetic_energy=quadratic(self._equation.dispersion.frequency(mode)),
+        )
+
+    def measure_v(
+        self, point: Point, time: Real, v: Complex, r1: Complex, r2: Complex | None = None
+    ) -> _TrialIntegrals:
+        return self._measure(point, v, r1, v if r2 is None else r2, time)
+
+    def combine(
+        self,
+        point: Point,
+        beta1: Real,
+        beta2: Real,
+        time: Real,
+        u: Output,
+        v: Complex,
+        r1: Complex,
+        r2: Complex | None = None,
+    ) -> _TrialIntegrals:
+        r2 = v if r2 is None else r2
+        u.set(value := v + (beta1 * r1 + beta2 * r2))
+        return self._measure(point, value, r1, r2, time)
+
+    def _measure(
+        self, point: Point, u: Complex, r1: Complex, r2: Complex, time: Real
+    ) -> _TrialIntegrals:
+        energy = self._equation.local_energy(point, u, time)
+        slope = 2 * energy.d_by_density
+        return _TrialIntegrals(
+            point_integrals(point, self._equation, u, energy),
+            point.integral(slope * dot(u, r1)),
+            point.integral(slope * dot(u, r2)),
+        )
+
+
 class InvariantProjection:
     """`r1` holds R̂₁ from `send_basis` until `solve` returns, and is otherwise the scheme's."""
 
     def __init__(self, discretization: Discretization) -> None:
         self._discretization = discretization
         self._space, self._equation = discretization.space, discretization.equation
-        self.delivery = Delivery(self._space, self._measure_v, self._integrate_basis)
+        self._integrands = integrands = _Integrands(self._equation)
+        self.delivery = Delivery(self._space, integrands.measure_v, integrands.integrate_basis)
         self.r1 = self._space.new_spectrum()
 
     def send_basis(
@@ -105,9 +163,8 @@ class InvariantProjection:
 
         def measure(beta1: float, beta2: float) -> Trial:
             nonlocal latest
-            latest = space.reduce(
-                space.over_points(self._combine, kept, beta1=beta1, beta2=beta2, time=time, u=new.u)
-            )
+            betas, combine = {"beta1": beta1, "beta2": beta2}, self._integrands.combine
+            latest = space.reduce(space.over_points(combine, kept, time=time, u=new.u, **betas))
             return _trial(beta1, beta2, latest, basis.kinetic_energy)
 
         origin = _trial(0.0, 0.0, latest, basis.kinetic_energy)
@@ -127,55 +184,6 @@ class InvariantProjection:
         miss = search.miss(best) / (best.energy_scale or targets.mass)
         iterations, solved = search.trials, miss <= 4 * TOLERANCE
         return StepResult(new, measured, step.tau, iterations, correction, solved), miss
-
-    def _integrate_basis(
-        self, mode: Mode, v: Complex, r1: Complex, r2: Complex | None = None
-    ) -> _BasisIntegrals:
-        def quadratic(weight: Real) -> Quadratic:
-            def product(a: Complex, b: Complex) -> float:
-                return mode.integral(weight * dot(a, b))
-
-            v_v, v_r1, r1_r1 = product(v, v), product(v, r1), product(r1, r1)
-            if r2 is None:
-                return Quadratic(v_v, v_r1, v_r2=v_v, r1_r1=r1_r1, r1_r2=v_r1, r2_r2=v_v)
-            return Quadratic(v_v, v_r1, product(v, r2), r1_r1, product(r1, r2), product(r2, r2))
-
-        return _BasisIntegrals(
-            of_v=measure_mode(mode, self._equation, v),
-            mass=quadratic(real(1)),
-            kinetic_energy=quadratic(self._equation.dispersion.frequency(mode)),
-        )
-
-    def _measure_v(
-        self, point: Point, time: Real, v: Complex, r1: Complex, r2: Complex | None = None
-    ) -> _TrialIntegrals:
-        return self._measure(point, v, r1, v if r2 is None else r2, time)
-
-    def _combine(
-        self,
-        point: Point,
-        beta1: Real,
-        beta2: Real,
-        time: Real,
-        u: Output,
-        v: Complex,
-        r1: Complex,
-        r2: Complex | None = None,
-    ) -> _TrialIntegrals:
-        r2 = v if r2 is None else r2
-        u.set(value := v + (beta1 * r1 + beta2 * r2))
-        return self._measure(point, value, r1, r2, time)
-
-    def _measure(
-        self, point: Point, u: Complex, r1: Complex, r2: Complex, time: Real
-    ) -> _TrialIntegrals:
-        energy = self._equation.local_energy(point, u, time)
-        slope = 2 * energy.d_by_density
-        return _TrialIntegrals(
-            point_integrals(point, self._equation, u, energy),
-            point.integral(slope * dot(u, r1)),
-            point.integral(slope * dot(u, r2)),
-        )
 
     def _gradient_basis(
         self, mode: Mode, f: Complex, spectrum: Output, mu: Real, alpha: Real

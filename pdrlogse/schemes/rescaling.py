@@ -4,8 +4,10 @@ A scheme's result v is scaled to the mass of t = 0, if that is constant, and els
 """
 
 import math
+from functools import partial
 
 from pdrlogse.equation.discretization import Discretization
+from pdrlogse.equation.equation import Equation
 from pdrlogse.equation.measurement import (
     Measurement,
     ModeIntegrals,
@@ -27,7 +29,7 @@ class Rescaling:
     def __init__(self, discretization: Discretization, keeps_mass: bool) -> None:
         self._space, self._equation = discretization.space, discretization.equation
         self._keeps_mass = keeps_mass
-        self.delivery = Delivery(self._space, _weigh, self._measure_mode)
+        self.delivery = Delivery(self._space, _weigh, partial(_measure_v, self._equation))
         self.r1 = self._space.new_spectrum()
 
     def send_basis(
@@ -54,14 +56,15 @@ class Rescaling:
         measured = Measurement(points.invariants(factor**2 * modes.kinetic_energy), points, modes)
         return StepResult(new, measured, step.tau, correction=abs(factor - 1))
 
-    def _measure_mode(self, mode: Mode, v: Complex) -> ModeIntegrals:
-        return measure_mode(mode, self._equation, v)
-
     def _take(
         self, point: Point, v: Complex, factor: Real, time: Real, u: Output
     ) -> PointIntegrals:
         u.set(value := factor * v)
         return measure_point(point, self._equation, value, time)
+
+
+def _measure_v(equation: Equation, mode: Mode, v: Complex) -> ModeIntegrals:
+    return measure_mode(mode, equation, v)
 
 
 def _weigh(point: Point, time: Real, v: Complex) -> float:

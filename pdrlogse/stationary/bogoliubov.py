@@ -117,7 +117,8 @@ class _Problem:
         unconstrained = dataclasses.replace(hamiltonian, fixed_mu=at.mu + hamiltonian.offset)
         self._generators = generators_of(unconstrained, at)
         size = math.sqrt(hamiltonian.mass / self._operators.grid.cell_volume)
-        self.generator_block = np.array([one.field.ravel() / size for one in self._generators])
+        rows = [one.field.ravel() / size for one in self._generators]
+        self.generator_block: ComplexArray = np.array(rows, np.complex128)
         self._to_mass = size
         local = (at.effective_potential - at.mu + at.linearization).ravel()
         precondition = hamiltonian.preconditioner(at)

@@ -123,7 +123,9 @@ def test_constant_in_the_potential_only_shifts_mu(constant, symmetry):
         for c in (constant, 0)
     )
     # The potential's own values are rounded to 1e-7.
-    assert shifted.chemical_potential - constant == pytest.approx(plain.chemical_potential, abs=3e-7)
+    assert shifted.chemical_potential - constant == pytest.approx(
+        plain.chemical_potential, abs=3e-7
+    )
     assert relative_distance(shifted.u, plain.u) < 1e-7
 
 

@@ -79,7 +79,11 @@ def test_landing_far_from_the_start_is_said():
         ({"equation__lambda": 0}, {"chemical_potential": 1}, pdrlogse.InputError, "is linear"),
         ({"grid__strips": 2}, {}, pdrlogse.InputError, "grid.strips"),
         (
-            {"equation__lambda": 0, "equation__potential": "x^2", "equation__powers": {"coefficient": 1}},
+            {
+                "equation__lambda": 0,
+                "equation__potential": "x^2",
+                "equation__powers": {"coefficient": 1},
+            },
             {"chemical_potential": 0.5},
             pdrlogse.RunError,
             "may be none with this chemical potential",

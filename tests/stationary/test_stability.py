@@ -115,11 +115,15 @@ DENSE = {
         "r^2/2",
     ),
     "dark stripe in a channel": (
-        square(20, 4, "tanh(y)", equation=condensate(1.5), grid__boundaries=["periodic", "neumann"]),
+        square(
+            20, 4, "tanh(y)", equation=condensate(1.5), grid__boundaries=["periodic", "neumann"]
+        ),
         "0.05 * y^2",
     ),
     "vortex line": (
-        square(8, 2.5, "(x + i*y) * exp(-r^2/3)", 3, equation=SMOOTH_LOG, grid__boundaries="dirichlet"),
+        square(
+            8, 2.5, "(x + i*y) * exp(-r^2/3)", 3, equation=SMOOTH_LOG, grid__boundaries="dirichlet"
+        ),
         "0.1 * z^2",
     ),
 }
@@ -206,7 +210,9 @@ def test_weak_instability_is_no_symmetry():
     assert modes.growth_rate == pytest.approx(2e-3, abs=1e-6)
 
 
-@pytest.mark.parametrize(("points", "half_width", "kind"), [(48, 12, "resolution"), (96, 6, "boundary")])
+@pytest.mark.parametrize(
+    ("points", "half_width", "kind"), [(48, 12, "resolution"), (96, 6, "boundary")]
+)
 def test_every_mode_that_is_a_percent_off_has_a_warning(points, half_width, kind):
     modes = modes_of(square(points, half_width, dimensions=1), 24).isel(mode=slice(-24, None))
     n = np.arange(2, 26)

@@ -99,9 +99,9 @@ def test_simulation_frees_its_arrays_without_the_collector(closed, potential, ba
         simulation.advance()
         if closed:
             simulation.close()
-        memory = weakref.ref(simulation.u.base)
+        memory, buffers = weakref.ref(simulation.u.base), weakref.ref(simulation._problem.space)
         del simulation
-        assert memory() is None
+        assert (memory(), buffers()) == (None, None)
     finally:
         gc.enable()
 
