@@ -16,7 +16,7 @@ from pdrlogse.spectral.sites import Mode, Output, Point
 from pdrlogse.spectral.space import Launch, send_field, store_field
 from pdrlogse.spectral.trace import Formula
 
-ROUGHNESS_ORDER = 16  # of the difference that picks out the shortest waves
+ROUGHNESS_ORDER = 32  # of the difference that picks out the shortest waves
 
 
 class Operators:

@@ -1,6 +1,7 @@
 """A state's modes, and how far the grid and the box let them be trusted. Collective."""
 
 import dataclasses
+import functools
 import math
 from typing import NamedTuple
 
@@ -10,17 +11,18 @@ from pdrlogse.case.expressions import AXES
 from pdrlogse.case.schema import Case, is_driven
 from pdrlogse.diagnostics.warnings import RunWarning, warning
 from pdrlogse.errors import InputError
+from pdrlogse.runtime.arrays import Array
 from pdrlogse.runtime.parallel import largest
 from pdrlogse.solver.memory import Footprint, check_memory
 from pdrlogse.solver.problem import Problem
 from pdrlogse.stationary.bogoliubov import Mode, find_modes
 from pdrlogse.stationary.goal import Report
 from pdrlogse.stationary.hamiltonian import Hamiltonian, Iterate
-from pdrlogse.stationary.symmetries import near_edges
 
 LARGEST_ERROR = 1e-2  # of a frequency, as estimated, relative to its size
 LOWEST_JUDGED = 0.03  # of the state's frequency; a lower one is judged as if it were this
-LEAST_NOISE = 1e-12  # of the state's peak
+LEAST_NOISE, MOST_NOISE = 1e-12, 1e-6  # in the state's tails, relative to its peak
+EDGE_WEIGHT, EDGE_DEPTH = 150, 1 / 60  # of a mode's mass at an edge, and the box's share it fades in
 MOST_LISTED = 12
 
 
@@ -101,13 +103,16 @@ def _with_empty_space_closed(hamiltonian: Hamiltonian, at: Iterate) -> Iterate:
     The true tails are smaller, so a focusing logarithm keeps all modes out of there. Where a
     falling potential outweighs the noise's logarithm, it is raised to its value at the state's rim.
     """
-    operators, static, size = hamiltonian.operators, hamiltonian.static_potential, np.abs(at.u)
-    noise = max(LEAST_NOISE, 10 * hamiltonian.error(at))
-    is_empty = size < noise * largest(operators.comm, size.max(initial=0))
-    unit, excess = hamiltonian.frequency_unit(at), at.effective_potential - at.mu
-    is_open = is_empty & (at.linearization < -1e-3 * unit) & (excess + 2 * at.linearization < unit)
-    rim = -largest(operators.comm, -static[~is_empty].min(initial=math.inf))
-    if not largest(operators.comm, float((is_open & (static < rim)).any())):
+    comm, static, size = hamiltonian.operators.comm, hamiltonian.static_potential, np.abs(at.u)
+    size, unit = size / largest(comm, size.max(initial=0)), hamiltonian.frequency_unit(at)
+    is_faint = size < MOST_NOISE
+    if not largest(comm, float((is_faint & (at.linearization < -1e-3 * unit)).any())):
+        return at
+    is_open = is_faint & (at.effective_potential - at.mu + 2 * at.linearization < unit)
+    noise = max(largest(comm, size[is_open].max(initial=0)), hamiltonian.error(at))
+    is_state = size > min(max(10 * noise, LEAST_NOISE), MOST_NOISE)
+    rim = -largest(comm, -static[is_state].min(initial=math.inf))
+    if not largest(comm, float((is_open & (static < rim)).any())):
         return at
     return at._replace(effective_potential=at.effective_potential + np.maximum(rim - static, 0))
 
@@ -127,17 +132,28 @@ class _Judge:
         # Near 0 it is the frequency's square that changes in proportion.
         sensitivity = 1 / min(size, size**2)
         rough = sum(hamiltonian.inner(abs(one), abs(operators.roughness(one))) for one in parts)
-        is_near = near_edges(operators, [AXES.index(axis) for axis in self.localised])
-        at_edges = sum(hamiltonian.inner(one, is_near * one) for one in parts)
-        return {"resolution": sensitivity * rough / unit, "boundary": 100 * sensitivity * at_edges}
+        at_edges = sum(hamiltonian.inner(one, self._edge_weight * one) for one in parts)
+        # The residual is what the grid's breaking of a symmetry leaves.
+        resolution = sensitivity * max(rough / unit, mode.residual**2)
+        return {"resolution": resolution, "boundary": sensitivity * at_edges}
+
+    @functools.cached_property
+    def _edge_weight(self) -> Array:
+        """An edge changes the state's tail, and the logarithm carries that far into the box."""
+        operators, weight = self.hamiltonian.operators, np.zeros(())
+        for axis in map(AXES.index, self.localised):
+            x, (low, high) = operators.mesh[axis], operators.grid.bounds[axis]
+            depth = np.minimum(x - low, high - x) / (high - low)
+            weight = weight + EDGE_WEIGHT * np.exp(-depth / EDGE_DEPTH)
+        return weight
 
     def explanations(self) -> dict[str, tuple[str, str]]:
         """The cause and the fix, by the kinds of warning."""
         return {
             "resolution": (
                 "The grid does not resolve",
-                "Raise grid.points. Where the state is 0, the logarithm is singular, and a larger "
-                "equation.epsilon helps too.",
+                "Raise grid.points. The logarithm is singular where the state is 0, so a larger "
+                "equation.epsilon helps too, as does a grid with no point on a node or a core.",
             ),
             "boundary": (
                 "The edge of the box is reached by",

@@ -14,11 +14,14 @@ import numpy as np
 
 from pdrlogse.equation.measurement import EDGE_SHARE
 from pdrlogse.runtime.arrays import Array, RealArray
-from pdrlogse.runtime.parallel import on_root
+from pdrlogse.runtime.parallel import largest, on_root
 from pdrlogse.stationary.hamiltonian import Hamiltonian, Iterate
 from pdrlogse.stationary.operators import Operators
 
-POTENTIAL_CHANGE = 1e-6  # over the state's own length, relative to its frequency
+# The change of the potential over the state's own length, relative to its frequency, that counts
+# as none. It is the larger one where the grid is coarse, since the derivatives then err.
+LEAST_CHANGE, MOST_CHANGE = 1e-8, 1e-6
+CHANGE_PER_ROUGHNESS = 1e-4
 EDGE_MASS = 1e-5  # of Xφ
 # The size of Xφ beside the earlier generators, with X scaled to the state's own length. Between
 # these two it may be an error of the grid, as L_z φ − φ is for a vortex.
@@ -52,7 +55,7 @@ def generators_of(hamiltonian: Hamiltonian, at: Iterate) -> list[Generator]:
     return found
 
 
-def near_edges(operators: Operators, axes: list[int]) -> Array:
+def _near_edges(operators: Operators, axes: list[int]) -> Array:
     """Whether each point is near an edge of any of these axes."""
     box = operators.decomposition.subdomain.box
     is_near = np.zeros(operators.decomposition.subdomain.shape, bool)
@@ -73,9 +76,11 @@ def _symmetric_motions(hamiltonian: Hamiltonian, at: Iterate) -> Iterator[tuple[
     motions = _motions(hamiltonian, at)
     moved = [motion.of(operators, at.u) for motion in motions]
     pairs = zip(motions, moved, strict=True)
-    at_edges = [near_edges(operators, motion.watched_axes) * field for motion, field in pairs]
+    at_edges = [_near_edges(operators, motion.watched_axes) * field for motion, field in pairs]
     faults = _gram(hamiltonian, _changes_of_potential(hamiltonian, at, motions))
-    faults = faults / POTENTIAL_CHANGE**2 + _gram(hamiltonian, at_edges) / EDGE_MASS
+    roughness = hamiltonian.error(at, operators.roughness(at.u))
+    allowed = min(max(CHANGE_PER_ROUGHNESS * roughness, LEAST_CHANGE), MOST_CHANGE)
+    faults = faults / allowed**2 + _gram(hamiltonian, at_edges) / EDGE_MASS
     for name, count in (("translation", dimensions), ("rotation", len(motions))):
         for weights in _faultless(operators, faults[:count, :count]):
             yield name, np.asarray(sum(w * one for w, one in zip(weights, moved, strict=False)))
@@ -103,7 +108,10 @@ def _motions(hamiltonian: Hamiltonian, at: Iterate) -> list[_Motion]:
 def _changes_of_potential(
     hamiltonian: Hamiltonian, at: Iterate, motions: list[_Motion]
 ) -> list[Array]:
-    """ρ XV, as X(Vρ) − V Xρ, since a trap is not periodic. Blurring removes the grid's error."""
+    """ρ XV, as X(Vρ) − V Xρ, since a trap is not periodic.
+
+    Blurring removes the grid's error, and a weight removes what is left of it at the box's edges.
+    """
     operators = hamiltonian.operators
     potential = np.minimum(hamiltonian.static_potential, 100 * operators.highest_frequency)
     density = np.abs(at.u) ** 2
@@ -113,8 +121,9 @@ def _changes_of_potential(
         motion.of(operators, potential * density) - potential * motion.of(operators, density)
         for motion in motions
     )
-    unit = hamiltonian.frequency_unit(at)
-    return [operators.blurred(change, blur) / unit for change in changes]
+    size = np.abs(at.u)
+    weight = size / (largest(operators.comm, size.max(initial=0)) * hamiltonian.frequency_unit(at))
+    return [weight * operators.blurred(change, blur) for change in changes]
 
 
 def _gram(hamiltonian: Hamiltonian, fields: list[Array]) -> RealArray:

@@ -42,15 +42,16 @@ def test_chemical_potential_of_a_gausson_sets_its_mass():
     assert state.mass == pytest.approx(math.sqrt(math.pi) * math.exp(31), rel=1e-8)
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_radial_state_with_one_node():
-    case = square(256, 12, "(1 - r^2/3) * exp(-r^2/6)")
+    """The logarithm is singular at the node, so the values converge only as the spacing squared."""
+    case = square(768, 9, "(1 - r^2/3) * exp(-r^2/6)")
     state = pdrlogse.stationary_state(case, mass=1)
     assert state.chemical_potential == pytest.approx(4.970471, abs=5e-5)
-    spectrum = np.fft.fft(state.u[128].real) / 256
+    spectrum = np.fft.fft(state.u[384].real) / 768
 
     def along_y(y):
-        return (spectrum * np.exp(2j * np.pi * np.fft.fftfreq(256, 24 / 256) * (y + 12))).sum().real
+        return (spectrum * np.exp(2j * np.pi * np.fft.fftfreq(768, 18 / 768) * (y + 9))).sum().real
 
     assert along_y(0) * math.exp(state.chemical_potential / 2) == pytest.approx(4.0409, abs=5e-5)
     assert along_y(1.77535) > 0 > along_y(1.77545)
@@ -65,10 +66,10 @@ def test_vortex_that_starts_between_the_points():
 
 def test_landing_far_from_the_start_is_said():
     near, far = (
-        pdrlogse.stationary_state(line(initial__expression=f"exp(-x^2/{w})")) for w in (2.5, 9)
+        pdrlogse.stationary_state(line(initial__expression=f"exp(-x^2/{w})")) for w in (2.5, 6)
     )
     assert (kinds_of(near), kinds_of(far)) == ([], ["distance"])
-    assert far.distance == pytest.approx(math.sqrt(2 - 2 * math.sqrt(2 * math.sqrt(18) / 11)))
+    assert far.distance == pytest.approx(math.sqrt(2 - 2 * math.sqrt(2 * math.sqrt(12) / 8)))
     assert "far from the initial data" in str(far)
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from pathlib import Path
 
 import dense_modes
 import h5py
@@ -223,6 +224,18 @@ def test_every_mode_that_is_a_percent_off_has_a_warning(points, half_width, kind
     assert any(message.startswith(f"Warning ({kind})") for message in modes.messages)
 
 
+@pytest.mark.parametrize("strength", [3.4, 3.7, 4])
+def test_growth_rates_that_the_tail_at_the_edge_changes_have_a_warning(strength):
+    a = (strength - math.sqrt(strength**2 - 4)) / 2
+    equation = {"lambda": -strength, "epsilon": 1e-12, "potential": "-x^2"}
+    modes = modes_of(square(128, 10, f"exp(-{a} * x^2/2)", 1, equation=equation), 0)
+    s = a * np.arange(20)
+    exact = 2 * np.emath.sqrt(s * (s - strength))
+    trusted = frequencies(modes.isel(mode=modes.warnings == ""))
+    assert 2 < len(trusted) < modes.sizes["mode"] - 1
+    assert abs(trusted[:, None] / exact[1:] - 1).min(axis=1).max() < 0.01
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -232,10 +245,9 @@ def test_every_mode_that_is_a_percent_off_has_a_warning(points, half_width, kind
     ],
 )
 def test_refusals(changes, message):
-    with pdrlogse.Simulation(line(**changes)) as simulation:
-        simulation.save("field.h5")
+    pdrlogse.run(line(time__end=0.01, **changes), "run", quiet=True)
     with pytest.raises(pdrlogse.InputError, match=message):
-        pdrlogse.stability("field.h5")
+        pdrlogse.stability(min(Path("run/snapshots").iterdir()))
 
 
 def test_file_keeps_a_potential_from_python_and_the_modes(backend):
