@@ -51,6 +51,13 @@ def main() -> None:
     pdrlogse.sweep("phased-collision-1d", vary, out / "phases", pass_signal=True)
     save(pdrlogse.plot(out / "phases")["sweep"], images / "phased-collision-1d-sweep.png")
 
+    box = {"grid": {"points": [81, 81], "bounds": [[-9, 9], [-9, 9]]}}
+    vortex = pdrlogse.ground_state(pdrlogse.load_case("pendulum-2d", box), winding=1, mass=1)
+    for name, figure in pdrlogse.plot(pdrlogse.stability(vortex, modes=2)).items():
+        save(figure, images / f"vortex-{name}.png")
+    curve = pdrlogse.branch("unstable-gausson-1d", "equation.lambda", -1, pass_signal=True)
+    save(pdrlogse.plot(curve)["branch"], images / "unstable-gausson-1d-branch.png")
+
     for name in ("svm4", "ieq4"):
         case = pdrlogse.load_case("pendulum-1d", {"scheme.name": name})
         pdrlogse.run(case, out / name, resume=True, pass_signal=True)

@@ -24,6 +24,7 @@ from pdrlogse.spectral.sums import inner_product
 from pdrlogse.stationary.goal import Goal
 from pdrlogse.stationary.hamiltonian import Hamiltonian, Iterate
 from pdrlogse.stationary.minres import minres
+from pdrlogse.stationary.tails import NewtonsTails, with_tails_closed
 
 # Gives the equation at a value of p. Raises InputError if there is none.
 Family = Callable[[float], contextlib.AbstractContextManager[Hamiltonian]]
@@ -138,7 +139,7 @@ class Continuation:
         self, start: Foothold, guess: Point, normal: Point | None, length: float
     ) -> Point | None:
         """At right angles to `normal`, or without one, at the guess's own value of p."""
-        point = guess
+        point, tails = guess, NewtonsTails()
         for _ in range(CORRECTIONS):
             try:
                 nudged = self._nudged(point) if normal else None
@@ -146,12 +147,14 @@ class Continuation:
                     at = hamiltonian.evaluate(point.u)
                     if hamiltonian.error(at) <= hamiltonian.reachable(at, self.goal.tolerance):
                         return Point(at.u, point.value)
-                    point = Point(at.u - self._solved(hamiltonian, at, at.residual), point.value)
+                    closed = tails.closed(hamiltonian, at)
+                    change = self._solved(hamiltonian, closed, closed.residual)
+                    point = Point(at.u - change, point.value)
                     if normal and nudged:
                         slope = Point(self._slope(hamiltonian, at, point.value, nudged), 1.0)
                         miss = self._inner(start.point, normal, _difference(point, guess))
-                        change = -miss / self._inner(start.point, normal, slope)
-                        point = Point(point.u + change * slope.u, point.value + change)
+                        shift = -miss / self._inner(start.point, normal, slope)
+                        point = Point(point.u + shift * slope.u, point.value + shift)
             except InputError:  # the equation has no such value
                 return None
             away = _difference(point, guess)
@@ -172,7 +175,8 @@ class Continuation:
     ) -> Array:
         """du/dp. Scaling u to the mass is a part of it, if that or the cells' size depends on p."""
         other_value, other = nudged
-        change = other.u - at.u - self._solved(hamiltonian, at, other.residual - at.residual)
+        closed = with_tails_closed(hamiltonian, at, keeps_leak=True)
+        change = other.u - at.u - self._solved(hamiltonian, closed, other.residual - at.residual)
         return np.asarray(change / (other_value - value))
 
     def _solved(self, hamiltonian: Hamiltonian, at: Iterate, right_side: Array) -> Array:

@@ -10,6 +10,7 @@ from pdrlogse.runtime.arrays import Array
 from pdrlogse.stationary.goal import Goal, Stationary
 from pdrlogse.stationary.hamiltonian import Hamiltonian, Iterate, LinearMap
 from pdrlogse.stationary.minres import minres
+from pdrlogse.stationary.tails import NewtonsTails
 
 LINEAR_TOLERANCE = 1e-3  # by which each step's equation reduces its residual
 LONGEST_STEP, SHORTEST_STEP = 0.3, 1e-3  # the trust region's radius, relative to u
@@ -21,18 +22,20 @@ MOST_RISES = 20
 def newton(hamiltonian: Hamiltonian, start: Array, goal: Goal) -> Stationary:
     """The goal's limit counts the iterations of MINRES."""
     current, radius, iterations, rises = hamiltonian.evaluate(start), LONGEST_STEP, 0, 0
+    tails = NewtonsTails()
     while True:
         goal.note(error := hamiltonian.error(current))
         has_converged = error <= hamiltonian.reachable(current, goal.tolerance)
         is_stuck = radius < SHORTEST_STEP or not math.isfinite(error)
         if has_converged or is_stuck or iterations >= goal.limit:
             return Stationary(current, error, has_converged, iterations)
-        precondition, size = hamiltonian.preconditioner(current), hamiltonian.norm(current.u)
+        closed = tails.closed(hamiltonian, current)
+        precondition, size = hamiltonian.preconditioner(closed), hamiltonian.norm(current.u)
         step = minres(
             hamiltonian.inner,
-            hamiltonian.jacobian(current),
+            hamiltonian.jacobian(closed),
             precondition,
-            current.residual,
+            closed.residual,
             tolerance=LINEAR_TOLERANCE,
             limit=goal.limit - iterations,
             radius=radius * size,

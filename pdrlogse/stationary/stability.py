@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,17 +11,19 @@ from pdrlogse.case.schema import Case, is_driven
 from pdrlogse.diagnostics.warnings import RunWarning, warning
 from pdrlogse.errors import InputError
 from pdrlogse.runtime.arrays import Array
-from pdrlogse.runtime.parallel import largest
 from pdrlogse.solver.memory import Footprint, check_memory
 from pdrlogse.solver.problem import Problem
 from pdrlogse.stationary.bogoliubov import Mode, find_modes
 from pdrlogse.stationary.goal import Report
 from pdrlogse.stationary.hamiltonian import Hamiltonian, Iterate
+from pdrlogse.stationary.tails import with_tails_closed
 
 LARGEST_ERROR = 1e-2  # of a frequency, as estimated, relative to its size
 LOWEST_JUDGED = 0.03  # of the state's frequency; a lower one is judged as if it were this
-LEAST_NOISE, MOST_NOISE = 1e-12, 1e-6  # in the state's tails, relative to its peak
-EDGE_WEIGHT, EDGE_DEPTH = 150, 1 / 60  # of a mode's mass at an edge, and the box's share it fades in
+EDGE_WEIGHT, EDGE_DEPTH = (
+    150,
+    1 / 60,
+)  # of a mode's mass at an edge, and the box's share it fades in
 MOST_LISTED = 12
 
 
@@ -66,7 +67,7 @@ def spectrum_of(
         footprint = Footprint(transform_buffers=0, array_bytes=2 * 16 * fields)
         check_memory(problem.case, footprint, type(problem.space), problem.comm)
 
-    raised = _with_empty_space_closed(hamiltonian, at)
+    raised = with_tails_closed(hamiltonian, at, keeps_leak=False)
     notes = _notes(problem.case, is_closed=raised is not at)
     modes = find_modes(hamiltonian, raised, count, report, reserve)
     judge = _Judge(hamiltonian, at, localised)
@@ -95,26 +96,6 @@ def _notes(case: Case, is_closed: bool) -> list[str]:
 def _listed(numbers: list[int]) -> str:
     more = f" and {len(numbers) - MOST_LISTED} more" * (len(numbers) > MOST_LISTED)
     return f"mode{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:MOST_LISTED]))}{more}"
-
-
-def _with_empty_space_closed(hamiltonian: Hamiltonian, at: Iterate) -> Iterate:
-    """With a tiny ε, the logarithm of the state's far tails is that of their noise.
-
-    The true tails are smaller, so a focusing logarithm keeps all modes out of there. Where a
-    falling potential outweighs the noise's logarithm, it is raised to its value at the state's rim.
-    """
-    comm, static, size = hamiltonian.operators.comm, hamiltonian.static_potential, np.abs(at.u)
-    size, unit = size / largest(comm, size.max(initial=0)), hamiltonian.frequency_unit(at)
-    is_faint = size < MOST_NOISE
-    if not largest(comm, float((is_faint & (at.linearization < -1e-3 * unit)).any())):
-        return at
-    is_open = is_faint & (at.effective_potential - at.mu + 2 * at.linearization < unit)
-    noise = max(largest(comm, size[is_open].max(initial=0)), hamiltonian.error(at))
-    is_state = size > min(max(10 * noise, LEAST_NOISE), MOST_NOISE)
-    rim = -largest(comm, -static[is_state].min(initial=math.inf))
-    if not largest(comm, float((is_open & (static < rim)).any())):
-        return at
-    return at._replace(effective_potential=at.effective_potential + np.maximum(rim - static, 0))
 
 
 @dataclasses.dataclass

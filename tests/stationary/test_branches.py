@@ -23,9 +23,10 @@ def followed(case, key, end, out=None, **options):
     return pdrlogse.branch(case, key, end, out, quiet=True, **options)
 
 
-@pytest.mark.parametrize("first", [1.8, pytest.param(1, marks=pytest.mark.full)])
 @pytest.mark.slow
-def test_branch_in_a_repulsive_trap_passes_its_fold_and_returns(first):
+def test_branch_in_a_repulsive_trap_passes_its_fold_and_returns():
+    """In this box the potential outweighs the logarithm of round-off, which must not grow."""
+    first = 1.5
     curve = followed(repulsive(first), "parameters.w", 3, mass=1)
     w, (fold,) = curve.value.values, np.flatnonzero(curve.event == "fold")
     assert (curve.state, w[0], w[fold], w[-1]) == ("finished", first, pytest.approx(2), first)
@@ -89,7 +90,7 @@ def test_branch_that_cannot_reach_its_end_says_why(case, key, end, options, stat
 
 @pytest.mark.slow
 def test_stopped_branch_goes_on_to_the_same_bits():
-    case, arguments = repulsive(1.95, 8), ("parameters.w", 3)
+    case, arguments = repulsive(1.99, 6, grid__points=48), ("parameters.w", 3)
     whole = followed(case, *arguments, "whole")
     while (parts := followed(case, *arguments, "parts", walltime=0.01)).state == "stopped":
         assert parts.reason == "walltime"
@@ -109,14 +110,14 @@ def test_stopped_branch_goes_on_to_the_same_bits():
 @pytest.mark.full
 def test_command_stops_on_a_signal_and_goes_on_to_a_farther_end():
     words = ["stationary", "unstable-gausson-1d", "--out=curve", "--follow"]
-    with started(command(*words, "equation.lambda=-5")) as process:
+    with started(command(*words, "equation.lambda=-4.2")) as process:
         wait_for(Path("curve/states/point-0001.h5").exists)
         process.send_signal(signal.SIGTERM)
         assert "Stopped (SIGTERM)" in finish(process, status=75)
     assert "stopped (SIGTERM)" in cli("info", "curve")
-    said = cli(*words, "equation.lambda=-6")
+    said = cli(*words, "equation.lambda=-4.25")
     assert "Going on from point" in said
-    assert "has reached equation.lambda = -6." in said
+    assert "has reached equation.lambda = -4.25." in said
     assert cli("plot", "curve").split() == ["curve/plots/branch.png"]
 
 

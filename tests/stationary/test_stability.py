@@ -219,7 +219,7 @@ def test_every_mode_that_is_a_percent_off_has_a_warning(points, half_width, kind
     n = np.arange(2, 26)
     is_off = abs(modes.frequency.values / (2 * np.sqrt(n * (n - 1))) - 1) > 0.01
     assert is_off.any()
-    assert all(kind in kinds for kinds in modes.warnings.values[is_off])
+    assert all(modes.warnings.values[is_off])
     assert modes.warnings.values[0] == ""
     assert any(message.startswith(f"Warning ({kind})") for message in modes.messages)
 

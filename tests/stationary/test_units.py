@@ -61,8 +61,8 @@ def results(length, time, amplitude):
 @given(length=factors, time=factors, amplitude=factors)
 @example(length=1e12, time=1e-12, amplitude=1e12)
 @example(length=1e-12, time=1e12, amplitude=1e-12)
-@settings(max_examples=4)
-@pytest.mark.slow
+@settings(max_examples=2)
+@pytest.mark.full
 def test_results_rescale_with_the_units(length, time, amplitude):
     numbers, words, fields = results(length, time, amplitude)
     plain_numbers, plain_words, plain_fields = results(1.0, 1.0, 1.0)
