@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import condensate, is_compiled, line, square
+from helpers import condensate, line, square
 from mpi4py import MPI
 from support.folders import field_in
 
@@ -16,7 +16,8 @@ def test_search_finds_the_same_minima_on_any_ranks(comm):
     case = square(20, 5, equation__potential=wells, grid__boundaries=["periodic", "neumann"])
     many, one = (pdrlogse.ground_state(case, mass=1, comm=ranks) for ranks in (comm, MPI.COMM_SELF))
     assert many.energy == pytest.approx(one.energy, abs=1e-12)
-    assert many.other_minima == one.other_minima or not is_compiled()
+    energies = ([other.energy for other in state.other_minima] for state in (many, one))
+    assert next(energies) == pytest.approx(next(energies), abs=1e-9)
     assert many.other_minima
 
 
