@@ -69,8 +69,12 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
     if case := facts["case"]:
         points = " × ".join(map(str, case["grid"]["points"]))
         lines.append(("case", f"{case['scheme']['name']} on {points} points"))
-    progress = f"t = {facts['time']:g} of {facts['end']:g} ({facts['progress']:.0%})"
-    lines.append(("progress", f"{progress}, step {facts['step']}"))
+    if "residual" in facts:
+        mu = f"μ = {facts['chemical_potential']:.15g}"
+        lines.append(("stationary", f"{mu}, with the residual {facts['residual']:.1e}"))
+    else:
+        progress = f"t = {facts['time']:g} of {facts['end']:g} ({facts['progress']:.0%})"
+        lines.append(("progress", f"{progress}, step {facts['step']}"))
     if "state" in facts:
         drifts = f"mass {facts['max_mass_drift']:.1e}, energy {facts['max_energy_drift']:.1e}"
         lines.append(("drift", f"at most: {drifts}"))

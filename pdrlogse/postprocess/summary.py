@@ -82,6 +82,8 @@ def _of_file(path: Path) -> dict[str, Any]:
     header = read_header(path)
     with reading(path) as file:
         version = int(file.attrs["format_version"])
+        names = (name for name in ("chemical_potential", "residual") if name in file.attrs)
+        of_a_state = {name: float(file.attrs[name]) for name in names}
         for name in header.checksums:
             whole = Subdomain.all_of(file[name].shape)
             verify_checksum(path, header, name, read_part(file, name, whole, None))
@@ -97,4 +99,5 @@ def _of_file(path: Path) -> dict[str, Any]:
         "cut_error": header.cut_error or None,
         "warnings": json.loads(header.warnings),
         "case": header.parsed_case.to_dict(),
+        **of_a_state,
     }

@@ -35,7 +35,7 @@ LONGEST_TURN = 0.25  # radians, of the tangent in one step
 CORRECTIONS = 12
 LINEAR_TOLERANCE = 1e-6
 NUDGE = 1e-7  # of the range of p, for ∂G/∂p
-FOLD_PRECISION = 1e-3  # of a step
+FOLD_PRECISION, CUBIC_ERROR = 1e-2, 1e-2  # of a step
 
 
 class Point(NamedTuple):
@@ -103,16 +103,33 @@ class Continuation:
         """Along the tangent."""
         return self._inner(start.point, start.tangent, _difference(point, start.point))
 
-    def at_distance(self, start: Foothold, length: float) -> Point | None:
-        """The point of the branch that lies so far along the tangent, if it is found."""
-        return self._corrected(start, _ahead(start, length), start.tangent, length)
+    def between(self, start: Foothold, step: Step, distance: float) -> Point | None:
+        """The point of the branch that lies so far along the tangent, if it is found.
 
-    def fold(self, start: Foothold, length: float) -> Point | None:
+        Another branch may be near, so the guess is Hermite's cubic, and is corrected only a little.
+        """
+        (first, tangent), (last, last_tangent) = start, step.foothold
+        s, overlap = distance / step.length, self._inner(first, tangent, last_tangent)
+        terms = (
+            (1 - s * s * (3 - 2 * s), first),
+            (s * s * (3 - 2 * s), last),
+            (distance * (1 - s) ** 2, tangent),
+            (distance * s * (s - 1) / overlap, last_tangent),
+        )
+        u = np.asarray(sum(weight * one.u for weight, one in terms))
+        guess = Point(u, sum(weight * one.value for weight, one in terms))
+        return self._corrected(start, guess, tangent, CUBIC_ERROR * step.length)
+
+    def separation(self, a: Point, b: Point) -> float:
+        return math.sqrt(self._inner(a, _difference(a, b), _difference(a, b)))
+
+    def fold(self, start: Foothold, step: Step) -> Point | None:
         """Where p has its extreme, within a step over which the tangent has turned back."""
         found: dict[float, Point] = {}
+        length = step.length
 
         def retreat(distance: float) -> float:
-            point = self.at_distance(start, distance) or start.point
+            point = self.between(start, step, distance) or start.point
             behind = (start.point.value - point.value) * math.copysign(1, start.tangent.value)
             found[behind] = point
             return behind / abs(self.last - self.first)
@@ -125,7 +142,7 @@ class Continuation:
         low, high = sorted((self.first, self.last))
         point: Point | None = _ahead(start, length)
         if point and low < point.value < high:
-            point = self.at_distance(start, length)
+            point = self._corrected(start, point, start.tangent, length / 2)
         if not point or low < point.value < high:
             return point
         bound = low if point.value <= low else high
@@ -133,10 +150,10 @@ class Continuation:
             return None
         share = (bound - start.point.value) / (point.value - start.point.value)
         guess = Point(start.point.u + share * (point.u - start.point.u), bound)
-        return self._corrected(start, guess, None, length)
+        return self._corrected(start, guess, None, length / 2)
 
     def _corrected(
-        self, start: Foothold, guess: Point, normal: Point | None, length: float
+        self, start: Foothold, guess: Point, normal: Point | None, radius: float
     ) -> Point | None:
         """At right angles to `normal`, or without one, at the guess's own value of p."""
         point, tails = guess, NewtonsTails()
@@ -148,7 +165,7 @@ class Continuation:
                     if hamiltonian.error(at) <= hamiltonian.reachable(at, self.goal.tolerance):
                         return Point(at.u, point.value)
                     closed = tails.closed(hamiltonian, at)
-                    change = self._solved(hamiltonian, closed, closed.residual)
+                    change = self._solved(hamiltonian, closed, closed.residual, LINEAR_TOLERANCE)
                     point = Point(at.u - change, point.value)
                     if normal and nudged:
                         slope = Point(self._slope(hamiltonian, at, point.value, nudged), 1.0)
@@ -159,7 +176,7 @@ class Continuation:
                 return None
             away = _difference(point, guess)
             # Farther away, it may be on its way to another branch.
-            if not self._inner(start.point, away, away) < (length / 2) ** 2 + SHORTEST_STEP**2:
+            if not self._inner(start.point, away, away) < radius**2 + SHORTEST_STEP**2:
                 return None
         return None
 
@@ -176,16 +193,21 @@ class Continuation:
         """du/dp. Scaling u to the mass is a part of it, if that or the cells' size depends on p."""
         other_value, other = nudged
         closed = with_tails_closed(hamiltonian, at, keeps_leak=True)
-        change = other.u - at.u - self._solved(hamiltonian, closed, other.residual - at.residual)
+        # Solving for the difference's round-off would send the state along its symmetries.
+        difference, noise = other.residual - at.residual, 10 * hamiltonian.reachable(at, 0)
+        tolerance = max(LINEAR_TOLERANCE, noise / max(hamiltonian.error(at, difference), noise))
+        change = other.u - at.u - self._solved(hamiltonian, closed, difference, tolerance)
         return np.asarray(change / (other_value - value))
 
-    def _solved(self, hamiltonian: Hamiltonian, at: Iterate, right_side: Array) -> Array:
+    def _solved(
+        self, hamiltonian: Hamiltonian, at: Iterate, right_side: Array, tolerance: float
+    ) -> Array:
         solution = minres(
             hamiltonian.inner,
             hamiltonian.jacobian(at),
             hamiltonian.preconditioner(at),
             hamiltonian.tangent(at.u, right_side),
-            tolerance=LINEAR_TOLERANCE,
+            tolerance=tolerance,
             limit=self.goal.limit,
         )
         return hamiltonian.tangent(at.u, solution.x)

@@ -24,6 +24,7 @@ EDGE_WEIGHT, EDGE_DEPTH = (
     150,
     1 / 60,
 )  # of a mode's mass at an edge, and the box's share it fades in
+PINNED = 1e-4  # the residual of a symmetry's mode that gets a note
 MOST_LISTED = 12
 
 
@@ -70,10 +71,15 @@ def spectrum_of(
     raised = with_tails_closed(hamiltonian, at, keeps_leak=False)
     notes = _notes(problem.case, is_closed=raised is not at)
     modes = find_modes(hamiltonian, raised, count, report, reserve)
+    if pinned := [n for n, one in enumerate(modes) if one.symmetry and one.residual > PINNED]:
+        notes.append(
+            f"Note: the grid breaks the symmetry of {_listed(pinned)}. So in a run on these points "
+            "the state may slowly drift or swing, although the equation does not make it."
+        )
     judge = _Judge(hamiltonian, at, localised)
     errors = [{} if mode.symmetry else judge.errors(mode) for mode in modes]
     warnings = []
-    for kind, (cause, fix) in judge.explanations().items():
+    for kind, (cause, fix) in judge.explanations(bool(problem.case.equation.lambda_)).items():
         if bad := [n for n, found in enumerate(errors) if found.get(kind, 0) > LARGEST_ERROR]:
             worst = max(errors[number][kind] for number in bad)
             growth = any(modes[number].frequency.imag for number in bad)
@@ -128,13 +134,16 @@ class _Judge:
             weight = weight + EDGE_WEIGHT * np.exp(-depth / EDGE_DEPTH)
         return weight
 
-    def explanations(self) -> dict[str, tuple[str, str]]:
+    def explanations(self, has_logarithm: bool) -> dict[str, tuple[str, str]]:
         """The cause and the fix, by the kinds of warning."""
+        singular = (
+            " Where the state is 0, the logarithm is singular. A larger equation.epsilon then "
+            "helps too, as does a grid with no point there."
+        )
         return {
             "resolution": (
                 "The grid does not resolve",
-                "Raise grid.points. The logarithm is singular where the state is 0, so a larger "
-                "equation.epsilon helps too, as does a grid with no point on a node or a core.",
+                "Raise grid.points." + singular * has_logarithm,
             ),
             "boundary": (
                 "The edge of the box is reached by",

@@ -19,6 +19,7 @@ from pdrlogse.stationary.hamiltonian import Hamiltonian
 from pdrlogse.stationary.newton import newton
 
 DESCENTS = (0, 4, 12)  # iterations before Newton's method, tried in turn
+CLEARANCE = 0.7  # from the ring's crest to the box's edge, in its widths
 LEAST_OVERLAP = 0.85  # of the result with the ring
 
 
@@ -50,6 +51,7 @@ def find_vortex(hamiltonian: Hamiltonian, winding: int, goal: Goal) -> Stationar
 def _best_ring(hamiltonian: Hamiltonian, phase: Array, charge: int) -> Array:
     grid, (x, y, *z) = hamiltonian.operators.grid, hamiltonian.operators.mesh
     distance, spacing = np.hypot(x, y), max(basis.spacing for basis in grid.bases)
+    half_width = min(grid.lengths[:2]) / 2
 
     def ring(logarithms: RealArray) -> Array:
         radius, core, across, *along = spacing * np.exp(logarithms)
@@ -59,7 +61,10 @@ def _best_ring(hamiltonian: Hamiltonian, phase: Array, charge: int) -> Array:
         return np.asarray(field / (hamiltonian.norm(field) or 1))
 
     def energy(logarithms: RealArray) -> float:
-        if not hamiltonian.norm(field := ring(logarithms)):
+        # A ring that the edges cut would fall into drops there. A background has no such ring.
+        radius, _, across, *_ = spacing * np.exp(logarithms)
+        is_cut = radius + (CLEARANCE * across if across < half_width else 0) > half_width
+        if is_cut or not hamiltonian.norm(field := ring(logarithms)):
             return np.inf
         return hamiltonian.energy(hamiltonian.evaluate(field))
 

@@ -132,6 +132,8 @@ class RunFolder:
                     "when it is started again with the same arguments."
                 )
             refuse_if_queued(path)
+            for state in filter(faults.is_present, (path / GROUND_STATE, path / STATIONARY_STATE)):
+                raise InputError(f"{path} holds a stationary state, and no run. Give {state}.")
             cause = "holds no pdrlogse run" if faults.is_present(path) else "does not exist"
             raise InputError(f"{path} {cause}. Give the folder that `run` wrote.")
         return folder

@@ -88,6 +88,36 @@ def test_branch_that_cannot_reach_its_end_says_why(case, key, end, options, stat
     assert reason in curve.reason
 
 
+def double_well(start, tilt=0):
+    equation = {"lambda": 0, "epsilon": 0, "powers": [{"coefficient": -1}]}
+    equation["potential"] = f"x^2/4 + 4*exp(-x^2) + {tilt} * x"
+    return square(64, 8, start, 1, equation=equation)
+
+
+@pytest.mark.parametrize(("tilt", "end"), [(1e-4, 10), (1e-5, 3)])
+@pytest.mark.slow
+def test_branch_does_not_jump_where_a_tilt_unfolds_a_pitchfork(tilt, end):
+    case = double_well("exp(-(x-2)^2/2) + exp(-(x+2)^2/2)", tilt)
+    curve = followed(case, "mass", end, mass=0.05)
+    assert (curve.growth_rate.max(), curve.value[-1]) == (0, end)
+    assert curve.energy[-1] == pytest.approx(pdrlogse.ground_state(case, mass=end).energy)
+
+
+@pytest.mark.slow
+def test_branch_turns_back_where_it_meets_the_uniform_field():
+    equation = {"lambda": 0, "epsilon": 0, "powers": [{"coefficient": -1}]}
+    case = square(32, math.pi, "1 + 0.8*cos(x)", 1, equation=equation)
+    curve = followed(case, "mass", 1, mass=4)
+    assert curve.value.values[curve.event == "fold"] == pytest.approx([math.pi], abs=1e-6)
+
+
+@pytest.mark.slow
+def test_free_gausson_only_scales_with_its_mass():
+    curve = followed(square(64, 8, dimensions=1, equation__epsilon=0), "mass", 2, mass=1)
+    mu = 1 - np.log(curve.value.values / math.sqrt(math.pi))
+    assert (curve.state, curve.chemical_potential.values) == ("finished", pytest.approx(mu))
+
+
 @pytest.mark.slow
 def test_stopped_branch_goes_on_to_the_same_bits():
     case, arguments = repulsive(1.99, 6, grid__points=48), ("parameters.w", 3)

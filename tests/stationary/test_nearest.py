@@ -102,6 +102,8 @@ def test_commands_from_a_state_to_its_picture():
     said = cli("stationary", "unstable-gausson-1d", "--mass=1", "--out=top")
     with h5py.File("top/stationary-state.h5") as file:
         assert f"{file.attrs['chemical_potential']:.15g}" in said
+    assert "top/stationary-state.h5" in cli("plot", "top", status=2)
+    assert "μ = " in cli("info", "top/stationary-state.h5")
     assert "unstable: 1 mode grows, at the rate 2.\n" in cli("stability", "top", "--modes=2")
     assert "--overwrite" in cli("stability", "top", status=2)
     assert cli("plot", "top/stationary-state-modes.h5", "--mode=0,2").split() == [

@@ -206,6 +206,12 @@ def test_grid_that_pins_a_black_soliton_makes_no_instability(points):
     assert (symmetries(modes), modes.growth_rate) == (["phase", "translation"], 0)
 
 
+def test_grid_that_pins_a_soliton_is_named(capsys):
+    cubic = {"lambda": 0, "epsilon": 0, "powers": [{"coefficient": -2}]}
+    pdrlogse.stability(pdrlogse.stationary_state(square(64, 16, "sech(x)", 1, equation=cubic)))
+    assert "the grid breaks the symmetry of mode 1." in capsys.readouterr().out
+
+
 def test_weak_instability_is_no_symmetry():
     modes = modes_of(line(equation__potential="-1e-6 * x^2"), 0)
     assert modes.growth_rate == pytest.approx(2e-3, abs=1e-6)

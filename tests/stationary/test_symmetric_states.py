@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import coordinates_of, evolved, line, relative_distance
+from helpers import coordinates_of, evolved, line, relative_distance, square
 from reference import Plain, black_soliton
 from support.folders import field_in
 from support.processes import cli, sets
@@ -146,3 +146,9 @@ def test_dark_soliton_on_the_periodic_edge_is_not_taken_for_a_tail():
     case = line(equation__lambda=1, grid__points=256, initial__expression="1")
     said, _ = found(case, 28, parity=("odd",))
     assert "boundary" not in said
+
+
+@pytest.mark.parametrize(("winding", "walls"), [(1, "neumann"), (3, "neumann"), (4, "periodic")])
+def test_ring_does_not_fall_into_the_corners(winding, walls):
+    state = pdrlogse.ground_state(square(49, 11, grid__boundaries=walls), winding=winding, mass=1)
+    assert state.angular_momentum == pytest.approx(winding, abs=1e-3)

@@ -32,6 +32,7 @@ from pdrlogse.workflows.stationary.family import Family
 
 MOST_POINTS = 1000
 BISECTIONS = 10  # of a step, to place a change of stability
+SHORTEST_JUMP = 1e-3  # a step that is shorter is taken to stay on its branch
 # Shares of the mass at which a branch ends: in the highest modes, and at the edge of the box.
 LARGEST_TAIL, LARGEST_EDGE = 1e-4, 1e-3
 LEAST_NONLINEARITY = 1e-5  # ⟨|ρF′|⟩, relative to the state's frequency
@@ -94,37 +95,57 @@ class Follower:
         self._publish()
 
     def _advance(self, start: Foothold) -> Foothold:
-        record = self._record
+        length = self._record.step
+        while True:
+            step = self._step(start, length)
+            last = self._examined(step.foothold.point)
+            if (events := self._events(start, step, last)) is not None:
+                sign = math.copysign(1, step.foothold.tangent.value)
+                self._add([*events, last], sign, step.next_length)
+                return step.foothold
+            length = step.length / 3
+
+    def _step(self, start: Foothold, length: float) -> Step:
         try:
-            step = self._continuation.step(start, record.step)
+            return self._continuation.step(start, length)
         except Stalled:
             raise _Ended(
                 "failed",
                 f"The branch could not be followed beyond {self._place}: Newton's method failed "
                 "for every step. It may end there or meet another, or the grid may be too coarse.",
             ) from None
-        end = step.foothold
-        last = self._examined(end.point)
-        found = [*self._events(start, step, last), last]
-        self._add(found, math.copysign(1, end.tangent.value), step.next_length)
-        return end
 
-    def _events(self, start: Foothold, step: Step, last: _Examined) -> list[_Examined]:
-        """The special points within a step, in their order."""
+    def _events(self, start: Foothold, step: Step, last: _Examined) -> list[_Examined] | None:
+        """The special points within a step, in their order. None if it has left the branch."""
         continuation, found = self._continuation, {}
-        if start.tangent.value * step.foothold.tangent.value < 0:
-            fold = continuation.fold(start, step.length)
-            found[FOLD] = self._examined(fold) if fold else last
         if (self._record.rows[-1].growth_rate > 0) != last.is_unstable:
-            low, high, found[STABILITY_CHANGE] = 0.0, step.length, last
-            for _ in range(BISECTIONS):
-                if not (point := continuation.at_distance(start, middle := (low + high) / 2)):
-                    break
-                found[STABILITY_CHANGE] = examined = self._examined(point)
-                is_beyond = examined.is_unstable == last.is_unstable
-                low, high = (low, middle) if is_beyond else (middle, high)
+            change = self._change_of_stability(start, step, last)
+            if not change and step.length > SHORTEST_JUMP:
+                return None
+            found[STABILITY_CHANGE] = change or last
+        if start.tangent.value * step.foothold.tangent.value < 0:
+            fold = continuation.fold(start, step)
+            found[FOLD] = self._examined(fold) if fold else last
         marked = (one._replace(row=one.row._replace(event=event)) for event, one in found.items())
         return sorted(marked, key=lambda one: continuation.distance(start, one.point))
+
+    def _change_of_stability(
+        self, start: Foothold, step: Step, last: _Examined
+    ) -> _Examined | None:
+        """None if there is a gap between the two sides, as where a tilt unfolds a pitchfork."""
+        low, high, before, beyond = 0.0, step.length, start.point, last.point
+        for _ in range(BISECTIONS):
+            if not (point := self._continuation.between(start, step, middle := (low + high) / 2)):
+                return None
+            # Its mode of frequency 0 would get a warning on any grid.
+            examined = self._examined(point, judges_modes=False)
+            if examined.is_unstable == last.is_unstable:
+                high, beyond = middle, point
+            else:
+                low, before = middle, point
+        return (
+            examined if self._continuation.separation(before, beyond) < 4 * (high - low) else None
+        )
 
     def _add(self, points: list[_Examined], sign: float = 0, step: float = 0) -> None:
         """All of them or none, so that a branch goes on from a whole step."""
@@ -147,14 +168,14 @@ class Follower:
             numbers = {"chemical_potential": mu, "residual": examined.residual}
             workspace.save(path, workspace.hold(examined.point.u), examined.warnings, numbers)
 
-    def _examined(self, point: Point) -> _Examined:
+    def _examined(self, point: Point, judges_modes: bool = True) -> _Examined:
         with self._family.workspace(point.value) as workspace:
             workspace.localised, problem = self._record.localised, workspace.problem
             state = workspace.hold(point.u)
             hamiltonian = workspace.hamiltonian(state.targets.mass)
             at = hamiltonian.evaluate(state.u)
             spectrum = spectrum_of(problem, hamiltonian, at, 0, workspace.localised, unreported)
-            alarms = [*workspace.warnings_of(state), *spectrum.warnings]
+            alarms = [*workspace.warnings_of(state), *spectrum.warnings * judges_modes]
             series, unit = workspace.series(state), hamiltonian.frequency_unit(at)
             row = BranchRow(
                 value=point.value,
