@@ -12,8 +12,8 @@ from pdrlogse.stationary.hamiltonian import Hamiltonian, Iterate, LinearMap
 from pdrlogse.stationary.minres import minres
 from pdrlogse.stationary.tails import NewtonsTails
 
-LINEAR_TOLERANCE = 1e-3  # by which each step's equation reduces its residual
-LONGEST_STEP, SHORTEST_STEP = 0.3, 1e-3  # the trust region's radius, relative to u
+LINEAR_TOLERANCE = 1e-6  # by which each step's equation reduces its residual
+LONGEST_STEP, SHORTEST_STEP = 0.3, 1e-8  # the trust region's radius, relative to u
 # A step along a curved valley raises a small residual at first. Up to this error, it may.
 BASIN = 1e-3
 MOST_RISES = 20
@@ -25,7 +25,7 @@ def newton(hamiltonian: Hamiltonian, start: Array, goal: Goal) -> Stationary:
     tails = NewtonsTails()
     while True:
         goal.note(error := hamiltonian.error(current))
-        has_converged = error <= hamiltonian.reachable(current, goal.tolerance)
+        has_converged = error <= (wanted := hamiltonian.reachable(current, goal.tolerance))
         is_stuck = radius < SHORTEST_STEP or not math.isfinite(error)
         if has_converged or is_stuck or iterations >= goal.limit:
             return Stationary(current, error, has_converged, iterations)
@@ -36,7 +36,7 @@ def newton(hamiltonian: Hamiltonian, start: Array, goal: Goal) -> Stationary:
             hamiltonian.jacobian(closed),
             precondition,
             closed.residual,
-            tolerance=LINEAR_TOLERANCE,
+            tolerance=max(LINEAR_TOLERANCE, 0.1 * wanted / error),
             limit=goal.limit - iterations,
             radius=radius * size,
         )

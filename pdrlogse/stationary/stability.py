@@ -20,10 +20,9 @@ from pdrlogse.stationary.tails import with_tails_closed
 
 LARGEST_ERROR = 1e-2  # of a frequency, as estimated, relative to its size
 LOWEST_JUDGED = 0.03  # of the state's frequency; a lower one is judged as if it were this
-EDGE_WEIGHT, EDGE_DEPTH = (
-    150,
-    1 / 60,
-)  # of a mode's mass at an edge, and the box's share it fades in
+# A mode's mass counts with a weight that fades over this share of the box, from an edge inwards.
+EDGE_DEPTH, EDGE_DEPTH_WITH_LOGARITHM = 1 / 200, 1 / 60
+EDGE_WEIGHT = 2.5  # integrated over that share
 PINNED = 1e-4  # the residual of a symmetry's mode that gets a note
 MOST_LISTED = 12
 
@@ -76,10 +75,10 @@ def spectrum_of(
             f"Note: the grid breaks the symmetry of {_listed(pinned)}. So in a run on these points "
             "the state may slowly drift or swing, although the equation does not make it."
         )
-    judge = _Judge(hamiltonian, at, localised)
+    judge = _Judge(hamiltonian, at, localised, bool(problem.case.equation.lambda_))
     errors = [{} if mode.symmetry else judge.errors(mode) for mode in modes]
     warnings = []
-    for kind, (cause, fix) in judge.explanations(bool(problem.case.equation.lambda_)).items():
+    for kind, (cause, fix) in judge.explanations().items():
         if bad := [n for n, found in enumerate(errors) if found.get(kind, 0) > LARGEST_ERROR]:
             worst = max(errors[number][kind] for number in bad)
             growth = any(modes[number].frequency.imag for number in bad)
@@ -111,6 +110,7 @@ class _Judge:
     hamiltonian: Hamiltonian
     at: Iterate
     localised: str
+    has_logarithm: bool
 
     def errors(self, mode: Mode) -> dict[str, float]:
         hamiltonian, operators = self.hamiltonian, self.hamiltonian.operators
@@ -122,19 +122,20 @@ class _Judge:
         at_edges = sum(hamiltonian.inner(one, self._edge_weight * one) for one in parts)
         # The residual is what the grid's breaking of a symmetry leaves.
         resolution = sensitivity * max(rough / unit, mode.residual**2)
-        return {"resolution": resolution, "boundary": sensitivity * at_edges}
+        return {"resolution": resolution, "boundary": max(sensitivity, 1) * at_edges}
 
     @functools.cached_property
     def _edge_weight(self) -> Array:
         """An edge changes the state's tail, and the logarithm carries that far into the box."""
         operators, weight = self.hamiltonian.operators, np.zeros(())
+        fading = EDGE_DEPTH_WITH_LOGARITHM if self.has_logarithm else EDGE_DEPTH
         for axis in map(AXES.index, self.localised):
             x, (low, high) = operators.mesh[axis], operators.grid.bounds[axis]
             depth = np.minimum(x - low, high - x) / (high - low)
-            weight = weight + EDGE_WEIGHT * np.exp(-depth / EDGE_DEPTH)
+            weight = weight + EDGE_WEIGHT / fading * np.exp(-depth / fading)
         return weight
 
-    def explanations(self, has_logarithm: bool) -> dict[str, tuple[str, str]]:
+    def explanations(self) -> dict[str, tuple[str, str]]:
         """The cause and the fix, by the kinds of warning."""
         singular = (
             " Where the state is 0, the logarithm is singular. A larger equation.epsilon then "
@@ -143,7 +144,7 @@ class _Judge:
         return {
             "resolution": (
                 "The grid does not resolve",
-                "Raise grid.points." + singular * has_logarithm,
+                "Raise grid.points." + singular * self.has_logarithm,
             ),
             "boundary": (
                 "The edge of the box is reached by",

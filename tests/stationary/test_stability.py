@@ -199,11 +199,30 @@ def test_only_true_symmetries_are_labelled(start, changes, expected):
     assert symmetries(modes_of(square(40, 7, start, **changes), 0)) == ["phase", *expected]
 
 
-@pytest.mark.parametrize("points", [256, 257])
-def test_grid_that_pins_a_black_soliton_makes_no_instability(points):
+def black_soliton_modes(points):
     walls = {"equation__lambda": 1, "grid__boundaries": "neumann"}
-    modes = modes_of(square(points, 16, "tanh(x)", 1, **walls), 2)
+    return modes_of(square(points, 16, "tanh(x)", 1, **walls), 2)
+
+
+def test_grid_that_pins_a_black_soliton_makes_no_instability():
+    modes = black_soliton_modes(256)
     assert (symmetries(modes), modes.growth_rate) == (["phase", "translation"], 0)
+
+
+@pytest.mark.parametrize("points", [129, 255, 257])
+def test_modes_that_a_point_on_the_node_spoils_have_a_warning(points):
+    """The logarithm there is that of round-off. Only the modes that are odd do not feel it."""
+    modes, right = black_soliton_modes(points), frequencies(black_soliton_modes(512))
+    is_off = abs(frequencies(modes)[:, None] / right - 1).min(axis=1) > 0.01
+    assert is_off.any()
+    assert all(modes.warnings.values[modes.symmetry == ""][is_off])
+
+
+def test_every_mode_that_a_small_box_changes_in_a_trap_has_a_warning():
+    modes = modes_of(square(64, 4.5, dimensions=1, equation=condensate(0)), 14)
+    is_off = abs(frequencies(modes) / np.arange(1, 15) - 1) > 0.01
+    assert is_off.any() and all(modes.warnings.values[1:][is_off])
+    assert modes.warnings.values[1] == ""
 
 
 def test_grid_that_pins_a_soliton_is_named(capsys):
