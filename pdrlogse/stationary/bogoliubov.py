@@ -30,6 +30,7 @@ from pdrlogse.runtime.parallel import on_root
 from pdrlogse.stationary.davidson import Hessian, Projected, RitzVectors, Subspace, iterate
 from pdrlogse.stationary.goal import Report
 from pdrlogse.stationary.hamiltonian import Hamiltonian, Iterate, phase_of
+from pdrlogse.stationary.mode_preconditioner import ModePreconditioner
 from pdrlogse.stationary.symmetries import Generator, generators_of
 
 # Frequencies in this module are relative to the state's own.
@@ -121,7 +122,6 @@ class _Problem:
         self.generator_block: ComplexArray = np.array(rows, np.complex128)
         self._to_mass = size
         local = (at.effective_potential - at.mu + at.linearization).ravel()
-        precondition = hamiltonian.preconditioner(at)
 
         def hermitian_part(row: Array) -> Array:
             dispersed = self._operators.dispersed(row.reshape(self._shape)).ravel()
@@ -131,7 +131,7 @@ class _Problem:
             self._operators.comm,
             hermitian_part,
             (at.linearization * phase_of(at.u) ** 2).ravel().astype(complex) / self._unit,
-            lambda row: precondition(row.reshape(self._shape)).ravel(),
+            ModePreconditioner(hamiltonian, at),
         )
 
     def new_subspace(self, fixed: ComplexArray) -> Subspace:
@@ -145,7 +145,8 @@ class _Problem:
             self._draws += 1
             if part.size:
                 row[...] = noise_in(part.box, part.whole, self._draws).ravel()
-            row[...] = self.hessian.precondition(self.hessian.precondition(row))
+        for _ in range(2):
+            self.hessian.precondition(block, np.arange(count))
         return block
 
     def falling_directions(self, report: Report) -> ComplexArray:

@@ -27,7 +27,7 @@ class Hessian(NamedTuple):
     comm: MPI.Intracomm
     hermitian_part: LinearMap  # K
     coupling: ComplexArray  # D
-    precondition: LinearMap
+    precondition: Callable[[ComplexArray, Array], None]  # a block in place, with its rows' partners
 
     def gram(self, left: ComplexArray, right: ComplexArray) -> ComplexArray:
         """Σ conj(left) right, for each pair of rows."""
@@ -164,10 +164,10 @@ def iterate(
         if worst <= 1:
             return True
         is_active = sizes > np.minimum(ritz.tolerances, np.median(ritz.tolerances))
+        is_active |= is_active[ritz.partners]
         block, current = residuals[is_active], ritz.coefficients
         del residuals
-        for row in block:
-            row[...] = hessian.precondition(row)
+        hessian.precondition(block, (np.cumsum(is_active) - 1)[ritz.partners[is_active]])
         if len(subspace.basis) + len(block) > BASIS_PER_ROW * len(current) + len(projected.fixed.T):
             # With the vectors before these, the restarted method converges as conjugate gradients.
             earlier = np.pad(earlier, [(0, 0), (0, len(subspace.basis) - earlier.shape[1])])
