@@ -165,6 +165,8 @@ def test_kernels_compile_for_arm(sources):
 
 @pytest.mark.slow
 def test_code_that_is_reused_is_what_would_be_written_anew(compiled_backend, monkeypatch):
+    kept = []
+
     class Comparing(dict):
         compared = 0
 
@@ -173,6 +175,7 @@ def test_code_that_is_reused_is_what_would_be_written_anew(compiled_backend, mon
 
         def __setitem__(self, key, written):
             self.compared += key in self
+            kept.append(written.code())  # or the next run would load an equal copy
             assert self.setdefault(key, written) == written
 
     monkeypatch.setattr(kernel, "_written", seen := Comparing())
