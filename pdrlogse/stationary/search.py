@@ -100,7 +100,8 @@ def _check(
             "Lower the mass, or add a higher power with a positive coefficient."
         )
     if not found.has_converged:
+        limit = f"{option('max_iterations')} or " * (found.iterations >= goal.limit)
         raise RunError(
             f"The ground state did not converge: {found.shortfall(goal)}. Raise "
-            f"{option('max_iterations')} or {option('tolerance')}, or {fix}."
+            f"{limit}{option('tolerance')}, or {fix}."
         )

@@ -111,6 +111,12 @@ def test_branch_turns_back_where_it_meets_the_uniform_field():
     assert curve.value.values[curve.event == "fold"] == pytest.approx([math.pi], abs=1e-6)
 
 
+def test_well_beside_a_free_gausson_is_no_fold():
+    case = line(equation__potential="a * exp(-(x-1)^2)", parameters={"a": 0})
+    curve = pdrlogse.branch(case, "parameters.a", -0.4)
+    assert (curve.state, curve.sizes["point"]) == ("failed", 1)
+
+
 @pytest.mark.slow
 def test_free_gausson_only_scales_with_its_mass():
     curve = followed(square(64, 8, dimensions=1, equation__epsilon=0), "mass", 2, mass=1)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import coordinates_of, evolved, line, relative_distance, square
+from helpers import condensate, coordinates_of, evolved, line, relative_distance, square
 from reference import Plain, black_soliton
 from support.folders import field_in
 from support.processes import cli, sets
@@ -152,3 +152,22 @@ def test_dark_soliton_on_the_periodic_edge_is_not_taken_for_a_tail():
 def test_ring_does_not_fall_into_the_corners(winding, walls):
     state = pdrlogse.ground_state(square(49, 11, grid__boundaries=walls), winding=winding, mass=1)
     assert state.angular_momentum == pytest.approx(winding, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_vortex_is_found_in_the_deeper_well_along_its_axis():
+    potential = "x^2 + y^2 - 1.5*exp(-z^2/4) - 4*exp(-(z-6)^2/6)"
+    case = line(
+        equation={"lambda": -0.3, "epsilon": 0, "potential": potential},
+        grid={"points": [15, 15, 35], "bounds": [[-4.3, 4.3], [-4.3, 4.3], [-11, 11]]},
+        initial__expression="(x + i*y) * exp(-(x^2 + y^2 + (z-6)^2)/2)",
+    )
+    nearest = pdrlogse.stationary_state(case, mass=1)
+    assert pdrlogse.ground_state(case, winding=1, mass=1).energy == pytest.approx(nearest.energy)
+
+
+@pytest.mark.parametrize(("potential", "is_split"), [("r^2/2", False), ("x^2/2 + 0.7*y^2", True)])
+def test_core_that_splits_gets_a_warning(potential, is_split):
+    case = square(40, 6, equation=condensate(30, potential))
+    state = pdrlogse.ground_state(case, winding=2, mass=1)
+    assert any(warning["kind"] == "distance" for warning in state.warnings) == is_split

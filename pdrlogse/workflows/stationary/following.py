@@ -32,6 +32,7 @@ from pdrlogse.workflows.stationary.family import Family
 
 MOST_POINTS = 1000
 BISECTIONS = 10  # of a step, to place a change of stability
+LEAST_SLOPE = 1e-7  # of the first step: its share of the range, over its length
 SHORTEST_JUMP = 1e-3  # a step that is shorter is taken to stay on its branch
 # Shares of the mass at which a branch ends: in the highest modes, and at the edge of the box.
 LARGEST_TAIL, LARGEST_EDGE = 1e-4, 1e-3
@@ -98,12 +99,24 @@ class Follower:
         length = self._record.step
         while True:
             step = self._step(start, length)
+            self._check_departure(step)
             last = self._examined(step.foothold.point)
             if (events := self._events(start, step, last)) is not None:
                 sign = math.copysign(1, step.foothold.tangent.value)
                 self._add([*events, last], sign, step.next_length)
                 return step.foothold
             length = step.length / 3
+
+    def _check_departure(self, step: Step) -> None:
+        record = self._record
+        share = (step.foothold.point.value - record.first) / (record.end - record.first)
+        if len(record.rows) == 1 and share < LEAST_SLOPE * step.length:
+            raise _Ended(
+                "failed",
+                f"No branch leaves the state at {self._place} in that direction. This happens if "
+                "the change breaks a symmetry, as a new potential does under a free soliton. Start "
+                "a little further on.",
+            )
 
     def _step(self, start: Foothold, length: float) -> Step:
         try:

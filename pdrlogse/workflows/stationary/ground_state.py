@@ -11,16 +11,20 @@ from pdrlogse.case.loading import Source, load_case
 from pdrlogse.case.notes import notes_of
 from pdrlogse.case.schema import Case
 from pdrlogse.case.values import whole_argument, words_argument
+from pdrlogse.diagnostics.warnings import RunWarning, warning
 from pdrlogse.inputs.user_fields import NO_USER_FIELDS, ArrayOrFunction, UserFields
+from pdrlogse.runtime.arrays import Array
 from pdrlogse.runtime.parallel import check_agreement, on_root, world
 from pdrlogse.spectral.derivatives import angular_momentum
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spelling import option
 from pdrlogse.stationary.goal import Goal
+from pdrlogse.stationary.hamiltonian import Hamiltonian
 from pdrlogse.stationary.minimiser import Minima
 from pdrlogse.stationary.search import Symmetry, find_lowest, has_sign_or_phase
 from pdrlogse.storage.folder import GROUND_STATE, path_argument
 from pdrlogse.workflows.simulation import warn_of
+from pdrlogse.workflows.stationary.nearest import FAR
 from pdrlogse.workflows.stationary.states import (
     Destination,
     StationaryState,
@@ -29,6 +33,8 @@ from pdrlogse.workflows.stationary.states import (
     positive_argument,
     progress_bar,
 )
+
+SPLIT = 0.03  # the deviation from a round vortex's phase that gets a warning, if its core can split
 
 
 class SearchOptions(NamedTuple):
@@ -110,16 +116,28 @@ def find_ground_state(
         with progress_bar(comm, quiet) as report:
             goal = search.goal._replace(report=report)
             minima = find_lowest(problem, hamiltonian, start.u, symmetry, goal)
-        state, turning = workspace.hold(minima.lowest.at.u), None
+        state, turning, alarms = workspace.hold(minima.lowest.at.u), None, []
         if symmetry.winding:
             spectrum = workspace.fields.spectrum
             turning = angular_momentum(problem.space, state.u, spectrum) / hamiltonian.mass
+            alarms = _of_the_phase(hamiltonian, minima.lowest.at.u, symmetry.winding)
         remarks += _account(minima, problem.grid)
         mu = minima.lowest.chemical_potential(hamiltonian)
-        found = workspace.result(
-            state, minima.lowest, mu, remarks, destination, angular_momentum=turning
-        )
+        found = workspace.result(state, minima.lowest, mu, remarks, destination, alarms, turning)
     return dataclasses.replace(found, other_minima=minima.others)
+
+
+def _of_the_phase(hamiltonian: Hamiltonian, u: Array, winding: int) -> list[RunWarning]:
+    from pdrlogse.stationary.vortex import phase_deviation  # SciPy is slow to import
+
+    deviation = phase_deviation(hamiltonian, u, winding)
+    message = (
+        f"The state differs by {deviation:.0%} from one with the phase of a round vortex of charge "
+        f"{winding}. Its core may have split, or another state of the same energy may be mixed in. "
+        f"Plot it with {option('phase', True)}."
+    )
+    limit = FAR if abs(winding) == 1 else SPLIT
+    return [warning("distance", 0.0, message, "distance", deviation, 0.0)] * (deviation > limit)
 
 
 def _account(minima: Minima, grid: Grid) -> Iterator[str]:
