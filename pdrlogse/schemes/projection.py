@@ -160,11 +160,13 @@ class InvariantProjection:
         """Returns the energy's residual too, relative to its scale."""
         space, delivery, targets, time = self._space, self.delivery, step.targets, step.end
         latest, basis = space.reduce_both(kept, on_modes)
+        combine = self._integrands.combine
 
         def measure(beta1: float, beta2: float) -> Trial:
             nonlocal latest
-            betas, combine = {"beta1": beta1, "beta2": beta2}, self._integrands.combine
-            latest = space.reduce(space.over_points(combine, kept, time=time, u=new.u, **betas))
+            latest = space.reduce(
+                space.over_points(combine, kept, beta1=beta1, beta2=beta2, time=time, u=new.u)
+            )
             return _trial(beta1, beta2, latest, basis.kinetic_energy)
 
         origin = _trial(0.0, 0.0, latest, basis.kinetic_energy)

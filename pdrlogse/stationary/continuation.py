@@ -121,7 +121,8 @@ class Continuation:
         return self._corrected(start, guess, tangent, CUBIC_ERROR * step.length)
 
     def separation(self, a: Point, b: Point) -> float:
-        return math.sqrt(self._inner(a, _difference(a, b), _difference(a, b)))
+        gap = _difference(a, b)
+        return math.sqrt(self._inner(a, gap, gap))
 
     def fold(self, start: Foothold, step: Step) -> Point | None:
         """Where p has its extreme, within a step over which the tangent has turned back."""

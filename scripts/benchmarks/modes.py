@@ -2,7 +2,6 @@
 
 import json
 import time
-from pathlib import Path
 
 from support.processes import command, finish, started
 
@@ -19,18 +18,14 @@ STATES = {"Gausson": ({}, {}), "vortex": ({}, {"winding": 1}), "condensate": (CO
 # The growth of the peak, from after a small problem has loaded every library.
 _PEAK = """
 import json, sys, pdrlogse
-from benchmarks.modes import peak_bytes, state_of
+from benchmarks.memory import resident
+from benchmarks.modes import state_of
 points, modes = json.loads(sys.argv[1])
 pdrlogse.stability(state_of("Gausson", 32), modes=1, quiet=True)
-before = peak_bytes()
+before = resident("VmHWM")
 pdrlogse.stability(state_of("Gausson", points), modes=modes, quiet=True)
-print(peak_bytes() - before)
+print(resident("VmHWM") - before)
 """
-
-
-def peak_bytes() -> int:
-    """getrusage would give the parent's peak, if that is higher."""
-    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
 def state_of(name: str, points: int):

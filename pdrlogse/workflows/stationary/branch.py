@@ -18,9 +18,7 @@ from pdrlogse.inputs.fingerprint import are_alike
 from pdrlogse.inputs.user_fields import NO_USER_FIELDS, ArrayOrFunction, UserFields
 from pdrlogse.runtime.parallel import check_agreement, on_root
 from pdrlogse.spelling import call, option
-from pdrlogse.stationary.continuation import (
-    Point,
-)
+from pdrlogse.stationary.continuation import Point
 from pdrlogse.stationary.goal import Goal
 from pdrlogse.stationary.stability import refuse_unless_conservative
 from pdrlogse.storage.branches import Branch, BranchFolder
