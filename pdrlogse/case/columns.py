@@ -6,6 +6,7 @@ from typing import NamedTuple
 LONGEST = 64
 TAKEN = "pdrlogse has a column of this name; choose another"
 CUT_ERROR = "cut_error"  # only in a run with strips
+ANGULAR_MOMENTUM, ROTATIONAL_ENERGY = "angular_momentum", "rotational_energy"  # with a rotation
 
 # The columns of every run; a test keeps this in step. The terms of the equation add their own.
 _OURS = re.compile(

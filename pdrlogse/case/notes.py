@@ -39,6 +39,8 @@ def without_effect(
             causes["equation.regularization"] = cause
     elif not case.equation.epsilon and case.equation.regularization != "shift":
         causes["equation.regularization"] = "with epsilon = 0 there is none"
+    if case.equation.regularization_degree and case.equation.regularization != "local":
+        causes["equation.regularization_degree"] = "only the local regularization has a degree"
     if case.initial and case.initial.seed is not None and not has_noise(case):
         causes["initial.seed"] = "the initial data have no noise"
     for index, gaussian in enumerate((case.initial and case.initial.gaussians) or ()):
@@ -64,6 +66,8 @@ def left_behind(saved: Case, case: Case, file: str) -> dict[str, str]:
     check("output.snapshot_every", case.output.snapshot_every, *intervals, "time.end")
     widths = default_width(saved), default_width(case)
     leader = "dispersion" if saved.equation.lambda_ == case.equation.lambda_ else "lambda"
+    if saved.equation.dispersion_order != case.equation.dispersion_order:
+        leader = "fractional_order"
     for index, gaussian in enumerate((case.initial and case.initial.gaussians) or ()):
         check(f"initial.gaussians.{index}.width", gaussian.width, *widths, f"equation.{leader}")
     return notes

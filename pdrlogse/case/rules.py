@@ -23,7 +23,9 @@ from pdrlogse.case.values import by_axis
 MOST_SNAPSHOTS = 100_000
 MOST_STEPS = 10**12
 MOST_POWERS, MOST_OBSERVABLES = 16, 64
-EPSILON_RANGE = {"shift": (1e-300, 1e100), "square": (1e-150, 1e100)}
+EPSILON_RANGE = {"shift": (1e-300, 1e100), "square": (1e-150, 1e100), "local": (1e-150, 1e100)}
+LEAST_DEGREE, MOST_DEGREE = 2, 100  # of the local regularization
+FRACTIONAL_RANGE = (0.1, 2.0)
 _GRID_KEYS_BY_AXIS = ("boundaries", "unbounded")
 
 
@@ -33,6 +35,8 @@ def completed(case: Case) -> Case:
     _check_equation(case.equation, len(case.grid.points))
     _check_absorber(case.equation, case.grid)
     _check_scheme(case.scheme, case.equation)
+    _check_fractional_order(case.equation)
+    _check_rotation(case)
     _check_strips(case)
     _check_observables(case.output, len(case.grid.points))
     every = case.output.snapshot_every or default_snapshot_interval(case)
@@ -99,12 +103,63 @@ def _check_equation(equation: EquationSection, dimensions: int) -> None:
             "equation.dispersion",
             f"it must be between 1e-50 and 1e50{fix * (equation.dispersion < 0)}",
         )
+    if not LEAST_DEGREE <= (equation.regularization_degree or LEAST_DEGREE) <= MOST_DEGREE:
+        problem = f"it must be between {LEAST_DEGREE} and {MOST_DEGREE}"
+        raise KeyProblem("equation.regularization_degree", problem)
     if len(equation.powers or ()) > MOST_POWERS:
         raise KeyProblem("equation.powers", f"at most {MOST_POWERS} are allowed")
     for key in equation.sources:
         if key not in equation.file_keys:
             with blaming(f"equation.{key}"):
                 equation.formula(key, dimensions)
+
+
+def _check_fractional_order(equation: EquationSection) -> None:
+    low, high = FRACTIONAL_RANGE
+    if not low <= equation.dispersion_order <= high:
+        raise KeyProblem(
+            "equation.fractional_order",
+            f"it must be between {low:g} and {high:g}; it is the s in (−Δ)^s, so 1 gives the "
+            "Laplacian",
+        )
+    if equation.is_fractional and equation.absorber:
+        raise KeyProblem(
+            "equation.absorber",
+            "it cannot be combined with equation.fractional_order, as the error of its layers is "
+            "known only for the Laplacian; remove it, and widen grid.bounds instead",
+        )
+
+
+def _check_rotation(case: Case) -> None:
+    equation, grid, dimensions = case.equation, case.grid, len(case.grid.points)
+    if not equation.rotation:
+        return
+    key = "equation.rotation"
+    if dimensions == 1:
+        raise KeyProblem(key, "it turns the plane of x and y, so it needs a 2-D or 3-D grid")
+    if abs(equation.rotation) > 1e50:
+        raise KeyProblem(key, "it must be between -1e50 and 1e50")
+    must_fade = f"with {key}, the field must fade towards the edges in x and y"
+    if set(by_axis(grid.boundaries, dimensions)[:2]) != {"periodic"}:
+        fix = "make them periodic, and put any wall into equation.potential"
+        raise KeyProblem("grid.boundaries", f"{must_fade}; {fix}")
+    if False in grid.unbounded_by_axis[:2]:
+        raise KeyProblem("grid.unbounded", f"{must_fade}, so it cannot be false there")
+    if any(equation.layer_widths(dimensions)[:2]):
+        raise KeyProblem(
+            "equation.absorber",
+            f"layers in x or y cannot be combined with {key}, as their error is known only in a "
+            "frame at rest; remove them, and widen grid.bounds instead",
+        )
+    if equation.is_fractional and SCHEMES[case.scheme.name].is_splitting:
+        raise KeyProblem(
+            "scheme.name",
+            f"{case.scheme.name} cannot take {key} together with equation.fractional_order; use "
+            "svm4 or etd4",
+        )
+    for name in case.output.observables or ():
+        if name.lower() in (columns.ANGULAR_MOMENTUM, columns.ROTATIONAL_ENERGY):
+            raise KeyProblem(f"output.observables.{name}", f"with {key}, {columns.TAKEN}")
 
 
 def _check_absorber(equation: EquationSection, grid: GridSection) -> None:
@@ -136,6 +191,12 @@ def _check_strips(case: Case) -> None:
     if case.grid.strips == 1:
         return
     scheme, whole = case.scheme, "or set grid.strips = 1"
+    if case.equation.is_fractional:
+        problem = "equation.fractional_order is not local, so it needs the whole box"
+        raise KeyProblem("grid.strips", f"{problem}; set grid.strips = 1")
+    if case.equation.rotation:
+        problem = "equation.rotation needs transforms along all of x"
+        raise KeyProblem("grid.strips", f"{problem}; set grid.strips = 1")
     if not SCHEMES[scheme.name].takes_strips:
         problem = f"{scheme.name} cannot take grid.strips; use svm4, etd4 or split4, {whole}"
         raise KeyProblem("scheme.name", problem)

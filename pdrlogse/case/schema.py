@@ -65,7 +65,10 @@ class EquationSection(FormulaSection):
     epsilon: NotNegative
     dispersion: Number = 1.0
     potential: ExpressionText | None = None
-    regularization: Annotated[Literal["shift", "square"], Word] = "shift"
+    regularization: Annotated[Literal["shift", "square", "local"], Word] = "shift"
+    regularization_degree: Count | None = None
+    fractional_order: Number | None = None
+    rotation: Number | None = None
     powers: Annotated[tuple[Power, ...], Listed] | None = None
     absorber: Absorber | None = None
 
@@ -86,6 +89,15 @@ class EquationSection(FormulaSection):
     @property
     def file_keys(self) -> list[str]:
         return [key for key, text in self.sources.items() if split_array_name(text)]
+
+    @property
+    def dispersion_order(self) -> float:
+        """s, which is 1 for the Laplacian."""
+        return 1.0 if self.fractional_order is None else self.fractional_order
+
+    @property
+    def is_fractional(self) -> bool:
+        return self.dispersion_order != 1
 
     @property
     def potential_is_file(self) -> bool:
@@ -264,9 +276,12 @@ def problem_formulas(case: Case) -> list[Expression]:
 
 
 def default_width(case: Case) -> float:
-    """That of the Gausson."""
+    """(α/|λ|)^(1/2s), which for s = 1 is that of the Gausson."""
     strength, dispersion = abs(case.equation.lambda_), case.equation.dispersion
-    return 1 / math.sqrt(strength / dispersion or 1)
+    width = 1 / math.sqrt(strength / dispersion or 1)
+    if case.equation.is_fractional:  # within these bounds the power cannot overflow
+        return float(min(max(width, 1e-30), 1e30) ** (1 / case.equation.dispersion_order))
+    return width
 
 
 def is_driven(case: Case) -> bool:

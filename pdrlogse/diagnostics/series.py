@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pdrlogse.case.columns import CUT_ERROR
+from pdrlogse.case.columns import ANGULAR_MOMENTUM, CUT_ERROR, ROTATIONAL_ENERGY
 from pdrlogse.case.expressions import AXES
 from pdrlogse.runtime.arrays import Array, RealArray
 from pdrlogse.schemes.doubling import Error
@@ -70,6 +70,8 @@ class Series:
             widths[f"width_{name}"] = np.sqrt(np.maximum(density.second / mass - center**2, 0))
             momenta[momentum_column(name)] = mass * (spectrum.momentum / modes.mass)
         only_part = dict.fromkeys(self._problem.equation.energy_columns, points.local_energy)
+        of_rotation = self._of_rotation()
+        other_energy = points.local_energy + of_rotation.get(ROTATIONAL_ENERGY, 0)
         return {
             "step": self.step,
             "time": self.time,
@@ -86,8 +88,9 @@ class Series:
             "phase_per_step": self.phase_per_step,
             "spectral_tail": self.spectral_tail,
             "edge_mass": self.edge_mass,
-            "kinetic_energy": self.energy - points.local_energy,
+            "kinetic_energy": self.energy - other_energy,
             **(points.energy_parts or only_part),
+            **of_rotation,
             **widths,
             **self._balances(),
             **({CUT_ERROR: self.cut_error} if self._problem.decomposition.strips else {}),
@@ -120,6 +123,12 @@ class Series:
             Error(*self._repeated([*zip(*one, strict=True)], 1)) for one in (totals, rates)
         )
         return np.asarray(np.hypot(*total.plus(since, rate)))
+
+    def _of_rotation(self) -> Columns:
+        if not (rotation := self._problem.equation.rotation):
+            return {}
+        turning = self._results.measured.angular_momentum
+        return {ROTATIONAL_ENERGY: -rotation.angular_velocity * turning, ANGULAR_MOMENTUM: turning}
 
     def _balances(self) -> Columns:
         if not self._states[-1].balance:

@@ -1,20 +1,37 @@
-"""The term −αΔu, which is local in the modes: the frequency α|k|², and the energy α|k|² |û|²."""
+"""The term α(−Δ)^s u, which is local in the modes. Their frequency is α|k|^(2s)."""
 
 import math
 
-from pdrlogse.formulas.functions import cis
-from pdrlogse.formulas.values import Complex, Parameter, Real, real
+from pdrlogse.case.schema import EquationSection
+from pdrlogse.formulas.functions import cis, exp, log_from_zero
+from pdrlogse.formulas.values import Complex, Parameter, Real, real, sqrt, where
 from pdrlogse.spectral.grid import Grid
-from pdrlogse.spectral.sites import Mode, Point
+from pdrlogse.spectral.sites import AxisMode, Mode, Point
 
 
 class Dispersion:
-    def __init__(self, coefficient: float) -> None:
-        self.coefficient = coefficient
-        self._factor = real(1) if coefficient == 1 else Parameter(coefficient)
+    def __init__(self, section: EquationSection) -> None:
+        self.coefficient, self.order = section.dispersion, section.dispersion_order
+        self._factor = real(1) if self.coefficient == 1 else Parameter(self.coefficient)
+        self._order = Parameter(self.order)
+
+    @property
+    def is_fractional(self) -> bool:
+        return self.order != 1
 
     def frequency(self, mode: Mode) -> Real:
-        return self._factor * mode.k2
+        if self.order in (0.5, 1):
+            return self._factor * (sqrt(mode.k2) if self.is_fractional else mode.k2)
+        power = exp(self._order * log_from_zero(mode.k2))
+        return self._factor * where(mode.k2 > 0, power, real(0))
+
+    def frequency_along(self, mode: AxisMode) -> Real:
+        """The share of one axis. The frequency is a sum of such shares only for s = 1."""
+        assert not self.is_fractional
+        return self._factor * (mode.wavenumber * mode.wavenumber)
+
+    def frequency_at(self, wavenumber: float) -> float:
+        return float(self.coefficient * wavenumber ** (2 * self.order))
 
     def overlap_potential(self, point: Point) -> Real | None:
         """On strips, the energy of the modes is too large by the integral of this times ρ."""
@@ -22,8 +39,11 @@ class Dispersion:
         return None if gradients is None else self._factor * gradients
 
     def highest_frequency(self, grid: Grid) -> float:
-        return self.coefficient * sum((math.pi / basis.spacing) ** 2 for basis in grid.bases)
+        k2 = sum((math.pi / basis.spacing) ** 2 for basis in grid.bases)
+        return float(self.coefficient * k2**self.order)
 
     def flow(self, mode: Mode, duration: Real, times: Complex | float = 1) -> Complex:
-        """e^{−itα|k|²}, by which this term alone would turn a mode, and a factor for all modes."""
+        """e^{−it·frequency}, by which this term alone turns a mode, and a factor for all modes."""
+        if self.is_fractional:
+            return cis(-duration * self.frequency(mode)) * times
         return mode.separable(lambda k2: cis(-duration * self._factor * k2), times)

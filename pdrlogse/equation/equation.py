@@ -1,4 +1,4 @@
-"""The equation  i u_t = −αΔu + f(u),  with f(u)/u summed over the local terms."""
+"""The equation  i u_t = α(−Δ)^s u − ΩLu + f(u),  with f(u)/u summed over the local terms."""
 
 import importlib
 import pkgutil
@@ -8,6 +8,7 @@ from pdrlogse.case.columns import TAKEN
 from pdrlogse.case.schema import Case
 from pdrlogse.equation import terms
 from pdrlogse.equation.dispersion import Dispersion
+from pdrlogse.equation.rotation import Rotation
 from pdrlogse.equation.term import Conserved, GaussianForm, Local, LocalTerm, Setting, Stiffness
 from pdrlogse.errors import InputError
 from pdrlogse.formulas.values import Complex, Real, abs2, real, total
@@ -30,7 +31,8 @@ class Equation:
     """The terms of a case. `sampled` has the arrays that they asked for, by their keys."""
 
     def __init__(self, case: Case, setting: Setting) -> None:
-        self.dispersion = Dispersion(case.equation.dispersion)
+        self.dispersion = Dispersion(case.equation)
+        self.rotation = Rotation(case.equation.rotation) if case.equation.rotation else None
         sampled: dict[str, Array] = {}
         self.sampled = sampled
         self.terms: list[LocalTerm] = []
@@ -93,7 +95,7 @@ class Equation:
     def on_gaussians(self) -> GaussianForm | None:
         """None if any term rules out the exact Gaussian solutions."""
         forms = [form for term in self.terms if (form := term.on_gaussians())]
-        if len(forms) < len(self.terms):
+        if len(forms) < len(self.terms) or self.rotation or self.dispersion.is_fractional:
             return None
         return GaussianForm(sum(form.strength for form in forms), sum(form.trap for form in forms))
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from pdrlogse.equation.equation import Equation, LocalEnergy
 from pdrlogse.equation.invariants import Invariants
-from pdrlogse.formulas.values import Complex, Real, abs2
+from pdrlogse.formulas.values import Complex, Real, abs2, real, where
 from pdrlogse.spectral.sites import Mode, Point
 from pdrlogse.spectral.strips import damping_profile
 
@@ -35,12 +35,15 @@ class PointIntegrals(NamedTuple):
     peak_density: float  # on this rank alone
     axes: tuple[DensityMoments, ...]
 
-    def invariants(self, kinetic_energy: float) -> Invariants:
-        """From the kinetic energy of the modes."""
+    def invariants(self, kinetic_energy: float, rotational: float | None = None) -> Invariants:
+        """From the kinetic energy of the modes, and the energy of any rotation."""
         energy_scale = abs(kinetic_energy) + self.local_energy_scale
         if self.overlap_energy:
             kinetic_energy -= self.overlap_energy
-        return Invariants(self.mass, kinetic_energy + self.local_energy, energy_scale)
+        energy = kinetic_energy + self.local_energy
+        if rotational is not None:
+            energy, energy_scale = energy + rotational, energy_scale + abs(rotational)
+        return Invariants(self.mass, energy, energy_scale)
 
 
 class SpectralMoments(NamedTuple):
@@ -56,13 +59,14 @@ class ModeIntegrals(NamedTuple):
 
     mass: float
     kinetic_energy: float
-    frequency_squared: float  # Σ (α|k|²)² |û|²
+    frequency_squared: float  # Σ ω² |û|², with the frequency ω of the dispersion
     axes: tuple[SpectralMoments, ...]
     damped_mass: float | None  # on strips, that of û times the profile of their damping
+    uniform_mass: float | None  # with a fractional dispersion, that of the mode k = 0
 
     @property
     def frequency(self) -> float:
-        """The root mean square of α|k|²."""
+        """The root mean square of ω."""
         return math.sqrt(self.frequency_squared / self.mass)
 
 
@@ -70,6 +74,21 @@ class Measurement(NamedTuple):
     invariants: Invariants
     points: PointIntegrals
     modes: ModeIntegrals
+    angular_momentum: float | None = None  # in a rotating frame
+
+    @classmethod
+    def of(
+        cls,
+        equation: Equation,
+        points: PointIntegrals,
+        modes: ModeIntegrals,
+        kinetic_energy: float,
+        angular_momentum: float | None,
+    ) -> "Measurement":
+        rotational = None
+        if equation.rotation and angular_momentum is not None:
+            rotational = equation.rotation.energy(angular_momentum)
+        return cls(points.invariants(kinetic_energy, rotational), points, modes, angular_momentum)
 
 
 def measure_point(point: Point, equation: Equation, u: Complex, time: Real) -> PointIntegrals:
@@ -117,10 +136,12 @@ def measure_mode(mode: Mode, equation: Equation, spectrum: Complex) -> ModeInteg
         )
 
     profile = mode.along_axis(0, damping_profile(mode.grid.bases[0])) if mode.is_of_strip else None
+    uniform = where(mode.k2 > 0, real(0), power)
     return ModeIntegrals(
         mass=mode.integral(power),
         kinetic_energy=mode.integral(kinetic),
         frequency_squared=mode.integral(frequency * kinetic),
         axes=tuple(map(moments, range(len(mode.grid.points)))),
         damped_mass=None if profile is None else mode.integral(profile * profile * power),
+        uniform_mass=mode.integral(uniform) if equation.dispersion.is_fractional else None,
     )

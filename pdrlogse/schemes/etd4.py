@@ -9,6 +9,7 @@ It works in the frame that turns at μ = E₀/M₀. With z = −iτ(|k|² − μ
     g₄ = g(c)        v̂ = e^{−iμτ} [φ₀û + (φ₁ − 3φ₂ + 4φ₃)g₁ + (2φ₂ − 4φ₃)(g₂ + g₃) + (4φ₃ − φ₂)g₄]
 
 and the invariant projection, along R̂₁ = e^{−iμτ} ((|k|² − μ)ĉ + f̂(c)) / (1 + τ|k|²) and R₂ = v.
+In a rotating frame, f includes −ΩLu.
 """
 
 import math
@@ -86,7 +87,7 @@ class Krogstad(ConservingScheme):
     def candidate(self, now: StepResult, new: Fields, step: Step) -> Launch[Any]:
         space, spare, middle = self.space, self.projection.r1, step.time + step.tau / 2
         u, frame = now.fields.spectrum, {"tau": step.tau, "mu": step.targets.mean_frequency}
-        sent = self.discretization.send_nonlinear_term(now.fields.u, step.time)
+        sent = self.discretization.send_explicit_terms(now.fields.u, u, step.time)
         sent = space.over_modes(self._first_stage, sent, u=u, g1=spare, **frame)
         sent = space.over_points(self._send_f, sent, time=middle)
         sent = space.over_modes(self._second_stage, sent, u=u, g1=spare, g2=self._work, **frame)
@@ -99,20 +100,21 @@ class Krogstad(ConservingScheme):
             self._result, sent, c=spare, known=self._work, v=new.spectrum, **frame
         )
 
-    def _send_f(self, point: Point, stage: Complex, time: Real) -> None:
-        point.send(f=self.equation.nonlinear_term(point, stage, time))
+    def _send_f(self, point: Point, time: Real, **sent: list[Complex]) -> None:
+        (f,) = self.discretization.explicit_terms(point, [time], **sent)
+        point.send(f=f)
 
     def _first_stage(
         self, mode: Mode, f: Complex, u: Complex, g1: Output, tau: Real, mu: Real
     ) -> None:
         g1.set(g := _increment(tau, f))
-        mode.send(stage=self._phi(mode, tau / 2, mu).first_stage(u, g))
+        self.discretization.send_stages(mode, [self._phi(mode, tau / 2, mu).first_stage(u, g)])
 
     def _second_stage(
         self, mode: Mode, f: Complex, u: Complex, g1: Complex, g2: Output, tau: Real, mu: Real
     ) -> None:
         g2.set(g := _increment(tau, f))
-        mode.send(stage=self._phi(mode, tau / 2, mu).second_stage(u, g1, g))
+        self.discretization.send_stages(mode, [self._phi(mode, tau / 2, mu).second_stage(u, g1, g)])
 
     def _third_stage(
         self,
@@ -128,7 +130,7 @@ class Krogstad(ConservingScheme):
         g1, g2, g3 = g1_then_c.old, g2_then_v.old, _increment(tau, f)
         g1_then_c.set(c := phi.third_stage(u, g1, g3))
         g2_then_v.set(phi.known_part(u, g1, g2, g3))
-        mode.send(stage=c)
+        self.discretization.send_stages(mode, [c])
 
     def _result(
         self, mode: Mode, f: Complex, c: Complex, known: Complex, v: Output, tau: Real, mu: Real

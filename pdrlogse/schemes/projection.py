@@ -1,15 +1,16 @@
 """The invariant projection: from a scheme's result v, the field v + β₁R₁ + β₂R₂ that conserves.
 
-R₁ and R₂ are the correction basis. Mass and kinetic energy are quadratics in β, known from Parseval
-sums. Only the local energy needs a pass over the grid for each trial of the search. If the best
-trial misses by little more than round-off, a second search along the smoothed gradient closes the
-gap; a wider miss is reported.
+R₁ and R₂ are the correction basis. Mass, kinetic energy and angular momentum are quadratics in β,
+known from Parseval sums. Only the local energy needs a pass over the grid for each trial of the
+search. If the best trial misses by little more than round-off, a second search along the smoothed
+gradient closes the gap; a wider miss is reported.
 
 Schemes pass R₁ − μR₂ for R₁, with μ = E₀/M₀. It spans the same space, and as μ is the frequency
 of a stationary state, the part of R₁ that matters does not drown in the round-off of the sums.
 """
 
-from typing import NamedTuple
+import operator
+from typing import Any, NamedTuple, Self
 
 from pdrlogse.equation.discretization import Discretization
 from pdrlogse.equation.equation import Equation
@@ -21,13 +22,14 @@ from pdrlogse.equation.measurement import (
     measure_mode,
     point_integrals,
 )
+from pdrlogse.equation.rotation import integrate_shares, share_of_angular_momentum
 from pdrlogse.formulas.scalars import sqrt
 from pdrlogse.formulas.values import Complex, Real, dot, real
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes.base import Fields, Step, StepResult
 from pdrlogse.schemes.delivery import Delivery
 from pdrlogse.schemes.search import TOLERANCE, BetaSearch, Quadratic, Trial
-from pdrlogse.spectral.sites import Mode, Output, Point
+from pdrlogse.spectral.sites import AxisMode, Mode, Output, Point, Site
 from pdrlogse.spectral.space import Launch
 
 NEAR_MISS = 1e-13
@@ -54,19 +56,10 @@ class _Integrands:
     def integrate_basis(
         self, mode: Mode, v: Complex, r1: Complex, r2: Complex | None = None
     ) -> _BasisIntegrals:
-        def quadratic(weight: Real) -> Quadratic:
-            def product(a: Complex, b: Complex) -> float:
-                return mode.integral(weight * dot(a, b))
-
-            v_v, v_r1, r1_r1 = product(v, v), product(v, r1), product(r1, r1)
-            if r2 is None:
-                return Quadratic(v_v, v_r1, v_r2=v_v, r1_r1=r1_r1, r1_r2=v_r1, r2_r2=v_v)
-            return Quadratic(v_v, v_r1, product(v, r2), r1_r1, product(r1, r2), product(r2, r2))
-
         return _BasisIntegrals(
             of_v=measure_mode(mode, self._equation, v),
-            mass=quadratic(real(1)),
-            kinetic_energy=quadratic(self._equation.dispersion.frequency(mode)),
+            mass=_quadratic(mode, real(1), v, r1, r2),
+            kinetic_energy=_quadratic(mode, self._equation.dispersion.frequency(mode), v, r1, r2),
         )
 
     def measure_v(
@@ -121,6 +114,16 @@ class InvariantProjection:
             mode.write(self.r1, r1)
         return integrals
 
+    def send_gradient_basis(self, new: Fields, step: Step, alpha: float) -> Launch[Any]:
+        """From u and û in `new`: v = R₂ = u, and R₁ = (α − Δ)⁻¹(δE/δū − μu). Collective."""
+        return self._space.over_modes(
+            self._gradient_basis,
+            self._discretization.send_explicit_terms(new.u, new.spectrum, step.end),
+            spectrum=new.spectrum,
+            mu=step.targets.mean_frequency,
+            alpha=alpha,
+        )
+
     def solve(
         self,
         on_points: Launch[_TrialIntegrals],
@@ -133,16 +136,11 @@ class InvariantProjection:
         first, miss = self._search(on_points, on_modes, new, step, r2)
         if not TOLERANCE < miss < NEAR_MISS:
             return first
-        # v = R₂ = u and R₁ = (α − Δ)⁻¹(−Δu + f(u) − μu): the way down for smooth errors too.
         if not self.delivery.carries_spectrum:
             self._discretization.transform(new.u, new.spectrum)
-        sent = self._space.over_modes(
-            self._gradient_basis,
-            self._discretization.send_nonlinear_term(new.u, step.end),
-            spectrum=new.spectrum,
-            mu=step.targets.mean_frequency,
-            alpha=2 * step.targets.energy_scale / step.targets.mass or 1.0,
-        )
+        # So smooth a gradient is the way down for smooth errors too.
+        alpha = 2 * step.targets.energy_scale / step.targets.mass or 1.0
+        sent = self.send_gradient_basis(new, step, alpha)
         second, _ = self._search(*self.delivery.receive(sent, step.end), new, step, None)
         return second._replace(
             iterations=first.iterations + second.iterations,
@@ -160,16 +158,20 @@ class InvariantProjection:
         """Returns the energy's residual too, relative to its scale."""
         space, delivery, targets, time = self._space, self.delivery, step.targets, step.end
         latest, basis = space.reduce_both(kept, on_modes)
-        combine = self._integrands.combine
+        combine, equation, angular = self._integrands.combine, self._equation, None
+        if equation.rotation:
+            shares = integrate_shares(space, _integrate_angular_momentum, kept)
+            angular = Quadratic(*map(operator.add, *shares))
+        forms = _EnergyForms.of(equation, basis.kinetic_energy, angular)
 
         def measure(beta1: float, beta2: float) -> Trial:
             nonlocal latest
             latest = space.reduce(
                 space.over_points(combine, kept, beta1=beta1, beta2=beta2, time=time, u=new.u)
             )
-            return _trial(beta1, beta2, latest, basis.kinetic_energy)
+            return forms.trial(beta1, beta2, latest)
 
-        origin = _trial(0.0, 0.0, latest, basis.kinetic_energy)
+        origin = forms.trial(0.0, 0.0, latest)
         search = BetaSearch(origin, basis.mass, measure, targets.mass, targets.energy)
         best = search.run()
         beta1, beta2 = best.beta1, best.beta2
@@ -181,7 +183,8 @@ class InvariantProjection:
             space.over_modes(_correct, u=new.spectrum, beta1=beta1, beta2=beta2, r1=self.r1, r2=r2)
 
         invariants = Invariants(best.mass, best.energy, best.energy_scale)
-        measured = Measurement(invariants, latest.of_u, basis.of_v)
+        angular_momentum = angular.u_u(beta1, beta2) if angular else None
+        measured = Measurement(invariants, latest.of_u, basis.of_v, angular_momentum)
         correction = sqrt(abs(basis.mass.norm2_of_correction(beta1, beta2)) / targets.mass)
         miss = search.miss(best) / (best.energy_scale or targets.mass)
         iterations, solved = search.trials, miss <= 4 * TOLERANCE
@@ -195,11 +198,44 @@ class InvariantProjection:
         return self.send_basis(mode, spectrum, v=u, r1=gradient)
 
 
-def _trial(beta1: float, beta2: float, integrals: _TrialIntegrals, kinetic: Quadratic) -> Trial:
-    mass, energy, energy_scale = integrals.of_u.invariants(kinetic.u_u(beta1, beta2))
-    d_by_beta1 = integrals.local_energy_by_beta1 + 2 * kinetic.u_r1(beta1, beta2)
-    d_by_beta2 = integrals.local_energy_by_beta2 + 2 * kinetic.u_r2(beta1, beta2)
-    return Trial(beta1, beta2, mass, energy, energy_scale, d_by_beta1, d_by_beta2)
+class _EnergyForms(NamedTuple):
+    """The parts of the energy that are quadratics in β."""
+
+    kinetic: Quadratic
+    rotational: Quadratic | None
+
+    @classmethod
+    def of(cls, equation: Equation, kinetic: Quadratic, angular: Quadratic | None) -> Self:
+        if not (equation.rotation and angular):
+            return cls(kinetic, None)
+        return cls(kinetic, Quadratic(*map(equation.rotation.energy, angular)))
+
+    def trial(self, beta1: float, beta2: float, integrals: _TrialIntegrals) -> Trial:
+        kinetic, rotational = self
+        of_rotation = rotational.u_u(beta1, beta2) if rotational else None
+        mass, energy, scale = integrals.of_u.invariants(kinetic.u_u(beta1, beta2), of_rotation)
+        d_by_beta1 = integrals.local_energy_by_beta1 + 2 * kinetic.u_r1(beta1, beta2)
+        d_by_beta2 = integrals.local_energy_by_beta2 + 2 * kinetic.u_r2(beta1, beta2)
+        if rotational:
+            d_by_beta1 += 2 * rotational.u_r1(beta1, beta2)
+            d_by_beta2 += 2 * rotational.u_r2(beta1, beta2)
+        return Trial(beta1, beta2, mass, energy, scale, d_by_beta1, d_by_beta2)
+
+
+def _quadratic(site: Site, weight: Real, v: Complex, r1: Complex, r2: Complex | None) -> Quadratic:
+    def product(a: Complex, b: Complex) -> float:
+        return site.integral(weight * dot(a, b))
+
+    v_v, v_r1, r1_r1 = product(v, v), product(v, r1), product(r1, r1)
+    if r2 is None:
+        return Quadratic(v_v, v_r1, v_r2=v_v, r1_r1=r1_r1, r1_r2=v_r1, r2_r2=v_v)
+    return Quadratic(v_v, v_r1, product(v, r2), r1_r1, product(r1, r2), product(r2, r2))
+
+
+def _integrate_angular_momentum(
+    mode: AxisMode, v: Complex, r1: Complex, r2: Complex | None = None
+) -> Quadratic:
+    return _quadratic(mode, share_of_angular_momentum(mode), v, r1, r2)
 
 
 def _take_v(_point: Point, u: Output, v: Complex, **_basis: Complex) -> None:

@@ -5,6 +5,7 @@ A scheme's result v is scaled to the mass of t = 0, if that is constant, and els
 
 import math
 from functools import partial
+from typing import Any
 
 from pdrlogse.equation.discretization import Discretization
 from pdrlogse.equation.equation import Equation
@@ -15,6 +16,7 @@ from pdrlogse.equation.measurement import (
     measure_mode,
     measure_point,
 )
+from pdrlogse.equation.rotation import angular_momentum_of
 from pdrlogse.formulas.values import Complex, Real, abs2
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes.base import Fields, Step, StepResult
@@ -37,6 +39,9 @@ class Rescaling:
     ) -> object:
         return self.delivery.send(mode, spectrum, v=v)
 
+    def send_gradient_basis(self, new: Fields, step: Step, alpha: float) -> Launch[Any]:
+        return self._space.over_modes(self._send_v, spectrum=new.spectrum)
+
     def solve(
         self,
         kept: Launch[float],
@@ -51,10 +56,17 @@ class Rescaling:
             factor = math.sqrt(step.targets.mass / mass)
             if self.delivery.carries_spectrum:
                 space.over_modes(_scale, u=new.spectrum, factor=factor)
+        angular_momentum = None
+        if self._equation.rotation:
+            angular_momentum = factor**2 * angular_momentum_of(space, kept)
         taken = space.over_points(self._take, kept, factor=factor, time=step.end, u=new.u)
         points = space.reduce(taken)
-        measured = Measurement(points.invariants(factor**2 * modes.kinetic_energy), points, modes)
+        kinetic_energy = factor**2 * modes.kinetic_energy
+        measured = Measurement.of(self._equation, points, modes, kinetic_energy, angular_momentum)
         return StepResult(new, measured, step.tau, correction=abs(factor - 1))
+
+    def _send_v(self, mode: Mode, spectrum: Output) -> object:
+        return self.delivery.send(mode, spectrum, v=spectrum.old)
 
     def _take(
         self, point: Point, v: Complex, factor: Real, time: Real, u: Output

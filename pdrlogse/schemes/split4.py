@@ -2,7 +2,8 @@
 
 It is the palindrome a₁b₁a₂b₂a₃b₃a₄b₃a₃b₂a₂b₁a₁ (a: linear), and then the invariant projection.
 With w the field before the last linear flow S, the result v = Sw is corrected along
-R₁ = S(−Δw + f(w)), which is δE/δū to first order in τ, and R₂ = v.
+R₁ = S(−Δw + f(w)), which is δE/δū to first order in τ, and R₂ = v. In a rotating frame S
+does not pass through the modes, so R₁ is made from v itself.
 """
 
 from typing import Any
@@ -32,6 +33,10 @@ class BlanesMoan(Splitting, ConservingScheme):
     nonlinear = (*_B, 0.5 - sum(_B), 0.5 - sum(_B), *_B[::-1])
 
     def candidate(self, now: StepResult, new: Fields, step: Step) -> Launch[Any]:
+        if self.equation.rotation:
+            self.all_flows(now, new, step)
+            self.discretization.transform(new.u, new.spectrum)
+            return self.projection.send_gradient_basis(new, step, alpha=1 / step.tau)
         return self.space.over_modes(
             self._last_flow,
             self.all_but_the_last_flow(now, step, self._nonlinear_flow_and_term),

@@ -8,7 +8,7 @@ With a Gauss tableau (A, b) of s stages, z = τ|k|² and wᵀ = bᵀ(I + izA)⁻
 
 For R₁ we take R₁ − μR₂, as `projection.py` explains. The order is min(2s, K + 1). The
 extrapolated start, which is not in the paper, takes the first f̂(U) from the polynomial through
-those of the step before, for the order min(2s, K + s).
+those of the step before, for the order min(2s, K + s). In a rotating frame, f includes −ΩLu.
 """
 
 import functools
@@ -78,7 +78,7 @@ class Svm(ConservingScheme):
             )
         else:
             sweeps = max(self._sweeps, self.order - 1)
-            f = self.discretization.send_nonlinear_term(now.fields.u, step.time)
+            f = self.discretization.send_explicit_terms(now.fields.u, u, step.time)
             sweep = functools.partial(space.over_modes, self._first_sweep, f)
         for _ in range(sweeps - 1):
             f_stages = space.over_points(
@@ -93,7 +93,7 @@ class Svm(ConservingScheme):
     ) -> None:
         z = tau * self.equation.dispersion.frequency(mode)
         stages = self._tableau.stages(z, tau, u, f_stages)
-        mode.send(stages=stages)
+        self.discretization.send_stages(mode, stages)
         if r2:
             r2.set(self._tableau.weighted(z, stages))
 
@@ -114,11 +114,9 @@ class Svm(ConservingScheme):
         f_stages = [gauss.combined(row, last_f_stages) / mode.grid_size for row in extrapolation]
         self._sweep(mode, f_stages, u, tau, r2)
 
-    def _send_f_stages(self, point: Point, stages: list[Complex], time: Real, tau: Real) -> None:
-        at_nodes = zip(stages, self._tableau.c, strict=True)
-        point.send(
-            f_stages=[self.equation.nonlinear_term(point, u, time + tau * c) for u, c in at_nodes]
-        )
+    def _send_f_stages(self, point: Point, time: Real, tau: Real, **sent: list[Complex]) -> None:
+        times = [time + tau * c for c in self._tableau.c]
+        point.send(f_stages=self.discretization.explicit_terms(point, times, **sent))
 
     def _correction(
         self,

@@ -1,9 +1,9 @@
 """The mass and the energy that a driven or lossy equation has been given so far.
 
 Let W be the complex potential of the terms that break an invariant, P their energy, and
-K = E − P, with δK/δū = (−αΔ + g) u. Then
+K = E − P, with δK/δū = (D + g) u, where D is the dispersion and any rotation. Then
 
-    dM/dt = 2 ∫ ρ Im W        dK/dt = 2 Im ⟨−αΔu, Wu⟩ + 2 ∫ g ρ Im W
+    dM/dt = 2 ∫ ρ Im W        dK/dt = 2 Im ⟨Du, Wu⟩ + 2 ∫ g ρ Im W
 
 For a real W this is dE/dt = ∫ ρ ∂W/∂t, in a form that also holds where W jumps. The rates are
 measured after each step, and integrated by polynomials through the last few.
@@ -18,11 +18,13 @@ import operator
 from typing import NamedTuple
 
 from pdrlogse.equation.discretization import Discretization
+from pdrlogse.equation.rotation import integrate_shares, share_of_angular_momentum
+from pdrlogse.equation.term import Local
 from pdrlogse.formulas.values import Complex, Real, dot, real, total
 from pdrlogse.runtime.arrays import ComplexArray
 from pdrlogse.schemes import gauss
 from pdrlogse.schemes.base import StepResult
-from pdrlogse.spectral.sites import Mode, Point
+from pdrlogse.spectral.sites import AxisMode, Mode, Point
 
 WINDOW = 6  # of samples
 MOST_AMPLIFICATION = 3  # of an error in the samples. Equal steps have up to 2.4.
@@ -136,17 +138,30 @@ class RateMeter:
         on_points = self._space.over_points(self._at_point, u=result.fields.u, time=time)
         on_modes = self._space.over_modes(self._at_mode, on_points, u=spectrum)
         local, kinetic = self._space.reduce_both(on_points, on_modes)
+        if rotation := self._equation.rotation:
+            kept = self._space.over_points(self._keep_both, u=result.fields.u, time=time)
+            kinetic += rotation.energy(sum(integrate_shares(self._space, _torque, kept)))
         # P is taken from the step's own measurement: if W jumps just now, both are on one side.
         driven_energy = result.measured.points.driven_energy or 0.0
         return Rates(time, local.mass, local.energy + kinetic, driven_energy)
 
     def _at_point(self, point: Point, u: Complex, time: Real) -> _LocalRates:
         here = self._equation.local(point, u, time)
-        w = total(Complex(term.effective_potential(here), term.gain(here)) for term in self._driven)
+        w = self._driving_potential(here)
         slopes = (term.effective_potential(here) + term.potential_offset for term in self._others)
         gain = 2 * w.imag * here.density
         point.send(wu=point.owned(w * u))
         return _LocalRates(point.integral(gain), point.integral(total([real(0), *slopes]) * gain))
 
+    def _keep_both(self, point: Point, u: Complex, time: Real) -> None:
+        point.keep(u=u, wu=self._driving_potential(self._equation.local(point, u, time)) * u)
+
+    def _driving_potential(self, here: Local) -> Complex:
+        return total(Complex(one.effective_potential(here), one.gain(here)) for one in self._driven)
+
     def _at_mode(self, mode: Mode, wu: Complex, u: Complex) -> float:
         return mode.integral(2 * self._equation.dispersion.frequency(mode) * dot(1j * u, wu))
+
+
+def _torque(mode: AxisMode, u: Complex, wu: Complex) -> float:
+    return mode.integral(2 * share_of_angular_momentum(mode) * dot(1j * u, wu))

@@ -8,12 +8,14 @@ from pdrlogse.case.schema import Case
 OVERHEAD_POINTS = 64  # a step costs as much as this many points more
 # An adaptive step is taken once whole and once in halves.
 ADAPTIVE_FACTOR = 3
+ROTATING_FACTOR = 2
 
 
 def step_cost(case: Case) -> float:
     """In units of the time that one FFT takes for one point."""
     scheme = case.scheme
     transforms = SCHEMES[scheme.name].transforms + 2 * scheme.stages * (scheme.sweeps or 0)
+    transforms *= ROTATING_FACTOR if case.equation.rotation else 1
     return transforms * (math.prod(case.grid.points) + OVERHEAD_POINTS)
 
 

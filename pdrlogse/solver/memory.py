@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 from pdrlogse.case.schema import Case, is_driven
 from pdrlogse.case.switches import switches_of
+from pdrlogse.equation.discretization import FIELDS_OF_A_ROTATING_STAGE
 from pdrlogse.errors import InputError
 from pdrlogse.runtime.machine import available_memory
 from pdrlogse.runtime.parallel import node_of, together
@@ -39,7 +40,10 @@ def stepping_footprint(case: Case) -> Footprint:
     if case.grid.strips > 1:  # all sets share one û
         state, work = state - 16, work + 1
     mask = 8 * any(map(switches_of, case.output.integrands(len(case.grid.points)).values()))
-    return Footprint(scheme.transform_buffers, sets_of_fields(case) * state + 16 * work + mask)
+    buffers = scheme.transform_buffers
+    if case.equation.rotation:
+        buffers = max(buffers, FIELDS_OF_A_ROTATING_STAGE * max(case.scheme.stages, 1))
+    return Footprint(buffers, sets_of_fields(case) * state + 16 * work + mask)
 
 
 def bytes_of_ranks(

@@ -98,6 +98,8 @@ class Site:
 
     def __init__(self, grid: Grid, pencil: Pencil) -> None:
         self.grid, self.pencil = grid, pencil
+        self.transformed_points = 1  # along the axes on which the site is a mode
+        self.weight = grid.cell_volume  # in an integral
         self.writes: dict[KernelArray, Real | Complex] = {}
         self.leaving: dict[str, Sendable] = {}
         self.is_kept = False  # whether what leaves is kept here instead of being transformed
@@ -110,6 +112,11 @@ class Site:
     def send(self, **fields: Sendable) -> None:
         """Transform fields, for the next launch's formula to get as arguments of these names."""
         self.leaving |= fields
+
+    def keep(self, **fields: Sendable) -> None:
+        """Like `send`, but on the points. Later launches there get them, until any is sent."""
+        self.leaving |= fields
+        self.is_kept = True
 
     def integral(self, integrand: Real) -> float:
         """Over the box, for the record that the formula returns. For modes it is Parseval's sum."""
@@ -196,11 +203,6 @@ class Point(Site):
         """By the names that they have in a user's expression."""
         return dict(zip(AXES, self._coordinates, strict=False))
 
-    def keep(self, **fields: Sendable) -> None:
-        """Like `send` with no transform: later launches on points get them, until any is sent."""
-        self.leaving |= fields
-        self.is_kept = True
-
     @functools.cached_property
     def _coordinates(self) -> list[Real]:
         axes = range(len(self.grid.points))
@@ -222,12 +224,30 @@ class Point(Site):
         return self._from_table(0, cast(Strip, self._strip).partition())
 
 
+class AxisMode(Site):
+    """A mode along one axis, at a point of the others. It may keep fields, but not send them."""
+
+    def __init__(self, grid: Grid, pencil: Pencil) -> None:
+        super().__init__(grid, pencil)
+        self.axis, self.transformed_points = pencil.axis, pencil.length
+        self.weight = grid.cell_volume * pencil.length
+
+    @functools.cached_property
+    def wavenumber(self) -> Real:
+        return self.along_axis(self.axis, self.grid.bases[self.axis].wavenumbers())
+
+    def coordinate(self, axis: int) -> Real:
+        assert axis != self.axis
+        return self.along_axis(axis, self.grid.bases[axis].coordinates())
+
+
 class Mode(Site):
     """A mode of the grid's bases. Spectra are normalised: u = Σ û e^{ik·x} in a periodic box."""
 
     def __init__(self, grid: Grid, pencil: Pencil, is_of_strip: bool = False) -> None:
         super().__init__(grid, pencil)
         self.is_of_strip = is_of_strip
+        self.transformed_points, self.weight = grid.size, grid.volume
 
     def wavenumber(self, axis: int) -> Real:
         return self._wavenumbers[axis]

@@ -21,7 +21,7 @@ from pdrlogse.runtime.parallel import Stopwatch
 from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.records import Record
 from pdrlogse.spectral.recurrence import Recurrence
-from pdrlogse.spectral.sites import Mode, Output, Point, Site
+from pdrlogse.spectral.sites import AxisMode, Mode, Output, Point, Site
 from pdrlogse.spectral.trace import Formula, Sent, Trace
 
 Other = TypeVar("Other")
@@ -103,6 +103,23 @@ class Space(ABC):
             mode = Mode(local.grid, local.modes, is_of_strip=bool(self.decomposition.strip))
             launch = self._on_modes[key] = self._traced(mode, formula, sender, arguments)
         launch.run(arguments)
+        return launch
+
+    def along(
+        self, axis: int, formula: Formula[Record], sender: Launch[Any], /, **numbers: float
+    ) -> Launch[Record]:
+        """Run a formula on fields that are kept on the points, transformed along just one axis.
+
+        The fields that it keeps take their place on the points. If it keeps none, they stay.
+        """
+        key = (axis, formula, sender.cache_key, *numbers)
+        launch = self._on_modes.get(key)
+        if launch is None:
+            assert sender.sent.is_kept and len(self.grid.points) > 1
+            assert not self.decomposition.strip
+            mode = AxisMode(self.grid, self.decomposition.pencils[axis])
+            launch = self._on_modes[key] = self._traced(mode, formula, sender, numbers)
+        launch.run(numbers)
         return launch
 
     def replayed(self, key: Hashable, chain: Callable[..., Other], *arguments: Any) -> Other:

@@ -13,7 +13,6 @@ from pdrlogse.formulas.values import Complex, Parameter, Real, parts_of
 from pdrlogse.spectral.records import Record, record_maker
 from pdrlogse.spectral.sites import (
     KernelArray,
-    Mode,
     Output,
     Place,
     Sendable,
@@ -83,7 +82,7 @@ class Trace(Generic[Record]):
         self.writes = {place: [kept[one] for one in parts_of(writes[place])] for place in writes}
         self.integrands = list(dict.fromkeys(kept[one.value] for one in site.integrals))
         self.maximised = [kept[maximum.value] for maximum in site.maxima]
-        self.weight = site.grid.volume if isinstance(site, Mode) else site.grid.cell_volume
+        self.weight = site.weight
         places = {
             id(one.placeholder): self.integrands.index(kept[one.value]) for one in site.integrals
         }
@@ -109,7 +108,8 @@ class Trace(Generic[Record]):
 
     def _received_fields(self) -> dict[str, Any]:
         """The transforms are not normalised, since dividing here saves a pass over the fields."""
-        scale = Parameter(1 / self.site.grid.size) if isinstance(self.site, Mode) else 1.0
+        points = self.site.transformed_points
+        scale = Parameter(1 / points) if points > 1 else 1.0
         buffers = map(TransformBuffer, range(self.received.buffers))
         fields: dict[str, Sendable] = {}
         for group in self.received.groups:

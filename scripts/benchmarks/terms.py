@@ -20,6 +20,9 @@ VARIANTS = {
     "dirichlet": {"grid.boundaries": "dirichlet"},
     "absorber": {"equation.absorber.width": 2},
     "driven": {"equation.potential": "exp(-(x - t)^2)"},
+    "local": {"equation.regularization": "local"},
+    "fractional": {"equation.fractional_order": 0.75},
+    "rotating": {"equation.rotation": 0.05},
     "observable": {"output.observables.current": "imag(conj(u) * u_x)"},
     "region": {"output.observables.right": "density * (x > 0.1)"},
 }
@@ -46,11 +49,12 @@ def main() -> None:
     for name, points in GRIDS.items():
         for scheme in ("svm4", "split4", "etd4", "strang"):
             base = pdrlogse.load_case(name, {"grid.points": points, "scheme.name": scheme})
-            timers = {key: timer(pdrlogse.load_case(base, one)) for key, one in VARIANTS.items()}
+            names = [key for key in VARIANTS if len(points) > 1 or key != "rotating"]
+            timers = {key: timer(pdrlogse.load_case(base, VARIANTS[key])) for key in names}
             rounds = [{key: seconds() for key, seconds in timers.items()} for _ in range(ROUNDS)]
             ratios = (
                 f"{key} {statistics.median(one[key] / one['plain'] for one in rounds):.2f}"
-                for key in list(VARIANTS)[1:]
+                for key in names[1:]
             )
             print(f"{' × '.join(map(str, points))}, {scheme}: {', '.join(ratios)}", flush=True)
 

@@ -97,7 +97,7 @@ def test_closed_form_is_met_with_order_four(name, scheme):
 @pytest.mark.parametrize("scheme", [name for name in SCHEMES if name != "svm8"])
 @pytest.mark.full
 def test_every_scheme_keeps_its_order(name, scheme):
-    order = 2 if scheme == "strang" else int(scheme[-1])
+    order = {"lie": 1, "strang": 2}.get(scheme) or int(scheme[-1])
     steps = {"svm2": 1280, "svm6": 32, "split4": 10}.get(scheme, 80)
     coarse, fine = (error_of(name, scheme, n) for n in (steps, 2 * steps))
     assert math.log2(coarse / fine) == pytest.approx(order, abs=0.25)

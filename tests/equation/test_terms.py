@@ -20,6 +20,8 @@ from pdrlogse.spectral.sites import Output
 EQUATIONS = [
     {"lambda": -1.3, "epsilon": 0.1, "potential": "x"},
     {"lambda": 0.7, "epsilon": 0.2, "regularization": "square"},
+    {"lambda": 0.7, "epsilon": 0.9, "regularization": "local"},
+    {"lambda": -1, "epsilon": 0.4, "regularization": "local", "regularization_degree": 5},
     {"lambda": 2, "epsilon": 0, "potential": "sin(t*x)", "absorber": {"width": 1}},
     *(
         {"lambda": 0, "epsilon": 0, "powers": [{"coefficient": 0.3, **power}]}

@@ -70,6 +70,38 @@ def test_transform_is_that_of_pfft(points, comm, backend):
     decomposition.close()
 
 
+def turn_along(mode, fields):
+    x = mode.coordinate((mode.axis + 1) % len(mode.grid.points))
+    mode.keep(fields=[cis(x * mode.wavenumber) * field for field in fields])
+
+
+def integrate_along(mode, fields):
+    return mode.integral(mode.wavenumber * abs2(fields[-1]))
+
+
+@pytest.mark.parametrize("points", [(13, 12), (300, 200), (12, 13, 7), (33, 50, 40)])
+def test_kept_fields_are_transformed_along_one_axis(points, comm, backend):
+    fields, decomposition = noise(2, *points), decomposed(points, comm)
+    space, box = space_on(decomposition, 2), decomposition.subdomain.box
+    local = [space.new_field() for _ in fields]
+    for mine, field in zip(local, fields, strict=True):
+        mine[...] = field[box]
+    x = np.meshgrid(*(2 * np.pi * np.arange(n) / n for n in points), indexing="ij")
+    k = np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in points), indexing="ij")
+
+    kept = space.over_points(keep, fields=local)
+    for axis in [*range(len(points)), 0, 0]:
+        spectra = np.fft.fft(fields, axis=axis + 1, norm="ortho")
+        expected = (2 * np.pi) ** len(points) * np.mean(k[axis] * abs(spectra[-1]) ** 2)
+        assert space.reduce(space.along(axis, integrate_along, kept)) == pytest.approx(expected)
+        kept = space.along(axis, turn_along, kept)
+        turned = np.exp(1j * x[(axis + 1) % len(points)] * k[axis]) * spectra
+        fields = np.fft.ifft(turned, axis=axis + 1, norm="ortho")
+    space.over_points(store, kept, copies=local)
+    assert abs(local - fields[(slice(None), *box)]).max() < 1e-11
+    decomposition.close()
+
+
 @pytest.mark.parametrize("points", [(5,), (777,), (19, 300), (12, 13, 45)])
 def test_sites_know_where_they_are(points, comm, backend):
     """Each axis has a weight of its own, and the lanes past a line's end must not count."""

@@ -23,7 +23,7 @@ from pdrlogse.spectral.decomposition import Decomposition
 from pdrlogse.spectral.exchange import Batch, HaloExchange
 from pdrlogse.spectral.records import Record
 from pdrlogse.spectral.recurrence import Recurrence
-from pdrlogse.spectral.sites import Mode, Site
+from pdrlogse.spectral.sites import AxisMode, Mode, Site
 from pdrlogse.spectral.space import Launch, Other, Space
 from pdrlogse.spectral.trace import FieldGroup, Sent, Trace
 
@@ -55,7 +55,8 @@ class CompiledSpace(Space):
             self._points = self._modes = Side(local.points, 1, [line], [], buffers)
         sides = [self._points, *(transpose.target for transpose in self._transposes)]
         layouts = [side.layouts[0] for side in sides]
-        self._scratch = Scratch(layouts, buffers, local.grid.bases, bool(decomposition.strip))
+        prepares = bool(decomposition.strip or self._transposes)
+        self._scratch = Scratch(layouts, buffers, local.grid.bases, prepares)
         self._exchanges: dict[int, HaloExchange] = {}  # by the number of their fields
 
     @staticmethod
@@ -113,7 +114,42 @@ class CompiledSpace(Space):
     def _launch_for(self, trace: Trace[Record]) -> Launch[Record]:
         kernel = Kernel(trace)
         actions_for = self._mode_actions if isinstance(trace.site, Mode) else self._point_actions
+        if isinstance(trace.site, AxisMode):
+            actions_for = self._axis_actions
         return CompiledLaunch(trace, kernel, actions_for(trace, kernel), self._recorder)
+
+    def _axis_actions(self, trace: Trace[Any], kernel: Kernel) -> list[Action]:
+        """The kept fields go to the lines along the axis as they are, and come back."""
+        axis, coming, going = trace.site.pencil.axis, trace.received.buffers, trace.sent.buffers
+        fft_after = Transform.TO_POINTS if going else None
+        actions = [barrier for transpose in self._transposes for barrier in transpose.barrier()]
+        if axis == len(self._transposes):
+            # FFTW may destroy its input, so fields that are to stay are copied first.
+            copy = (
+                None if going else Kernel(_passing_on(Site(self.grid, trace.site.pencil), coming))
+            )
+            side = self._points
+            loops = self._loops(trace, kernel, side, side, Transform.TO_MODES, fft_after, copy)
+            return actions + [loop.action() for loop in loops]
+        last, side = self._transposes[axis], self._transposes[axis].target
+        loops = self._loops(trace, kernel, side, side, Transform.TO_MODES, fft_after)
+        first = self._transposes[-1]
+        actions += first.sending(first.source, coming, _idle(first.source)) + first.barrier()
+        if last is first:
+            return actions + last.sending(side, going, _whole(loops))
+        there = self._copies(first.target, last.source, coming)
+        actions += last.sending(last.source, coming, there) + last.barrier()
+        actions += last.sending(side, going, _whole(loops)) + last.barrier()
+        # The lines along x share memory with those along z, so even unchanged fields return.
+        back = self._copies(last.source, first.target, going)
+        return actions + first.sending(first.target, going or coming, back)
+
+    def _copies(self, source: Side, target: Side, fields: int) -> list[list[Action]]:
+        """In 3-D, between the two sides that hold lines along y."""
+        y_to_x, z_to_y = self._transposes
+        if not fields or y_to_x.buffer is z_to_y.buffer:
+            return _idle(source)
+        return _whole(self._along_y(source, target, None, fields))
 
     def _mode_actions(self, trace: Trace[Any], kernel: Kernel) -> list[Action]:
         side, sent = self._modes, trace.sent
@@ -203,7 +239,7 @@ class CompiledSpace(Space):
         return actions
 
     def _along_y(
-        self, source: Side, target: Side, transform: Transform, fields: int
+        self, source: Side, target: Side, transform: Transform | None, fields: int
     ) -> list[PencilLoop]:
         if not fields:
             return []
@@ -250,6 +286,10 @@ def _to_points(sent: Sent, axis: int) -> Transform:
 
 def _whole(batches: list[PencilLoop]) -> list[list[Action]]:
     return [[loop.action()] for loop in batches]
+
+
+def _idle(side: Side) -> list[list[Action]]:
+    return [[] for _ in side.layouts]
 
 
 def _in_turns(loops: tuple[PencilLoop, ...], step: int) -> list[Action]:

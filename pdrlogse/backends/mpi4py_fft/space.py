@@ -14,7 +14,7 @@ from pdrlogse.spectral import sums
 from pdrlogse.spectral.decomposition import Decomposition, Pencil
 from pdrlogse.spectral.exchange import Batch, HaloExchange
 from pdrlogse.spectral.records import Record
-from pdrlogse.spectral.sites import Element, Extent, Mode, Place, TransformBuffer
+from pdrlogse.spectral.sites import AxisMode, Element, Extent, Mode, Place, TransformBuffer
 from pdrlogse.spectral.space import Launch, Space
 from pdrlogse.spectral.trace import Trace, flattened
 
@@ -35,7 +35,8 @@ class NumpySpace(Space):
         return 16 * (buffers + 2 * (len(process_grid) + 1)) + (0 if process_grid else 80)
 
     def _launch_for(self, trace: Trace[Record]) -> Launch[Record]:
-        return _NumpyLaunch(trace, self._transforms)
+        kind = _AxisLaunch if isinstance(trace.site, AxisMode) else _NumpyLaunch
+        return kind(trace, self._transforms)
 
     def cut_mismatch(self, launch: Launch[Any]) -> float:
         return self.grid.cell_volume * self._transforms.exchanges[launch.sent.buffers].mismatch()
@@ -59,13 +60,16 @@ class _Buffers:
     def on(self, pencil: Pencil, index: int) -> ComplexArray:
         return self._memory[index, : pencil.subdomain.size].reshape(pencil.shape)
 
+    def on_points(self, index: int) -> ComplexArray:
+        return self.on(self._points, index)
+
     def to_modes(self, index: int) -> None:
         spectrum = self._modes.in_grid_order(self.on(self._modes, index))
-        self.fft.forward(self.on(self._points, index), spectrum)
+        self.fft.forward(self.on_points(index), spectrum)
 
     def to_points(self, index: int, derived_axis: int | None) -> None:
         spectrum = self._modes.in_grid_order(self.on(self._modes, index))
-        self.fft.backward(spectrum, self.on(self._points, index), derived_axis)
+        self.fft.backward(spectrum, self.on_points(index), derived_axis)
 
     def join(self, fields: int) -> None:
         """Fill the halos, and leave the spectrum of χ times each field `count` buffers further."""
@@ -82,7 +86,7 @@ class _Buffers:
         self.exchanges[fields].fill()
         partition = strip.partition()[held.box[0]].reshape(-1, *[1] * (len(held.shape) - 1))
         for index, field in enumerate(values, start=self.count):
-            np.multiply(field, partition, out=self.on(self._points, index))
+            np.multiply(field, partition, out=self.on_points(index))
             self.to_modes(index)
 
 
@@ -143,10 +147,33 @@ class _NumpyLaunch(Launch[Record]):
         if isinstance(place, TransformBuffer):
             is_partitioned = self._trace.received.is_joined and isinstance(self._trace.site, Mode)
             index = place.index + is_partitioned * self._buffers.count
-            return self._buffers.on(self._pencil, index).reshape(-1, self._pencil.length)[box]
+            return self._buffer(index).reshape(-1, self._pencil.length)[box]
         array: Array = given.get(place, place.array)
         if place.extent is Extent.LINE:
             return array[lines, None]
         if place.extent is Extent.PLACE_IN_LINE:
             return array[None, along]
         return array.reshape(-1, self._pencil.length)[box]
+
+    def _buffer(self, index: int) -> ComplexArray:
+        return self._buffers.on(self._pencil, index)
+
+
+class _AxisLaunch(_NumpyLaunch[Record]):
+    """It works on transformed copies of the kept fields."""
+
+    def run(self, arguments: Mapping[str, Any]) -> None:
+        pencil, buffers = self._pencil, self._buffers
+        count = max(self._trace.received.buffers, self.sent.buffers)
+        self._lines = np.empty((count, *pencil.shape), np.complex128)
+        for index in range(self._trace.received.buffers):
+            lines = buffers.fft.forward_along(pencil.axis, buffers.on_points(index))
+            pencil.in_grid_order(self._lines[index])[...] = lines
+        super().run(arguments)
+        for index in range(self.sent.buffers):
+            lines = pencil.in_grid_order(self._lines[index])
+            buffers.fft.backward_along(pencil.axis, lines, buffers.on_points(index))
+        del self._lines
+
+    def _buffer(self, index: int) -> ComplexArray:
+        return np.asarray(self._lines[index])

@@ -1,6 +1,7 @@
 """mpi4py-fft's parallel FFT on our pencils, with cosine and sine transforms between walls."""
 
 import functools
+import itertools
 import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
@@ -63,6 +64,28 @@ class ParallelTransform:
         """Along a `derived_axis` between walls, cosines are taken for sines, and the reverse."""
         if self._fft:
             self._fft.backward(spectrum, field, derived_axis=derived_axis)
+
+    def forward_along(self, axis: int, field: ComplexArray) -> ComplexArray:
+        """Along one axis alone. Returns this rank's lines along it, in an array of PFFT's."""
+        stages, transfers = self._way_to(axis)
+        stages[0].forward.input_array[...] = field
+        for transfer, (one, later) in zip(transfers, itertools.pairwise(stages), strict=True):
+            transfer.forward(one.forward.input_array, later.forward.input_array)
+        lines: ComplexArray = stages[-1].forward(normalize=False)
+        return lines
+
+    def backward_along(self, axis: int, lines: ComplexArray, field: ComplexArray) -> None:
+        stages, transfers = self._way_to(axis)
+        stages[-1].backward(lines, derived_axis=None)
+        pairs = zip(transfers, itertools.pairwise(stages), strict=True)
+        for transfer, (one, later) in reversed(list(pairs)):
+            transfer.backward(later.forward.input_array, one.forward.input_array)
+        field[...] = stages[0].forward.input_array
+
+    def _way_to(self, axis: int) -> tuple[list[Any], list[Any]]:
+        """PFFT's transforms along the axes from the last to this one, and its transposes."""
+        count = len(self._fft.xfftn) - axis
+        return self._fft.xfftn[:count], self._fft.transfer[: count - 1]
 
     def close(self) -> None:
         for transfer in self._fft.transfer if self._fft else ():
