@@ -17,6 +17,13 @@ def command(
         list[str] | None,
         typer.Option("--scheme", metavar="NAME", help="A scheme to compare; may be repeated."),
     ] = None,
+    regularizations: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME,NAME...",
+            help="To compare as ε varies: shift, square, local, or local:4 with a degree.",
+        ),
+    ] = None,
     levels: Annotated[int, typer.Option(min=2, max=12, metavar="N", help="How many runs.")] = 5,
     values: Annotated[
         str | None,
@@ -44,4 +51,6 @@ def command(
     base = case_on_all_ranks(comm, case, settings)
     print_notes_on_files(comm, base)
     names, numbers = words_argument(schemes), numbers_argument("values", values)
-    publish(Study(base, vary, names, numbers, levels, norm, reference), comm, out)
+    compared = words_argument(regularizations)
+    study = Study(base, vary, names, numbers, levels, norm, reference, regularizations=compared)
+    publish(study, comm, out)
