@@ -111,8 +111,7 @@ def check_before_queueing(case: Case, ranks: int, nodes: int, folder: RunFolder)
     extremes, drive = functools.partial(_extremes, case, grid), Drive.of(case, comm=None)
     setting = Setting(grid, part, case.time.end, extremes, drive=drive)
     equation = Equation(case, setting)
-    highest_mode = equation.dispersion.highest_frequency(grid)
-    StepLimit(case, scheme_for(case.scheme), equation.stiffness(), highest_mode).check()
+    StepLimit(case, scheme_for(case.scheme), equation, equation.stiffness()).check()
 
 
 def _sampled(values: Callable[[Box], Any], grid: Grid) -> Iterator[tuple[Subdomain, Array]]:

@@ -35,7 +35,7 @@ def completed(case: Case) -> Case:
     _check_equation(case.equation, len(case.grid.points))
     _check_absorber(case.equation, case.grid)
     _check_scheme(case.scheme, case.equation)
-    _check_fractional_order(case.equation)
+    _check_fractional_order(case)
     _check_rotation(case)
     _check_strips(case)
     _check_observables(case.output, len(case.grid.points))
@@ -114,8 +114,8 @@ def _check_equation(equation: EquationSection, dimensions: int) -> None:
                 equation.formula(key, dimensions)
 
 
-def _check_fractional_order(equation: EquationSection) -> None:
-    low, high = FRACTIONAL_RANGE
+def _check_fractional_order(case: Case) -> None:
+    equation, grid, (low, high) = case.equation, case.grid, FRACTIONAL_RANGE
     if not low <= equation.dispersion_order <= high:
         raise KeyProblem(
             "equation.fractional_order",
@@ -127,6 +127,13 @@ def _check_fractional_order(equation: EquationSection) -> None:
             "equation.absorber",
             "it cannot be combined with equation.fractional_order, as the error of its layers is "
             "known only for the Laplacian; remove it, and widen grid.bounds instead",
+        )
+    ends = zip(by_axis(grid.boundaries, len(grid.points)), grid.unbounded_by_axis, strict=True)
+    if equation.is_fractional and any(is_open and kind != "periodic" for kind, is_open in ends):
+        raise KeyProblem(
+            "grid.unbounded",
+            "with equation.fractional_order a wall acts at any distance, so it cannot stand for "
+            "open space; make that axis periodic",
         )
 
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from pdrlogse.case.expressions import AXES
 from pdrlogse.equation.drive import sample_times
+from pdrlogse.equation.rotation import PLANE
 from pdrlogse.inputs.fields import sample_key
 from pdrlogse.runtime.arrays import Array
 from pdrlogse.runtime.parallel import largest
@@ -53,6 +54,9 @@ def examine_edges(problem: Problem, state: StepState) -> Edges:
     localised, jumps = "", {}
     for axis, unbounded in enumerate(problem.case.grid.unbounded_by_axis):
         name, is_periodic = AXES[axis], axis not in problem.grid.walled_axes
+        if problem.equation.rotation and axis in PLANE:  # no periodic field can be turned
+            localised += name
+            continue
         may_be_open = is_periodic if unbounded is None else unbounded
         if integrals.axes[axis].edge_mass < FADED * integrals.mass:
             localised += name * may_be_open

@@ -1,4 +1,4 @@
-"""Warnings before the first step, of aliased formulas, jumps and collapse. Collective."""
+"""Warnings before the first step, of aliased formulas, jumps, collapse and rotation. Collective."""
 
 import functools
 import math
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from pdrlogse.case.expressions import AXES
 from pdrlogse.diagnostics.edges import Edges
+from pdrlogse.diagnostics.trapping import fastest_held_rotation
 from pdrlogse.diagnostics.warnings import RunWarning, warning
 from pdrlogse.equation.drive import Moment
 from pdrlogse.inputs.aliasing import Aliasing, CoordinateFunction, find_aliasing, resolving_points
@@ -70,6 +71,20 @@ def of_the_powers(problem: Problem, state: StepState) -> Iterator[RunWarning]:
     if problem.collapse and problem.collapse.is_possible(mass):
         message = f"{problem.collapse.cause()}, so the field may collapse. That would end the run."
         yield warning("collapse", time, message, "mass", mass, time)
+
+
+def of_the_rotation(problem: Problem, state: StepState) -> Iterator[RunWarning]:
+    """A field without a trap may hold itself together, and any frame may be chosen for it."""
+    if not (rotation := problem.equation.rotation):
+        return
+    time, speed = state.clock.time, abs(rotation.angular_velocity)
+    if 0 < (held := fastest_held_rotation(problem)) < speed:
+        message = (
+            f"equation.rotation is too fast for the trap, which outweighs the centrifugal force "
+            f"only up to |Ω| = {held:.3g}. So there is no ground state, and the field may fly "
+            "apart. Lower it, or steepen equation.potential."
+        )
+        yield warning("rotation", time, message, "rotation", speed / held, time)
 
 
 def _aliasing(

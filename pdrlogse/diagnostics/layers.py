@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
+from pdrlogse.equation.rotation import PLANE
 from pdrlogse.equation.terms.absorber import losses_of
 from pdrlogse.inputs.fields import sample_key
 from pdrlogse.runtime.arrays import Array, RealArray
@@ -50,6 +51,12 @@ def find_layers(problem: Problem) -> list[Layers]:
     built_in, found = losses_of(problem.case.equation, problem.grid), []
     if not (built_in or has_typed_loss(problem)):
         return []
+
+    def may_be_layers(axis: int) -> bool:
+        """Their error is known only for the Laplacian in a frame at rest."""
+        equation = problem.equation
+        return not (equation.dispersion.is_fractional or (equation.rotation and axis in PLANE))
+
     axes = zip(problem.case.grid.unbounded_by_axis, _profiles(problem), strict=True)
     for axis, (unbounded, (potential, loss)) in enumerate(axes):
         least_loss = float(loss.min())
@@ -57,7 +64,7 @@ def find_layers(problem: Problem) -> list[Layers]:
         if axis in built_in:
             free = np.flatnonzero(built_in[axis] == built_in[axis].min())
             first, last = int(free[0]), int(free[-1])
-        elif least_loss >= 0 and _looks_like_layers(loss, bool(unbounded)):
+        elif may_be_layers(axis) and least_loss >= 0 and _looks_like_layers(loss, bool(unbounded)):
             first, last = _depth_with_tail(loss), len(loss) - 1 - _depth_with_tail(loss[::-1])
         else:
             continue

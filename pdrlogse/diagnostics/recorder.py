@@ -69,6 +69,7 @@ class Diagnostics:
             *inspection.of_the_potentials(problem, state),
             *inspection.of_the_edges(problem, state, edges),
             *inspection.of_the_powers(problem, state),
+            *inspection.of_the_rotation(problem, state),
         ]
         diagnostics = cls(stepper, edges.localised, [])
         diagnostics.given = warnings.merged([], [*found, *diagnostics.boundary.of_the_start(state)])

@@ -7,6 +7,7 @@ import numpy as np
 
 from pdrlogse.case.columns import ANGULAR_MOMENTUM, CUT_ERROR, ROTATIONAL_ENERGY
 from pdrlogse.case.expressions import AXES
+from pdrlogse.diagnostics.periodic_images import frequency_shift
 from pdrlogse.runtime.arrays import Array, RealArray
 from pdrlogse.schemes.doubling import Error
 from pdrlogse.solver.problem import Problem
@@ -56,6 +57,10 @@ class Series:
 
         at_edges = [points.axes[AXES.index(axis)].edge_mass for axis in localised]
         self.edge_mass = np.max([np.zeros_like(mass), *at_edges], axis=0) / mass
+        self.localised, self.image_error = localised, np.zeros_like(mass)
+        if localised and problem.equation.dispersion.is_fractional:
+            shift = frequency_shift(problem, localised) * modes.uniform_mass / modes.mass
+            self.image_error = shift * self.time
 
     def estimate_of(self, row: int) -> TimeError:
         return self._states[int(self._state_of_row[row])].time_error

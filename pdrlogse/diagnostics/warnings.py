@@ -19,12 +19,14 @@ LARGEST_CORRECTION = 1e-3
 ALWAYS_SPILLING, NEVER_SPILLING = 3e-9, 1e-10  # shares of the mass beyond the grid
 LARGEST_ALIASED_CHANGE = 3e-2  # of u, over the run's length
 LARGEST_EDGE = 1e-6
+LARGEST_IMAGE_ERROR = 2e-3
 LARGEST_CUT_ERROR = 1e-4
 ROUND_OFF_DRIFT = 1e-12
 
 KINDS = (
     "collapse",
     "potential",
+    "rotation",
     "aliasing",
     "jump",
     "step",
@@ -36,7 +38,14 @@ KINDS = (
     "observable",
 )
 # Within a kind, the signs with a higher number say more, and so replace the others.
-_PRECEDENCE = {"correction": 1, "phase_per_step": 2, "time_error": 3, "swallowed": 1}
+_PRECEDENCE = {
+    "correction": 1,
+    "phase_per_step": 2,
+    "time_error": 3,
+    "step_size": 4,
+    "swallowed": 1,
+    "images": 1,
+}
 
 RunWarning = dict[str, Any]  # the keys are those of `warning`; format 1 has only the first three
 
@@ -84,7 +93,7 @@ def _is_spilling(problem: Problem, beyond_grid: Array) -> Array:
 
     So on a fine grid, where u comes near zero, a tiny share can stand for a large error.
     """
-    frequency = problem.highest_mode / len(problem.grid.points)
+    frequency = problem.highest_mode / len(problem.grid.points) ** problem.equation.dispersion.order
     is_strong = np.sqrt(beyond_grid) * frequency * problem.case.time.end > LARGEST_ALIASED_CHANGE
     return np.asarray(beyond_grid > np.where(is_strong, NEVER_SPILLING, ALWAYS_SPILLING))
 
@@ -101,9 +110,22 @@ def of_the_grid(problem: Problem, series: Series) -> Iterator[RunWarning]:
         )
 
     def boundary(share: float, _row: int) -> str:
+        outcome = "and comes back into it"
+        if problem.equation.rotation:
+            outcome = "where a periodic box cannot turn it"
         return (
             f"The field has reached the edge of the box: up to {share:.1e} of the mass is there, "
-            "and comes back into it. Widen grid.bounds, and raise grid.points with them."
+            f"{outcome}. Widen grid.bounds, and raise grid.points with them."
+        )
+
+    def images(error: float, row: int) -> str:
+        at_end = error * max(problem.case.time.end / series.time[row], 1)
+        exponent = len(series.localised) + 2 * problem.equation.dispersion.order
+        factor = (2 * at_end / LARGEST_IMAGE_ERROR) ** (1 / exponent)
+        return (
+            "A fractional dispersion acts at any distance, so the field feels its periodic images. "
+            f"They have made an estimated error of {error:.1e} by t = {series.time[row]:g}. Make "
+            f"grid.bounds {factor:.2g} times as wide, and raise grid.points with them."
         )
 
     def cuts(error: float, row: int) -> str:
@@ -115,6 +137,7 @@ def of_the_grid(problem: Problem, series: Series) -> Iterator[RunWarning]:
     tail = np.where(_is_spilling(problem, series.beyond_grid), series.spectral_tail, 0)
     yield from _above(0, "resolution", "spectral_tail", tail, series, resolution)
     yield from _above(LARGEST_EDGE, "boundary", "edge_mass", series.edge_mass, series, boundary)
+    yield from _above(LARGEST_IMAGE_ERROR, "boundary", "images", series.image_error, series, images)
     if problem.decomposition.strips:
         yield from _above(LARGEST_CUT_ERROR, "cuts", CUT_ERROR, series.cut_error, series, cuts)
 
@@ -171,7 +194,8 @@ def _of_a_fixed_step(stepper: Stepper, series: Series) -> Iterator[RunWarning]:
     tau, time = series.step_size, stepper.problem.case.time
     if time.step > stepper.limit.stable_step:
         first = float(series.time[0])
-        yield warning("potential", first, stepper.limit.advice(), "step_size", time.step, first)
+        kind = "step" if stepper.limit.is_set_by_rotation else "potential"
+        yield warning(kind, first, stepper.limit.advice(), "step_size", time.step, first)
 
     frequency = np.maximum(series.phase_per_step / tau, 1e-100)
     longest = stepper.scheme.longest_accurate_step(frequency, time.end)

@@ -2,9 +2,12 @@
 
 import math
 
+import numpy as np
+
 from pdrlogse.case.schema import EquationSection
 from pdrlogse.formulas.functions import cis, exp, log_from_zero
 from pdrlogse.formulas.values import Complex, Parameter, Real, real, sqrt, where
+from pdrlogse.runtime.arrays import RealArray
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.sites import AxisMode, Mode, Point
 
@@ -32,6 +35,12 @@ class Dispersion:
 
     def frequency_at(self, wavenumber: float) -> float:
         return float(self.coefficient * wavenumber ** (2 * self.order))
+
+    def wavenumber_moving_at(self, speed: RealArray) -> RealArray:
+        """The one with this group velocity, for s > ½. It is capped, so as not to overflow."""
+        exponent = 1 / (2 * self.order - 1)
+        ratio = speed / (2 * self.order * self.coefficient)
+        return np.asarray(np.minimum(ratio, 1e100 ** min(1 / exponent, 1)) ** exponent)
 
     def overlap_potential(self, point: Point) -> Real | None:
         """On strips, the energy of the modes is too large by the integral of this times ρ."""

@@ -4,9 +4,11 @@ Its energy is −Ω⟨u, Lu⟩. L = x k_y − y k_x is local neither on the poin
 first part is a factor after a transform along y alone, and its second after one along x alone.
 """
 
+import math
 from typing import Any
 
 from pdrlogse.formulas.values import Complex, Parameter, Real, abs2
+from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.records import Record
 from pdrlogse.spectral.sites import AxisMode, Point
 from pdrlogse.spectral.space import Launch, Space
@@ -27,6 +29,12 @@ class Rotation:
 
     def energy(self, angular_momentum: float) -> float:
         return -self.angular_velocity * angular_momentum
+
+    def highest_frequency(self, grid: Grid) -> float:
+        """That of the grid's shortest waves, in the corner farthest from the axis."""
+        x, y = (max(map(abs, grid.bounds[axis])) for axis in PLANE)
+        k_x, k_y = (math.pi / grid.bases[axis].spacing for axis in PLANE)
+        return abs(self.angular_velocity) * (x * k_y + y * k_x)
 
 
 def share_of_angular_momentum(mode: AxisMode) -> Real:

@@ -139,3 +139,7 @@ class Scheme(ABC):
         `highest_mode` is the frequency of the grid's shortest wave.
         """
         return math.inf
+
+    def longest_rotating_step(self, frequency: float, duration: float) -> float:
+        """In a rotating frame, where V − ΩL reaches this frequency on the grid."""
+        return math.inf

@@ -166,6 +166,9 @@ class Krogstad(ConservingScheme):
 
         return stability.longest_stable_step(amplification, potential, duration)
 
+    def longest_rotating_step(self, frequency: float, duration: float) -> float:
+        return math.sqrt(8) / frequency  # that of the classical Runge–Kutta scheme
+
 
 def _increment(tau: Real, f: Complex) -> Complex:
     """g = −iτ f̂."""

@@ -19,7 +19,7 @@ import numpy as np
 from pdrlogse.case.schema import SchemeSection
 from pdrlogse.equation.discretization import Discretization
 from pdrlogse.formulas.values import Complex, Real
-from pdrlogse.runtime.arrays import ComplexArray
+from pdrlogse.runtime.arrays import ComplexArray, RealArray
 from pdrlogse.schemes import gauss, stability
 from pdrlogse.schemes.base import SPECTRUM, Fields, Scheme, Step, StepResult
 from pdrlogse.schemes.conserving import ConservingScheme
@@ -140,9 +140,14 @@ class Svm(ConservingScheme):
     ) -> float:
         return stability.longest_stable_step(self._amplification, potential, duration)
 
-    def _amplification(self, y: complex) -> float:
+    def longest_rotating_step(self, frequency: float, duration: float) -> float:
+        # The slow growth at other z has no time to act, as the rotation carries the waves on.
+        at_rest = functools.partial(self._amplification, phases=np.zeros(1))
+        return stability.longest_stable_step(at_rest, frequency, duration)
+
+    def _amplification(self, y: complex, phases: RealArray = _SAMPLED_Z) -> float:
         """With y = τV constant, a step is a small matrix on (û, Û of the last step)."""
-        tableau, s, z = self._tableau, len(self._tableau.b), _SAMPLED_Z[:, None, None]
+        tableau, s, z = self._tableau, len(self._tableau.b), phases[:, None, None]
         resolvent = np.linalg.inv(np.eye(s) + 1j * z * tableau.a)
         stages = from_u = np.hstack([np.ones((s, 1)), np.zeros((s, s))])
         if self._extrapolated:

@@ -1,7 +1,7 @@
 """Focusing powers that leave the energy without a lower bound, so that the field may collapse.
 
-Squeezed to the width w, a field has a kinetic energy of order 1/w², and from c ρᵖ one of order
-c/wᵖᵈ. So the highest power decides. If p d = 2 it depends on the mass.
+Squeezed to the width w, a field has a kinetic energy of order 1/w²ˢ, and from c ρᵖ one of order
+c/wᵖᵈ. So the highest power decides. If p d = 2s it depends on the mass.
 """
 
 import collections
@@ -11,12 +11,12 @@ from typing import NamedTuple
 from mpi4py import MPI
 
 from pdrlogse.case.schema import Case, Power
+from pdrlogse.equation.dispersion import Dispersion
 from pdrlogse.equation.measurement import Measurement
 from pdrlogse.runtime.parallel import largest
+from pdrlogse.solver.critical_mass import critical_mass
 from pdrlogse.spectral.grid import Grid
 
-# Of the soliton of Δf − f + f^(1 + 4/d) = 0, by d. A test finds them by shooting.
-CRITICAL_MASSES = {1: math.sqrt(3) * math.pi / 2, 2: 11.700896, 3: 63.783116}
 HIGHEST_SHARE = 0.25  # of the grid's highest frequency, which the power's may reach
 LONGEST_TURN = 1.0  # radians in a step, by the power alone
 RISING = 1.01  # the peak's growth in a step, which sets a collapse apart from a dense field at rest
@@ -80,13 +80,14 @@ def collapse_of(case: Case) -> Collapse | None:
     if not powers:
         return None
     highest = max(powers, key=lambda power: (power.exponent, power.logarithmic))
-    dimensions, dispersion = len(case.grid.points), case.equation.dispersion
-    is_critical = math.isclose(highest.exponent * dimensions, 2)
-    if highest.coefficient > 0 or (highest.exponent * dimensions < 2 and not is_critical):
+    dimensions, dispersion = len(case.grid.points), Dispersion(case.equation)
+    critical = 2 * dispersion.order / dimensions
+    is_critical = math.isclose(highest.exponent, critical)
+    if highest.coefficient > 0 or (highest.exponent < critical and not is_critical):
         return None
     least_mass = 0.0
     if is_critical and not highest.logarithmic:
-        ratio = min(dispersion / -highest.coefficient, 1e100)
-        least_mass = CRITICAL_MASSES[dimensions] * ratio ** (dimensions / 2)
-    limits = [dispersion * (math.pi / basis.spacing) ** 2 for basis in Grid.of(case).bases]
+        ratio = min(dispersion.coefficient / -highest.coefficient, 1e200 ** min(critical, 1))
+        least_mass = critical_mass(dimensions, dispersion.order) * ratio ** (1 / critical)
+    limits = [dispersion.frequency_at(math.pi / basis.spacing) for basis in Grid.of(case).bases]
     return Collapse(highest, least_mass, limits)

@@ -44,7 +44,7 @@ class Stepper:
         case, self.problem = problem.case, problem
         self.scheme = scheme = scheme_for(case.scheme)
         scheme.prepare(problem.discretization)
-        self.limit = StepLimit(case, scheme, problem.stiffness, problem.highest_mode)
+        self.limit = StepLimit(case, scheme, problem.equation, problem.stiffness)
         self._checks, self._end = StepChecks(problem, scheme.keeps, self.limit), case.time.end
         self._control, self._drive = None, problem.drive if finds_substeps else None
         if tolerance := case.time.tolerance:

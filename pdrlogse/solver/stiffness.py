@@ -1,30 +1,37 @@
-"""Whether a potential or an absorber is too stiff for the step, and which step would do."""
+"""Whether a potential, an absorber or a rotation is too stiff for the step, and which would do."""
 
 from pdrlogse.case.schema import Case
+from pdrlogse.equation.equation import Equation
 from pdrlogse.equation.term import Stiffness
 from pdrlogse.errors import InputError
 from pdrlogse.schemes.base import Scheme
+from pdrlogse.spectral.grid import Grid
 
 REFUSE_WITHIN_STEPS = 30  # a potential that blows round-off up so soon is refused, not warned of
+LONGEST_TURN = 0.5  # radians in a step; the shears of a longer one stretch the field out of its box
 
 
 class StepLimit:
     """The longest stable step of a whole run."""
 
     def __init__(
-        self, case: Case, scheme: Scheme, stiffness: Stiffness, highest_mode: float
+        self, case: Case, scheme: Scheme, equation: Equation, stiffness: Stiffness
     ) -> None:
         self._case, self._time, self._stiffness = case, case.time, stiffness
-        self._scheme, self._highest_mode = scheme, highest_mode
-        self.stable_step = self._stable_for(case.time.end, stiffness.extremes)
+        self._scheme, self._grid, self._rotation = scheme, Grid.of(case), equation.rotation
+        self._highest_mode = equation.dispersion.highest_frequency(self._grid)
+        self.stable_step = self._longest_for(case.time.end)
 
     def check(self) -> None:
         time = self._time
         if not time.tolerance and time.step > max(
-            self.stable_step,
-            self._stable_for(REFUSE_WITHIN_STEPS * time.step, self._stiffness.extremes),
+            self.stable_step, self._longest_for(REFUSE_WITHIN_STEPS * time.step)
         ):
             raise InputError(self.advice())
+
+    @property
+    def is_set_by_rotation(self) -> bool:
+        return self.stable_step < self._stable_for(self._time.end, self._stiffness.extremes)
 
     @property
     def converging_step(self) -> float:
@@ -33,6 +40,8 @@ class StepLimit:
         return min(0.9 * stable, self._time.step / 2)
 
     def advice(self) -> str:
+        if self.is_set_by_rotation:
+            return self._advice_on_rotation()
         time, largest = self._time, max(map(abs, self._stiffness.extremes))
         step = 0.9 * self.stable_step * largest / self._stiffness.highest_frequency
         if time.step > self._stable_for(
@@ -50,6 +59,30 @@ class StepLimit:
             f"equation.{key} is too stiff for time.step = {time.step:g}: round-off grows where "
             f"|Im V| reaches {self._stiffness.damping:.4g}. Set time.step = {step:.2g}."
         )
+
+    def _advice_on_rotation(self) -> str:
+        assert self._rotation
+        step, name = self._time.step, self._case.scheme.name
+        angle = step * abs(self._rotation.angular_velocity)
+        cause = f"the frame turns by {angle:.2g} rad in a step, and may by at most {LONGEST_TURN:g}"
+        other = ""
+        if self.stable_step < LONGEST_TURN * step / angle:
+            cause = f"with {name}, round-off grows in the corners of the box"
+            if not self._case.equation.is_fractional:
+                other = ", or use split4, which turns the field exactly"
+        return (
+            f"time.step = {step:g} is too long for equation.rotation: {cause}. "
+            f"Set time.step = {0.9 * self.stable_step:.2g}{other}."
+        )
+
+    def _longest_for(self, duration: float) -> float:
+        longest = self._stable_for(duration, self._stiffness.extremes)
+        if not self._rotation:
+            return longest
+        frequency = self._rotation.highest_frequency(self._grid)
+        frequency += max(map(abs, self._stiffness.extremes))
+        turning = LONGEST_TURN / abs(self._rotation.angular_velocity)
+        return min(longest, turning, self._scheme.longest_rotating_step(frequency, duration))
 
     def _stable_for(self, duration: float, potentials: list[complex]) -> float:
         return min(

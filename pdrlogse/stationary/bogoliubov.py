@@ -124,8 +124,8 @@ class _Problem:
         local = (at.effective_potential - at.mu + at.linearization).ravel()
 
         def hermitian_part(row: Array) -> Array:
-            dispersed = self._operators.dispersed(row.reshape(self._shape)).ravel()
-            return np.asarray((dispersed + local * row) / self._unit)
+            linear = self._operators.linear_part(row.reshape(self._shape)).ravel()
+            return np.asarray((linear + local * row) / self._unit)
 
         self.hessian = Hessian(
             self._operators.comm,

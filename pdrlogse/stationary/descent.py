@@ -48,14 +48,17 @@ def _search(
     hamiltonian: Hamiltonian, current: Iterate, direction: Array, guess: float
 ) -> tuple[Iterate, float]:
     """Turn towards `direction` until the energy has nearly stopped falling."""
-    dispersed_direction = hamiltonian.operators.dispersed(direction)
+    operators = hamiltonian.operators
+    dispersed, turned = operators.dispersed(direction), operators.turned(direction)
     first_slope = hamiltonian.inner(current.residual, direction)
     low, low_slope, high, high_slope = 0.0, first_slope, math.inf, 0.0
     angle = min(guess, LONGEST_TURN)
     for _ in range(LINE_SEARCH_STEPS):
         cos, sin = math.cos(angle), math.sin(angle)
         u = cos * current.u + sin * direction
-        trial = hamiltonian.evaluate(u, cos * current.dispersed + sin * dispersed_direction)
+        trial = hamiltonian.completed(
+            u, cos * current.dispersed + sin * dispersed, cos * current.turned + sin * turned
+        )
         slope = hamiltonian.inner(trial.residual, cos * direction - sin * current.u)
         if abs(slope) <= 0.1 * abs(first_slope) or (slope < 0 and angle == LONGEST_TURN):
             break

@@ -1,8 +1,9 @@
-"""The equation Hu = μu of a stationary state, with H = −αΔ + F(ρ) and F = Re f(u)/u. Collective.
+"""The equation Hu = μu of a stationary state, with H = −αΔ − ΩL + F(ρ) and F = Re f(u)/u.
 
 Either the mass is fixed, and μ = ⟨u, Hu⟩/⟨u, u⟩, or μ is fixed. Every tolerance is relative to the
 field's own frequency ν = ⟨−αΔ⟩ + ⟨|ρF′|⟩ + απ²/L², where L is the box's longest side. So nothing
-depends on the units, or on a constant in the potential.
+depends on the units, or on a constant in the potential. With a fractional dispersion, read
+(−Δ)^s for −Δ throughout. Collective.
 """
 
 import dataclasses
@@ -29,6 +30,7 @@ class Iterate(NamedTuple):
 
     u: Array
     dispersed: Array  # −αΔu
+    turned: Array  # −ΩLu
     effective_potential: RealArray  # F
     linearization: RealArray  # ρF′
     mu: float
@@ -65,20 +67,23 @@ class Hamiltonian:
             return direction
         return np.asarray(direction - self.inner(direction, u) * u)
 
-    def evaluate(self, u: Array, dispersed: Array | None = None) -> Iterate:
-        """Without `dispersed`, u is first scaled to a fixed mass."""
-        if dispersed is None:
-            u = u / self.norm(u) if self.fixed_mu is None else u
-            dispersed = self.operators.dispersed(u)
+    def evaluate(self, u: Array) -> Iterate:
+        """If the mass is fixed, u is first scaled to it."""
+        u = u / self.norm(u) if self.fixed_mu is None else u
+        u = u.astype(complex, copy=False) if self.operators.angular_velocity else u
+        return self.completed(u, self.operators.dispersed(u), self.operators.turned(u))
+
+    def completed(self, u: Array, dispersed: Array, turned: Array) -> Iterate:
+        """Without a transform."""
         potential, linearization = self.operators.nonlinearity(u)
         potential += self.static_potential
-        hu = dispersed + potential * u
+        hu = dispersed + turned + potential * u
         mu = self.inner(u, hu) if self.fixed_mu is None else self.fixed_mu - self.offset
-        return Iterate(u, dispersed, potential, linearization, mu, hu - mu * u)
+        return Iterate(u, dispersed, turned, potential, linearization, mu, hu - mu * u)
 
     def energy(self, at: Iterate) -> float:
         """Over the mass, and measured from the offset."""
-        linear = self.inner(at.u, at.dispersed + self.static_potential * at.u)
+        linear = self.inner(at.u, at.dispersed + at.turned + self.static_potential * at.u)
         return linear + self.operators.nonlinear_energy(at.u) / self.mass
 
     def frequency_unit(self, at: Iterate) -> float:
@@ -104,7 +109,7 @@ class Hamiltonian:
         def apply(change: Array) -> Array:
             change = self.tangent(at.u, change)
             image = local * change + stretching * (change * phase.conj()).real
-            return self.tangent(at.u, self.operators.dispersed(change) + image)
+            return self.tangent(at.u, self.operators.linear_part(change) + image)
 
         return apply
 

@@ -4,6 +4,7 @@ A descent keeps the symmetries of its start, and so can end on a saddle. Its res
 disturbed, and descended from again, until that no longer lowers the energy.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from pdrlogse.runtime.arrays import Array, RealArray
 from pdrlogse.stationary.descent import descend
 from pdrlogse.stationary.goal import Goal, Stationary
 from pdrlogse.stationary.hamiltonian import Hamiltonian, LinearMap
+from pdrlogse.stationary.lattices import lattices_for
 from pdrlogse.stationary.starts import starts_for
 
 DISTURBANCE = 0.3  # of u
@@ -46,16 +48,18 @@ class Minima(NamedTuple):
 
 def minimise(
     hamiltonian: Hamiltonian,
-    start: RealArray,
+    start: Array,
     goal: Goal,
     restriction: Restriction,
     has_collapsed: Callable[[Array], bool],
 ) -> Minima:
     """The goal's limit is for each descent. Of equal minima, the one from `start` is kept."""
     project, prepare = restriction
-    gaussians = starts_for(hamiltonian, prepare)
-    count, rough_tolerance = 1 + len(gaussians), max(goal.tolerance, ROUGH_TOLERANCE)
-    first_goal = goal.part(0, count, f"start 1 of {count}")
+    gaussians, rough_tolerance = (
+        starts_for(hamiltonian, prepare),
+        max(goal.tolerance, ROUGH_TOLERANCE),
+    )
+    first_goal = goal.part(0, 1 + len(gaussians), "start 1")
     best = descend(hamiltonian, prepare(start), first_goal, project)
     best = _past_saddles(hamiltonian, best, first_goal, project)
     if not math.isfinite(best.error) or has_collapsed(best.at.u):
@@ -69,12 +73,17 @@ def minimise(
             abs(energy - other) < DISTINCT * unit for other in minima
         )
 
-    for index, gaussian in enumerate(gaussians, 1):
+    first = best.at.u
+    lattices = lattices_for(hamiltonian, first)
+    count = 1 + len(gaussians) + len(lattices)
+    starts = itertools.chain(
+        (prepare(gaussian.values(hamiltonian.operators)) for gaussian in gaussians),
+        (prepare(lattice.imprinted(hamiltonian, first)) for lattice in lattices),
+    )
+    for index, field in enumerate(starts, 1):
         its_goal = goal.part(index, count, f"start {index + 1} of {count}")
         rough = its_goal._replace(tolerance=rough_tolerance)
-        found = descend(
-            hamiltonian, prepare(gaussian.values(hamiltonian.operators)), rough, project
-        )
+        found = descend(hamiltonian, field, rough, project)
         if not is_known(found):
             found = _past_saddles(hamiltonian, found, rough, project)
         if not math.isfinite(found.error) or is_known(found) or has_collapsed(found.at.u):

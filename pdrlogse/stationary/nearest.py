@@ -37,7 +37,7 @@ def find_nearest(hamiltonian: Hamiltonian, start: Array, goal: Goal) -> Nearest:
 def real_if_possible(hamiltonian: Hamiltonian, u: Array) -> Array:
     """A copy. A real field stays real, which halves the work and spares Newton's method a phase."""
     is_complex = largest(hamiltonian.operators.comm, float(u.imag.any()))
-    return np.array(u if is_complex else u.real)
+    return np.array(u if is_complex or hamiltonian.operators.angular_velocity else u.real)
 
 
 def _amplitude_for_mu(hamiltonian: Hamiltonian, u: Array) -> float:

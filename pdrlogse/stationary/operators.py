@@ -20,7 +20,7 @@ ROUGHNESS_ORDER = 32  # of the difference that picks out the shortest waves
 
 
 class Operators:
-    """Real fields stay real.
+    """Real fields stay real, except in a rotating frame.
 
     The terms that do not depend on the field are kept apart from those that do. A large constant
     in the potential can then be taken off before it swamps the others.
@@ -31,9 +31,11 @@ class Operators:
         self._discretization, self._work = discretization, self._space.new_field()
         self.decomposition, self.grid = self._space.decomposition, self._space.grid
         self.comm = self.decomposition.comm
-        self.highest_frequency = self._equation.dispersion.highest_frequency(self.grid)
-        longest_wave = math.pi / max(self.grid.lengths)
-        self.lowest_frequency = self._equation.dispersion.coefficient * longest_wave**2
+        self.dispersion, rotation = self._equation.dispersion, self._equation.rotation
+        self.angular_velocity = rotation.angular_velocity if rotation else 0.0
+        self.highest_frequency = self.dispersion.highest_frequency(self.grid)
+        self.highest_frequency += rotation.highest_frequency(self.grid) if rotation else 0
+        self.lowest_frequency = self.dispersion.frequency_at(math.pi / max(self.grid.lengths))
 
     @functools.cached_property
     def mesh(self) -> tuple[RealArray, ...]:
@@ -61,6 +63,18 @@ class Operators:
     def dispersed(self, field: Array) -> Array:
         """−αΔ of the field."""
         return self._filtered(field, self._disperse)
+
+    def turned(self, field: Array) -> Array:
+        """−ΩL of the field, which in a frame at rest is a single 0."""
+        if not self.angular_velocity:
+            return np.zeros(())
+        x, y, *_ = self.mesh
+        turning = x * self.derivative(field, 1) - y * self.derivative(field, 0)
+        return np.asarray(1j * self.angular_velocity * turning)
+
+    def linear_part(self, field: Array) -> Array:
+        """The terms of the equation that are not local."""
+        return np.asarray(self.dispersed(field) + self.turned(field))
 
     def resolvent(self, field: Array, shift: float) -> Array:
         """(1 − αΔ/shift)⁻¹ of the field."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from pdrlogse.case.expressions import AXES
 from pdrlogse.case.schema import Case
+from pdrlogse.equation.rotation import PLANE
 from pdrlogse.errors import InputError, RunError
 from pdrlogse.runtime.arrays import Array
 from pdrlogse.solver.collapse import peak_density
@@ -49,6 +50,11 @@ class Symmetry(NamedTuple):
             raise InputError(
                 f"{option('winding', self.winding)} needs more grid.points, 8 for each turn."
             )
+        if case.equation.rotation and set(self.signs) & set(PLANE):
+            raise InputError(
+                f"{parity} in x or y cannot be combined with equation.rotation, whose sense a "
+                "mirror reverses. Give none for both, as in none,none,odd, or leave it out."
+            )
         for axis in (0, 1) if self.winding else self.signs:
             if abs(sum(bounds[axis])) > 1e-12 * abs(bounds[axis][1]):
                 raise InputError(
@@ -68,10 +74,11 @@ def find_lowest(
         _check(problem, hamiltonian, vortex, goal, fix="widen the box")
         return Minima(vortex, others=[], starts=1)
     restriction = with_parity(hamiltonian, symmetry.signs) if symmetry.signs else Restriction()
-    if not hamiltonian.norm(restriction.prepare(modulus := np.abs(start))) > 0:
+    start = start.copy() if problem.equation.rotation else np.abs(start)
+    if not hamiltonian.norm(restriction.prepare(start)) > 0:
         raise InputError("The initial field has no part of that parity on the grid. Widen it.")
     found = minimise(
-        hamiltonian, modulus, goal, restriction, lambda u: _has_collapsed(problem, hamiltonian, u)
+        hamiltonian, start, goal, restriction, lambda u: _has_collapsed(problem, hamiltonian, u)
     )
     _check(problem, hamiltonian, found.lowest, goal, fix="start nearer to it")
     return found

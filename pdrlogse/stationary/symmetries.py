@@ -2,7 +2,8 @@
 
 Each has a generator X, such as i or ∂/∂x, and Xφ is a mode of frequency 0. A translation or a
 rotation counts if it leaves the potential unchanged wherever the state is, and moves nothing into
-a wall. A rotation must also move nothing across a periodic edge.
+a wall. A rotation must also move nothing across a periodic edge. A rotating frame leaves only the
+motions along and around the z axis.
 """
 
 import itertools
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdrlogse.equation.measurement import EDGE_SHARE
+from pdrlogse.equation.rotation import PLANE
 from pdrlogse.runtime.arrays import Array, RealArray
 from pdrlogse.runtime.parallel import largest, on_root
 from pdrlogse.stationary.hamiltonian import Hamiltonian, Iterate
@@ -72,8 +74,8 @@ def _costs_no_energy(hamiltonian: Hamiltonian, at: Iterate, field: Array) -> boo
 
 def _symmetric_motions(hamiltonian: Hamiltonian, at: Iterate) -> Iterator[tuple[str, Array]]:
     """Also combinations, such as a translation along a diagonal or a rotation off the middle."""
-    operators, dimensions = hamiltonian.operators, len(hamiltonian.operators.grid.points)
-    motions = _motions(hamiltonian, at)
+    operators, translations = hamiltonian.operators, _translations(hamiltonian, at)
+    motions = [*translations, *_rotations(operators)]
     moved = [motion.of(operators, at.u) for motion in motions]
     pairs = zip(motions, moved, strict=True)
     at_edges = [_near_edges(operators, motion.watched_axes) * field for motion, field in pairs]
@@ -81,7 +83,7 @@ def _symmetric_motions(hamiltonian: Hamiltonian, at: Iterate) -> Iterator[tuple[
     roughness = hamiltonian.error(at, operators.roughness(at.u))
     allowed = min(max(CHANGE_PER_ROUGHNESS * roughness, LEAST_CHANGE), MOST_CHANGE)
     faults = faults / allowed**2 + _gram(hamiltonian, at_edges) / EDGE_MASS
-    for name, count in (("translation", dimensions), ("rotation", len(motions))):
+    for name, count in (("translation", len(translations)), ("rotation", len(motions))):
         for weights in _faultless(operators, faults[:count, :count]):
             yield name, np.asarray(sum(w * one for w, one in zip(weights, moved, strict=False)))
 
@@ -92,17 +94,23 @@ def _faultless(operators: Operators, faults: RealArray) -> RealArray:
     return np.concatenate([np.eye(len(faults))[faults.diagonal() < 1], combinations.T[sizes < 1]])
 
 
-def _motions(hamiltonian: Hamiltonian, at: Iterate) -> list[_Motion]:
-    """The translations, by the state's own length, and then the rotations, by one radian."""
+def _translations(hamiltonian: Hamiltonian, at: Iterate) -> list[_Motion]:
+    """By the state's own length."""
     operators, grid = hamiltonian.operators, hamiltonian.operators.grid
     kinetic = hamiltonian.inner(at.u, at.dispersed) / operators.lowest_frequency
-    length = max(grid.lengths) / (math.pi * math.sqrt(kinetic + 1))
-    x = [line - sum(ends) / 2 for line, ends in zip(operators.mesh, grid.bounds, strict=True)]
-    axes = range(len(x))
-    return [
-        *(_Motion({axis: length}, [axis] * (axis in grid.walled_axes)) for axis in axes),
-        *(_Motion({a: -x[b], b: x[a]}, [a, b]) for a, b in itertools.combinations(axes, 2)),
-    ]
+    length = max(grid.lengths) / (math.pi * (kinetic + 1) ** (0.5 / operators.dispersion.order))
+    axes = range(len(PLANE) if operators.angular_velocity else 0, len(grid.points))
+    return [_Motion({axis: length}, [axis] * (axis in grid.walled_axes)) for axis in axes]
+
+
+def _rotations(operators: Operators) -> list[_Motion]:
+    """By one radian."""
+    axes = zip(operators.mesh, operators.grid.bounds, strict=True)
+    x = [line - sum(ends) / 2 for line, ends in axes]
+    if operators.angular_velocity:
+        x = [operators.mesh[axis] for axis in PLANE]
+    pairs = itertools.combinations(range(len(x)), 2)
+    return [_Motion({a: -x[b], b: x[a]}, [a, b]) for a, b in pairs]
 
 
 def _changes_of_potential(

@@ -10,7 +10,7 @@ from support.folders import files_of, status_of
 from support.processes import cli, sets
 
 import pdrlogse
-from pdrlogse.solver.collapse import CRITICAL_MASSES
+from pdrlogse.solver.critical_mass import critical_mass
 
 
 def power(coefficient, exponent=1, logarithmic=False):
@@ -59,7 +59,7 @@ def test_critical_masses_are_those_of_the_solitons(d):
         path = shot(middle := (low + high) / 2)
         low, high = (low, middle) if path.t_events[0].size else (middle, high)
     surface = 2 * math.pi ** (d / 2) / math.gamma(d / 2)
-    assert surface * path.y[2, -1] == pytest.approx(CRITICAL_MASSES[d], rel=1e-6)
+    assert surface * path.y[2, -1] == pytest.approx(critical_mass(d, 1), rel=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -60,6 +60,13 @@ class _Rerun(NamedTuple):
     estimate: float  # of its time error
 
 
+class _Baseline(NamedTuple):
+    """What the reruns on other grids are compared with, and how it split the run's steps."""
+
+    field: Solution
+    splits: int
+
+
 class _UnevenStep(NamedTuple):
     """One that was adaptive, or had substeps."""
 
@@ -113,6 +120,7 @@ class Verification:
         of_the_run = self.field
         if self.case.grid.strips > 1:
             yield self._cuts()
+        self._baseline = _Baseline(self.field, splits=1)
         for source, measure in (("step", self._step), ("points", self._points), ("box", self._box)):
             try:
                 yield measure()
@@ -132,6 +140,8 @@ class Verification:
     def _step(self) -> Finding:
         """The rerun has an error too. The two runs' own estimates tell how much of one."""
         halved = self._rerun({}, splits=2)
+        if self._is_near_the_limit:
+            self._baseline = _Baseline(halved.field, splits=2)
         share = np.clip(halved.estimate / (self.estimate or 1), 2.0**-self._order, 0.5)
         error = self._distance_to(halved.field) / (1 - share)
         step = f"time.step = {self._step_size / 2:g}"
@@ -142,7 +152,8 @@ class Verification:
     def _points(self) -> Finding:
         points = [fast_count(ENLARGEMENT * count) for count in self.case.grid.points]
         setting = f"grid.points = {points}"
-        error = self._distance_to(self._rerun({"grid.points": points}).field)
+        field, splits = self._baseline
+        error = self._distance_to(self._rerun({"grid.points": points}, splits).field, field)
         return Finding("points", error, setting, self._advice_to_try(setting))
 
     def _box(self) -> Finding:
@@ -151,9 +162,10 @@ class Verification:
             walls = len(self.field.grid.walled_axes) == len(wider.ends)
             closed = "the walls are" if walls else "the box is"
             return Finding("box", 0.0, f"nothing, as {closed} part of the problem")
-        changes = wider.changes()
-        field = self._rerun(changes).field
-        error = self.norm.distance_within(wider.compared, self.field, field) / self._size
+        changes, (field, splits) = wider.changes(), self._baseline
+        in_wider = self._rerun(changes, splits).field
+        error = self.norm.distance_within(wider.compared, field, in_wider) / self._size
+        error /= 1 - wider.remaining_error
         bounds = ", ".join(f"[{low:.6g}, {high:.6g}]" for low, high in wider.grid.bounds)
         setting = f"grid.bounds = [{bounds}] and grid.points = {list(wider.grid.points)}"
         if absorber := changes.get("equation.absorber"):
@@ -214,6 +226,9 @@ class Verification:
         self.estimate, self._order = estimate.total, stepper.scheme.order
         self._step_advice = advice.to_reduce(stepper, estimate, IMPROVEMENT)
         self._cuts_advice = advice.for_cuts(stepper.problem)
+        # More points or a wider box shorten the stable step of a rotating frame.
+        is_near = ENLARGEMENT * self._step_size > stepper.limit.stable_step
+        self._is_near_the_limit = is_near and bool(stepper.problem.equation.rotation)
 
     def _rerun(self, changes: dict[str, Any], splits: int = 1) -> _Rerun:
         """With each of the run's steps and substeps split into so many."""

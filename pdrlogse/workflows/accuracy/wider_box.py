@@ -36,6 +36,11 @@ class WiderBox:
         axes = zip(self.ends, counts, self._grid.points, strict=True)
         fading = [wide if ends is Ends.FADING else own for ends, wide, own in axes]
         self.compared = _widened(self._grid, fading)
+        # The error of a fractional dispersion falls only as a power of the box's length.
+        dispersion, fading_axes = problem.equation.dispersion, self.ends.count(Ends.FADING)
+        self.remaining_error = 0.0  # in the wider box, as a share of that in the first
+        if dispersion.is_fractional and fading_axes:
+            self.remaining_error = ENLARGEMENT ** -(fading_axes + 2 * dispersion.order)
         # In the layers the field is not meant to be right.
         self.interior = {axis: self._between(one) for axis, one in self._layers.items()}
 

@@ -11,10 +11,13 @@ from pdrlogse.case.loading import Source, load_case
 from pdrlogse.case.notes import notes_of
 from pdrlogse.case.schema import Case
 from pdrlogse.case.values import whole_argument, words_argument
+from pdrlogse.diagnostics.trapping import fastest_held_rotation
 from pdrlogse.diagnostics.warnings import RunWarning, warning
+from pdrlogse.errors import InputError
 from pdrlogse.inputs.user_fields import NO_USER_FIELDS, ArrayOrFunction, UserFields
 from pdrlogse.runtime.arrays import Array
 from pdrlogse.runtime.parallel import check_agreement, on_root, world
+from pdrlogse.solver.problem import Problem
 from pdrlogse.spectral.derivatives import angular_momentum
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spelling import option
@@ -108,7 +111,9 @@ def find_ground_state(
     with Workspace.of(case, comm, given) as workspace:
         problem, start = workspace.problem, workspace.start()
         hamiltonian = workspace.hamiltonian(search.mass or start.targets.mass)
-        if symmetry == Symmetry() and has_sign_or_phase(hamiltonian, start.u):
+        if problem.equation.rotation:
+            _check_trap(problem, symmetry)
+        elif symmetry == Symmetry() and has_sign_or_phase(hamiltonian, start.u):
             remarks.append(
                 "Note: the search starts from |u|, without the initial field's sign or phase. For "
                 f"a state with a node or a vortex, give {option('parity')} or {option('winding')}."
@@ -125,6 +130,22 @@ def find_ground_state(
         mu = minima.lowest.chemical_potential(hamiltonian)
         found = workspace.result(state, minima.lowest, mu, remarks, destination, alarms, turning)
     return dataclasses.replace(found, other_minima=minima.others)
+
+
+def _check_trap(problem: Problem, symmetry: Symmetry) -> None:
+    """A vortex on the axis is no minimum anyway, so it needs none."""
+    held = fastest_held_rotation(problem)
+    if symmetry.winding or held == abs(problem.case.equation.rotation or 0):
+        return
+    cause = "nothing in equation.potential outweighs the centrifugal force"
+    fix = "Add a trap"
+    if held:
+        cause = f"the trap outweighs the centrifugal force only up to |Ω| = {held:.3g}"
+        fix = "Lower it or steepen equation.potential"
+    raise InputError(
+        f"With this equation.rotation there is no ground state, as {cause}. {fix}, or give "
+        "`stationary` a state to start from."
+    )
 
 
 def _of_the_phase(hamiltonian: Hamiltonian, u: Array, winding: int) -> list[RunWarning]:

@@ -58,7 +58,7 @@ class StationaryState:
     _inputs: Inputs
     _given: UserFields
     _remarks: list[str]
-    angular_momentum: float | None = None  # L_z over the mass, of a vortex
+    angular_momentum: float | None = None  # L_z over the mass, of a vortex or in a rotating frame
     other_minima: list[Minimum] = dataclasses.field(default_factory=list)
     distance: float | None = None  # from the start of Newton's method
 
@@ -187,6 +187,7 @@ class Workspace:
         found = [
             *inspection.of_the_potentials(self.problem, state),
             *inspection.of_the_powers(self.problem, state),
+            *inspection.of_the_rotation(self.problem, state),
             *warnings.of_the_grid(self.problem, self.series(state)),
         ]
         return warnings.merged([], found)
@@ -229,6 +230,8 @@ class Workspace:
     ) -> StationaryState:
         """It is written, if it has a destination."""
         problem, file = self.problem, None
+        if (turning := state.measured.angular_momentum) is not None:
+            angular_momentum = turning / state.targets.mass
         alarms = [*self.warnings_of(state), *(own_warnings or [])]
         if destination:
             numbers = {"chemical_potential": mu, "residual": found.error}
