@@ -3,21 +3,23 @@
 .venv/bin/python scripts/survey_errors.py [--seed N] [--rounds N] [--family NAME]... [--out DIR]
 
 It makes random runs on one rank, and measures each against a reference in plain NumPy. The
-references take most of the time, and are kept in DIR. The exit status is 1 if a goal is missed.
+references take most of the time, and are kept in DIR. So is the case of each run that is wrong
+without a warning. The exit status is 1 if a goal is missed.
 """
 
 import argparse
 import math
 import re
+import shutil
 import sys
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
 from support.folders import final_field
-from survey.draws import Run, draw
-from survey.problems import FAMILIES
+from survey.draws import FAMILIES, Run, draw
 from survey.truth import Truth
 
 import pdrlogse
@@ -71,8 +73,11 @@ def report(outcomes: list[Outcome], stopped: int) -> bool:
     advised = [one.advice_works for one in outcomes if one.advice_works is not None]
     print(f"{len(outcomes)} runs ended, and {stopped} more were refused or failed with a message.")
     print(f"Over {WRONG:g} wrong: {len(wrong)}, of which silent: {silent}")
-    print(f"Worst silent run: {max(one.error for one in outcomes if not one.warned):.1e}")
+    worst = max((one.error for one in outcomes if not one.warned), default=math.nan)
+    print(f"Worst silent run: {worst:.1e}")
     print(f"Below {RIGHT:g}: {len(right)}, of which warned: {alarms}")
+    for kind, count in Counter(kind for one in right for kind in one.warned).most_common():
+        print(f"  {kind}: {count}")
     print(f"From 1e-8 to 0.1: {len(middle)}, of which verify is within a factor of 3: {verified}")
     print(f"  Of those {len(middle)}, within 3 times the reference's own uncertainty: {uncertain}")
     print(
@@ -88,20 +93,18 @@ def report(outcomes: list[Outcome], stopped: int) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--rounds", type=int, default=6, help="of 70 runs each")
+    parser.add_argument("--rounds", type=int, default=6, help="of 126 runs each")
     parser.add_argument("--family", action="append", choices=FAMILIES, help="only these")
     parser.add_argument("--out", type=Path, default=Path("runs/survey"))
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
     outcomes, stopped = [], 0
-    print(f"{'problem':<15}{'scheme':<8}{'error':>9}{'±':>9}{'verify':>9}{'estimate':>9}  warnings")
-    for problem, runs in draw(options.seed, options.rounds):
-        if options.family and problem.family not in options.family:
-            continue
+    print(f"{'problem':<24}{'scheme':<8}{'error':>9}{'±':>9}{'verify':>9}{'estimate':>9}  warnings")
+    for problem, runs in draw(options.seed, options.rounds, options.family or FAMILIES):
         truth = Truth(problem, options.out)
         for run in runs:
             name = f"{problem.family} {problem.dimensions}-D"
-            print(f"{name:<15}{run.settings['scheme']['name']:<8}", end="")
+            print(f"{name:<24}{run.settings['scheme']['name']:<8}", end="")
             try:
                 outcomes.append(one := outcome_of(run, truth, options.out / "run"))
             except (pdrlogse.InputError, pdrlogse.RunError) as error:
@@ -110,6 +113,10 @@ def main() -> None:
             else:
                 figures = (one.error, one.uncertainty, one.verified["all"], one.estimated)
                 print("".join(f"{x:9.1e}" for x in figures), "", *one.warned, flush=True)
+                if one.error > WRONG and not one.warned:
+                    kept = options.out / f"silent-{options.seed}-{len(outcomes)}.toml"
+                    shutil.copy(RunFolder(options.out / "run").case_file, kept)
+                    print(f"  Wrong without a warning: pdrlogse verify {kept}", flush=True)
     sys.exit(0 if report(outcomes, stopped) else 1)
 
 

@@ -33,6 +33,8 @@ class Plain:
     def __init__(self, case, potential=0.0):
         self.strength, self.epsilon = case.equation.lambda_, case.equation.epsilon
         self.square = case.equation.regularization == "square"
+        is_local = case.equation.regularization == "local"
+        self.degree = (case.equation.regularization_degree or 2) if is_local else 0
         self.potential = potential
         axes = list(zip(case.grid.points, case.grid.bounds, strict=True))
         self.x = np.meshgrid(
@@ -44,6 +46,7 @@ class Plain:
             sparse=True,
         )
         self.k2 = sum(k**2 for k in self.k)
+        self.frequencies = self.k2 ** (case.equation.fractional_order or 1)
         self.cell = math.prod((high - low) / n for n, (low, high) in axes)
         self.axes = tuple(range(-len(axes), 0))
 
@@ -54,6 +57,12 @@ class Plain:
         return np.fft.ifftn(u, axes=self.axes)
 
     def log(self, u):
+        if self.degree:
+            rho = np.maximum(abs(u) ** 2, self.epsilon**2)
+            q, series = 1 - abs(u) ** 2 / rho, 1
+            for k in range(self.degree, 0, -1):  # Σ qᵏ/k + qⁿ, by Horner's rule
+                series = (series + 1 / k) * q
+            return np.log(rho) - series
         if self.square:
             return np.log(self.epsilon**2 + abs(u) ** 2)
         return 2 * np.log(self.epsilon + abs(u))
@@ -139,13 +148,14 @@ class Plain:
     def split4_driven(self, u, potential, times, powers=()):
         """The same through these times, for a complex `potential(t)` and terms (c, p).
 
-        A loss is exact for the logarithm with a tiny ε, and may not come with powers.
+        A loss is exact for the logarithm with a tiny ε, and may not come with powers. Only this
+        scheme takes a fractional order.
         """
         u_hat, last_tau = self.fft(u), math.inf
         for time, end in itertools.pairwise(times):
             tau = end - time
             if abs(tau - last_tau) > 1e-13 * end:
-                flows = [np.exp(-1j * share * tau * self.k2) for share in LINEAR]
+                flows = [np.exp(-1j * share * tau * self.frequencies) for share in LINEAR]
                 last_tau = tau
             for linear, flow, share in zip(LINEAR, flows, NONLINEAR, strict=False):
                 u, time, duration = self.ifft(flow * u_hat), time + linear * tau, share * tau

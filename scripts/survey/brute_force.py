@@ -47,7 +47,8 @@ def cheapest(given: pdrlogse.Case, truth: Truth, layer_width: int, wanted: float
         return measured(case, truth, layer_width).error
 
     fixed = {"time.tolerance": None, "output.snapshot_every": None}
-    fine = fixed | {"scheme.name": "split4", "time.step": given.time.step / 3}
+    splits = not (given.equation.rotation and given.equation.is_fractional)
+    fine = fixed | {"scheme.name": "split4" if splits else "svm4", "time.step": given.time.step / 3}
     widths = half_width * BOX_FACTORS if truth.fades and not layer_width else [half_width]
     grids = []
     for count in sorted({fast_count(max(4, given.grid.points[0] * one)) for one in POINT_FACTORS}):
@@ -63,6 +64,8 @@ def cheapest(given: pdrlogse.Case, truth: Truth, layer_width: int, wanted: float
     best, least = given, measured(given, truth, layer_width).work
     for grid, scheme in itertools.product(grids, SCHEMES):
         if any(getattr(given.equation, key) for key in SCHEMES[scheme].refuses):
+            continue
+        if SCHEMES[scheme].is_splitting and not splits:
             continue
 
         def with_steps(count: int, grid=grid, scheme=scheme) -> pdrlogse.Case:

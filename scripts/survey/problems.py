@@ -1,6 +1,5 @@
 """Random problems of several families, each on the whole space unless it has a box of its own."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,13 +22,21 @@ class Problem(NamedTuple):
     boundaries: str = "periodic"
     unbounded: bool | None = None
     radiates: bool = False  # for a long time, so that runs need absorbing layers
+    rotation: float | None = None
+    fractional_order: float | None = None
+    epsilon: float = 1e-12
+    local_degree: int | None = None  # None for the default regularization
 
     def case(self, half_width: int, points: int, step: float) -> dict[str, Any]:
         powers = [{"coefficient": c, "exponent": p} for c, p in self.powers]
         return {
             "equation": {
                 "lambda": self.strength,
-                "epsilon": 1e-12,
+                "epsilon": self.epsilon,
+                "regularization": "local" if self.local_degree else "shift",
+                "regularization_degree": self.local_degree,
+                "rotation": self.rotation,
+                "fractional_order": self.fractional_order,
                 "potential": self.potential,
                 "powers": powers or None,
             },
@@ -59,7 +66,7 @@ class Draw:
         self._strength, self._end = -self._between(0.5, 2), self._between(1, 5 * self._room)
         self._width = abs(self._strength) ** -0.5
         self._amplitude = 10 ** self._between(-2, 0.5)
-        changes = FAMILIES[family](self)
+        changes = getattr(self, family)()
         keys = {
             "initial": self._packet(0, self._width, 0),
             "end": self._end,
@@ -212,6 +219,5 @@ class Draw:
         return 4 * self._width + 1.5 * self._room * self._end
 
 
-FAMILIES: dict[str, Callable[[Draw], dict[str, Any]]] = {
-    name: method for name, method in vars(Draw).items() if not name.startswith("_")
-}
+def families_of(kind: type[Draw]) -> tuple[str, ...]:
+    return tuple(name for name in vars(kind) if not name.startswith("_"))

@@ -5,7 +5,7 @@ import hashlib
 import itertools
 import math
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.signal
@@ -14,6 +14,7 @@ from support.plain import Plain
 
 import pdrlogse
 from survey.problems import Problem
+from survey.resolutions import Resolution, resolutions_of
 
 # The steps shorten as the points get finer.
 STEPS_BETWEEN_MARKS = 1  # at least, times the points in a unit of length
@@ -21,29 +22,13 @@ LONGEST_STEP = 0.05  # over those points
 FUNCTIONS = ("exp", "cos", "sin", "cosh", "sign")
 
 
-class Resolution(NamedTuple):
-    half_width: float
-    points_per_unit: float
-
-
-# By the number of dimensions. The distance of the rougher from the best bounds the best's error.
-BEST = {1: Resolution(72, 32), 2: Resolution(24, 8)}
-ROUGHER = {1: Resolution(54, 24), 2: Resolution(20, 6)}
-BEST_RADIATING = {1: Resolution(256, 10), 2: Resolution(40, 6)}
-ROUGHER_RADIATING = {1: Resolution(200, 8), 2: Resolution(32, 5)}
-
-
 class Truth:
     """Between walls it is the periodic solution on the doubled box, with odd or even data."""
 
     def __init__(self, problem: Problem, cache: Path) -> None:
-        tables = (BEST_RADIATING, ROUGHER_RADIATING) if problem.radiates else (BEST, ROUGHER)
-        best, rougher = (table[problem.dimensions] for table in tables)
+        best, rougher = resolutions_of(problem)
         self.fades = not (problem.box or problem.unbounded)
         self._has_walls = problem.boundaries != "periodic"
-        if problem.box:
-            half_width = problem.box * (2 if self._has_walls else 1)
-            best, rougher = (one._replace(half_width=half_width) for one in (best, rougher))
         self._problem, self._best, self._u = problem, best, _solved(problem, best, cache)
         within = {1: 40, 2: 14}[problem.dimensions] if problem.unbounded or problem.radiates else 0
         self.uncertainty = self._distance(
@@ -114,28 +99,45 @@ def _unfolded(u: np.ndarray, boundaries: str) -> np.ndarray:
 def _solved(problem: Problem, resolution: Resolution, cache: Path) -> np.ndarray:
     file = cache / f"{hashlib.sha256(repr((problem, resolution)).encode()).hexdigest()[:16]}.npy"
     if not file.exists():
-        points = 2 * resolution.half_width * resolution.points_per_unit
-        plain = Plain(pdrlogse.load_case(problem.case(resolution.half_width, points, 1)))
-        x, sign = dict(zip("xy", plain.x, strict=False)), 1
-        if problem.boundaries != "periodic":
-            for name, values in x.items():
-                if problem.boundaries == "dirichlet":
-                    sign = sign * np.sign(problem.box - abs(values))
-                x[name] = np.where(
-                    abs(values) > problem.box, np.sign(values) * 2 * problem.box - values, values
-                )
-        names = x | {"max": np.maximum} | {one: getattr(np, one) for one in FUNCTIONS}
-        formula = compile(problem.potential or "0", "the potential", "eval")
-        static = None if "t" in formula.co_names else eval(formula, names)
-
-        def potential(t: float) -> np.ndarray:
-            return eval(formula, names | {"t": t}) if static is None else static
-
-        with np.errstate(over="ignore"):
-            u = sign * eval(problem.initial, names) + 0j
-        times = _times(problem, resolution, plain.k2.max())
-        np.save(file, plain.split4_driven(u, potential, times, problem.powers))
+        np.save(file, solution(problem, resolution))
     return np.load(file)
+
+
+def solution(problem: Problem, resolution: Resolution) -> np.ndarray:
+    """With rotation it is found in the frame at rest that the rotating one meets at the end.
+
+    There the formulas turn instead of the field, so nothing is interpolated.
+    """
+    points = 2 * resolution.half_width * resolution.points_per_unit
+    plain = Plain(pdrlogse.load_case(problem.case(resolution.half_width, points, 1)))
+    axes, sign = dict(zip("xy", plain.x, strict=False)), 1
+    if problem.boundaries != "periodic":
+        for name, values in axes.items():
+            if problem.boundaries == "dirichlet":
+                sign = sign * np.sign(problem.box - abs(values))
+            axes[name] = np.where(
+                abs(values) > problem.box, np.sign(values) * 2 * problem.box - values, values
+            )
+    functions = {"max": np.maximum} | {one: getattr(np, one) for one in FUNCTIONS}
+
+    def names(t: float) -> dict[str, Any]:
+        if not problem.rotation:
+            return functions | axes | {"t": t}
+        angle, x, y = problem.rotation * (problem.end - t), axes["x"], axes["y"]
+        cos, sin = math.cos(angle), math.sin(angle)
+        return functions | {"x": cos * x - sin * y, "y": sin * x + cos * y, "t": t}
+
+    formula = compile(problem.potential or "0", "the potential", "eval")
+    changes = "t" in formula.co_names or (problem.rotation and problem.potential)
+    first = eval(formula, names(0))
+
+    def potential(t: float) -> np.ndarray:
+        return eval(formula, names(t)) if changes else first
+
+    with np.errstate(over="ignore"):
+        u = sign * eval(problem.initial, names(0)) + 0j
+    times = _times(problem, resolution, plain.frequencies.max())
+    return plain.split4_driven(u, potential, times, problem.powers)
 
 
 def _times(problem: Problem, resolution: Resolution, highest_frequency: float) -> list[float]:
