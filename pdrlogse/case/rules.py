@@ -158,12 +158,6 @@ def _check_rotation(case: Case) -> None:
             f"layers in x or y cannot be combined with {key}, as their error is known only in a "
             "frame at rest; remove them, and widen grid.bounds instead",
         )
-    if equation.is_fractional and SCHEMES[case.scheme.name].is_splitting:
-        raise KeyProblem(
-            "scheme.name",
-            f"{case.scheme.name} cannot take {key} together with equation.fractional_order; use "
-            "svm4 or etd4",
-        )
     for name in case.output.observables or ():
         if name.lower() in (columns.ANGULAR_MOMENTUM, columns.ROTATIONAL_ENERGY):
             raise KeyProblem(f"output.observables.{name}", f"with {key}, {columns.TAKEN}")
@@ -187,11 +181,23 @@ def _check_absorber(equation: EquationSection, grid: GridSection) -> None:
             raise KeyProblem(key, f"it is less than the points' spacing in {axis}, {spacing:g}")
 
 
+def schemes_that_take(equation: EquationSection, *names: str) -> list[str]:
+    return [name for name in names if not _refused_terms(name, equation)]
+
+
+def _refused_terms(scheme: str, equation: EquationSection) -> str | None:
+    # The shears of a splitting carry the dispersion, which for that must be a sum over the axes.
+    if SCHEMES[scheme].is_splitting and equation.rotation and equation.is_fractional:
+        return "equation.rotation together with equation.fractional_order"
+    refused = (key for key in SCHEMES[scheme].refuses if getattr(equation, key))
+    return next((f"equation.{key}" for key in refused), None)
+
+
 def _check_scheme(scheme: SchemeSection, equation: EquationSection) -> None:
-    for key in SCHEMES[scheme.name].refuses:
-        if getattr(equation, key):
-            problem = f"{scheme.name} cannot take equation.{key}; use svm4, etd4 or split4"
-            raise KeyProblem("scheme.name", problem)
+    if terms := _refused_terms(scheme.name, equation):
+        *others, last = schemes_that_take(equation, "svm4", "etd4", "split4")
+        problem = f"{scheme.name} cannot take {terms}; use {', '.join(others)} or {last}"
+        raise KeyProblem("scheme.name", problem)
 
 
 def _check_strips(case: Case) -> None:

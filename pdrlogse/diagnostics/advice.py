@@ -2,6 +2,7 @@
 
 import math
 
+from pdrlogse.case.rules import schemes_that_take
 from pdrlogse.schemes import scheme_for
 from pdrlogse.schemes.doubling import HIGH_WAVENUMBER_ORDER, Error
 from pdrlogse.schemes.halo import Propagation
@@ -38,7 +39,8 @@ def to_reduce(stepper: Stepper, error: Error, factor: float) -> str:
         step = min(smooth, max(short_waves, free_of_resonance / 4))
         return f"Set time.step = {_rounded_down(step):g}, or set time.tolerance."
     step = _rounded_down(min(smooth, max(short_waves, free_of_resonance / 2), tau / 2))
-    scheme = "" if name == "split4" else "scheme.name = split4 and "
+    may_switch = name != "split4" and schemes_that_take(stepper.problem.case.equation, "split4")
+    scheme = "scheme.name = split4 and " if may_switch else ""
     return (
         f"The error lies at high wavenumbers, in waves such as zeros of u shed, where {name} has "
         f"an order of about 1. Set {scheme}time.step = {step:g}."

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from mpi4py import MPI
 
 from pdrlogse.case.loading import Overrides, load_case
+from pdrlogse.case.rules import LEAST_DEGREE
 from pdrlogse.case.schema import Case, problem_formulas
 from pdrlogse.case.values import split_array_name
 from pdrlogse.errors import InputError
@@ -160,6 +161,10 @@ def _problem(case: Case) -> dict[str, Any]:
             if isinstance(value, str):
                 value = "an array file" if split_array_name(value) else "".join(value.split())
             keys[f"{section}.{key}"] = value
+    # A default that is spelled out is no change.
+    keys["equation.rotation"] = case.equation.rotation or 0.0
+    keys["equation.fractional_order"] = case.equation.dispersion_order
+    keys["equation.regularization_degree"] = case.equation.regularization_degree or LEAST_DEGREE
     # A number that uses a parameter is worked out, but the text of a formula hides its value.
     for formula in problem_formulas(case):
         keys |= {f"parameters.{name}": value for name, value in formula.parameters.items()}

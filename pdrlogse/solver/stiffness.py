@@ -1,5 +1,6 @@
 """Whether a potential, an absorber or a rotation is too stiff for the step, and which would do."""
 
+from pdrlogse.case.rules import schemes_that_take
 from pdrlogse.case.schema import Case
 from pdrlogse.equation.equation import Equation
 from pdrlogse.equation.term import Stiffness
@@ -47,10 +48,10 @@ class StepLimit:
         if time.step > self._stable_for(
             time.end, [self._stiffness.lowest, self._stiffness.highest]
         ):
+            other = self._or_split4("takes any real potential")
             return (
                 f"equation.potential is too stiff for time.step = {time.step:g}: round-off grows "
-                f"where |V| reaches {largest:.4g}. Set time.step = {step:.2g}, or use split4, "
-                "which takes any real potential."
+                f"where |V| reaches {largest:.4g}. Set time.step = {step:.2g}{other}."
             )
         absorber, dimensions = self._case.equation.absorber, len(self._case.grid.points)
         of_absorber = absorber.strength * dimensions if absorber else 0
@@ -68,12 +69,15 @@ class StepLimit:
         other = ""
         if self.stable_step < LONGEST_TURN * step / angle:
             cause = f"with {name}, round-off grows in the corners of the box"
-            if not self._case.equation.is_fractional:
-                other = ", or use split4, which turns the field exactly"
+            other = self._or_split4("turns the field exactly")
         return (
             f"time.step = {step:g} is too long for equation.rotation: {cause}. "
             f"Set time.step = {0.9 * self.stable_step:.2g}{other}."
         )
+
+    def _or_split4(self, merit: str) -> str:
+        may_switch = schemes_that_take(self._case.equation, "split4")
+        return f", or use split4, which {merit}" if may_switch else ""
 
     def _longest_for(self, duration: float) -> float:
         longest = self._stable_for(duration, self._stiffness.extremes)

@@ -16,15 +16,18 @@ from pdrlogse.stationary.descent import descend
 from pdrlogse.stationary.goal import Goal, Stationary
 from pdrlogse.stationary.hamiltonian import Hamiltonian, LinearMap
 from pdrlogse.stationary.lattices import lattices_for
+from pdrlogse.stationary.newton import BASIN, newton
 from pdrlogse.stationary.starts import starts_for
 
 DISTURBANCE = 0.3  # of u
 WAVES = 12  # in a random disturbance
+FIRST_LOOK = 3e-5  # the residual at which a descent may be seen to head for a known minimum
 ROUGH_TOLERANCE = 1e-6  # of the residual, at which the energy is good to its square
 # Differences of the energy per mass, relative to the state's frequency: one that counts as lower,
 # and one that is listed as another minimum.
 LOWER, DISTINCT = 1e-9, 1e-6
 MOST_SADDLES = 20
+NEWTONS_SHARE = 5  # times the limit on a descent, as an iteration of MINRES is cheaper
 
 
 class Restriction(NamedTuple):
@@ -83,7 +86,9 @@ def minimise(
     for index, field in enumerate(starts, 1):
         its_goal = goal.part(index, count, f"start {index + 1} of {count}")
         rough = its_goal._replace(tolerance=rough_tolerance)
-        found = descend(hamiltonian, field, rough, project)
+        found = descend(hamiltonian, field, rough._replace(tolerance=FIRST_LOOK), project)
+        if not is_known(found):
+            found = _continued(hamiltonian, found, rough, project)
         if not is_known(found):
             found = _past_saddles(hamiltonian, found, rough, project)
         if not math.isfinite(found.error) or is_known(found) or has_collapsed(found.at.u):
@@ -95,6 +100,30 @@ def minimise(
             minima[hamiltonian.energy(found.at)] = _described(hamiltonian, found)
     others = [minima[energy] for energy in sorted(minima) if energy > least + DISTINCT * unit]
     return Minima(best, others, count)
+
+
+def minimise_in_rotation(
+    hamiltonian: Hamiltonian,
+    start: Array,
+    goal: Goal,
+    restriction: Restriction,
+    has_collapsed: Callable[[Array], bool],
+) -> Minima:
+    """Newton's method finishes the search.
+
+    Only the grid gives a lattice of vortices a direction, and a descent would take ages to turn it.
+    """
+    rough = goal._replace(tolerance=max(goal.tolerance, ROUGH_TOLERANCE))
+    minima = minimise(hamiltonian, start, rough, restriction, has_collapsed)
+    best = minima.lowest._replace(has_converged=False)
+    if best.error < BASIN:
+        found = newton(hamiltonian, best.at.u, goal._replace(limit=NEWTONS_SHARE * goal.limit))
+        rise = hamiltonian.energy(found.at) - hamiltonian.energy(best.at)
+        if rise < DISTINCT * hamiltonian.frequency_unit(best.at):
+            best = found._replace(
+                iterations=best.iterations + found.iterations, saddles=best.saddles
+            )
+    return minima._replace(lowest=best)
 
 
 def _described(hamiltonian: Hamiltonian, found: Stationary) -> Minimum:

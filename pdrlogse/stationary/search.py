@@ -1,5 +1,6 @@
 """From a problem's initial field to the ground state, or the lowest of a symmetry. Collective."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from pdrlogse.solver.problem import Problem
 from pdrlogse.spelling import option
 from pdrlogse.stationary.goal import Goal, Stationary
 from pdrlogse.stationary.hamiltonian import Hamiltonian
-from pdrlogse.stationary.minimiser import Minima, Restriction, minimise
+from pdrlogse.stationary.minimiser import Minima, Restriction, minimise, minimise_in_rotation
 from pdrlogse.stationary.parity import with_parity
 
 SIGNS = {"even": 1, "odd": -1, "none": 0}
@@ -77,9 +78,9 @@ def find_lowest(
     start = start.copy() if problem.equation.rotation else np.abs(start)
     if not hamiltonian.norm(restriction.prepare(start)) > 0:
         raise InputError("The initial field has no part of that parity on the grid. Widen it.")
-    found = minimise(
-        hamiltonian, start, goal, restriction, lambda u: _has_collapsed(problem, hamiltonian, u)
-    )
+    has_collapsed = functools.partial(_has_collapsed, problem, hamiltonian)
+    search = minimise_in_rotation if problem.equation.rotation else minimise
+    found = search(hamiltonian, start, goal, restriction, has_collapsed)
     _check(problem, hamiltonian, found.lowest, goal, fix="start nearer to it")
     return found
 

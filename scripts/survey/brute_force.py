@@ -14,6 +14,7 @@ from mpi4py import MPI
 
 import pdrlogse
 from pdrlogse.case.registry import SCHEMES
+from pdrlogse.case.rules import schemes_that_take
 from pdrlogse.solver.cost import step_cost
 from pdrlogse.spectral.grid import fast_count
 from pdrlogse.workflows.accuracy.verification import Verification
@@ -47,8 +48,8 @@ def cheapest(given: pdrlogse.Case, truth: Truth, layer_width: int, wanted: float
         return measured(case, truth, layer_width).error
 
     fixed = {"time.tolerance": None, "output.snapshot_every": None}
-    splits = not (given.equation.rotation and given.equation.is_fractional)
-    fine = fixed | {"scheme.name": "split4" if splits else "svm4", "time.step": given.time.step / 3}
+    robust, *_ = schemes_that_take(given.equation, "split4", "svm4")
+    fine = fixed | {"scheme.name": robust, "time.step": given.time.step / 3}
     widths = half_width * BOX_FACTORS if truth.fades and not layer_width else [half_width]
     grids = []
     for count in sorted({fast_count(max(4, given.grid.points[0] * one)) for one in POINT_FACTORS}):
@@ -62,11 +63,7 @@ def cheapest(given: pdrlogse.Case, truth: Truth, layer_width: int, wanted: float
         if len(grids) == GRIDS_KEPT:
             break
     best, least = given, measured(given, truth, layer_width).work
-    for grid, scheme in itertools.product(grids, SCHEMES):
-        if any(getattr(given.equation, key) for key in SCHEMES[scheme].refuses):
-            continue
-        if SCHEMES[scheme].is_splitting and not splits:
-            continue
+    for grid, scheme in itertools.product(grids, schemes_that_take(given.equation, *SCHEMES)):
 
         def with_steps(count: int, grid=grid, scheme=scheme) -> pdrlogse.Case:
             return pdrlogse.load_case(grid, {"scheme.name": scheme, "time.step": end / count})

@@ -76,7 +76,8 @@ def test_gaussian_in_a_rotating_anisotropic_trap(scheme, steps):
 @pytest.mark.parametrize(("scheme", "order"), [("lie", 1), ("strang", 2)])
 def test_plain_splittings_keep_their_order(scheme, order):
     coarse, fine = (
-        gaussian_error(gaussian_case(scheme__name=scheme, time__step=step)) for step in (0.01, 0.005)
+        gaussian_error(gaussian_case(scheme__name=scheme, time__step=step))
+        for step in (0.01, 0.005)
     )
     assert math.log2(coarse / fine) == pytest.approx(order, abs=0.03)
 
@@ -117,7 +118,8 @@ def test_columns_and_restart(scheme):
     case = gaussian_case(scheme__name=scheme, time={"step": 0.005, "end": 0.4})
     run(pdrlogse.load_case(case, {"time.end": 0.2}))
     pdrlogse.restart("run", {"time.end": 0.4}, quiet=True)
-    assert np.array_equal(u := final_field("run"), evolved(case)[1])
+    u = final_field("run")
+    assert np.array_equal(u, evolved(case)[1])
     rows = rows_of("run")
     for name, value in parts_of(case, u).items():
         assert abs(value) > 0.01

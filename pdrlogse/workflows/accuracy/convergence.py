@@ -9,7 +9,7 @@ import numpy as np
 from mpi4py import MPI
 
 from pdrlogse.case.loading import load_case
-from pdrlogse.case.rules import EPSILON_RANGE, LEAST_DEGREE, MOST_DEGREE
+from pdrlogse.case.rules import EPSILON_RANGE, LEAST_DEGREE, MOST_DEGREE, schemes_that_take
 from pdrlogse.case.schema import Case, has_noise
 from pdrlogse.case.values import choice_argument, whole_argument
 from pdrlogse.equation.invariants import Invariants
@@ -184,7 +184,8 @@ class Study:
             return None
 
     def _reference(self, norm: Norm, series: Series, finest: list[Solution]) -> Reference:
-        candidates = [*map(Series, REFERENCE_SCHEMES)] if self.vary == "step" else [series]
+        schemes = schemes_that_take(self.case.equation, *REFERENCE_SCHEMES)
+        candidates = [*map(Series, schemes)] if self.vary == "step" else [series]
         if self._exact:
             exact = references.exact(norm, self._exact, self._refinements(candidates[0]), finest)
             if not self._may_drop_exact or all(

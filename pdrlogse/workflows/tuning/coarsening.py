@@ -62,7 +62,7 @@ class Coarsening:
                 chosen = dataclasses.replace(known, points=grid.points, widths=grid.widths)
                 yield Candidate(chosen, distance=0.0)
         cost = self._known.cost
-        others = () if "scheme" in held else (*SCHEMES, self._freedom.own.scheme)
+        others = self._freedom.schemes_among(*SCHEMES, self._freedom.own.scheme)
         for scheme in dict.fromkeys([*others, known.scheme]):
             if found := self._fewest_steps(dataclasses.replace(chosen, scheme=scheme), cost):
                 cost = found.trial.cost

@@ -31,7 +31,8 @@ def movable_axes(freedom: Freedom, trial: Trial, kinds: Iterable[Ends]) -> list[
 
 def why_the_box_stays(freedom: Freedom, found: Verified) -> str | None:
     """None if it may grow."""
-    trial, is_guessed = found.trial, freedom.case.grid.unbounded is None
+    trial, case = found.trial, freedom.case
+    is_guessed = case.grid.unbounded is None and not case.equation.rotation
     ring = (
         "the box may be meant as a ring, as {}. Set grid.unbounded to false if it is a ring, or to "
         "true if it stands for all of space."
@@ -63,7 +64,7 @@ def is_hopeless(rounds: list[Verified], wanted: float, seconds_left: float) -> b
     return slope * math.log(max(affordable, 1)) < math.log(last.error / wanted)
 
 
-def why_it_stagnates(last: Verified) -> str:
+def why_it_stagnates(freedom: Freedom, last: Verified) -> str:
     if last.trial.is_aliased:
         return evident_obstacle(last)
     worst = max(last.findings.values(), key=lambda finding: finding.error)
@@ -71,7 +72,10 @@ def why_it_stagnates(last: Verified) -> str:
         "The solution is not smooth, as when the initial data or the potential have a jump or a "
         "kink, or when u passes through zero. Smoother data or a larger equation.epsilon help."
     )
-    if worst.source == "box":
+    equation = freedom.case.equation
+    if worst.source == "box" and equation.is_fractional:
+        cause = "With equation.fractional_order, it falls only as a power of the box's length."
+    elif worst.source == "box" and not equation.rotation:
         cause = f"The field sheds fast waves, which equation.absorber could take up. {cause}"
     text = f"The error from the {worst.source} falls too slowly as the run is refined."
     return f"{text} {evident_obstacle(last) or cause}"

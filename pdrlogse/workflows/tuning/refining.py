@@ -53,7 +53,7 @@ def refine(trials: Trials, settings: Settings, wanted: float) -> Verified:
             return found
         rounds.append(found)
         if len(rounds) >= MOST_ROUNDS or is_hopeless(rounds, wanted, trials.seconds_left()):
-            raise Unreachable(why_it_stagnates(found))
+            raise Unreachable(why_it_stagnates(freedom, found))
         settings = _finer(trials, rounds, wanted)
     raise Unreachable(f"The run fails also with shorter steps. {failures[-1]}")
 
@@ -67,7 +67,7 @@ def steps_of(freedom: Freedom, trial: Trial) -> float:
 
 
 def _safer(freedom: Freedom, settings: Settings, is_refused: bool, failure: str) -> Settings:
-    may_switch = "scheme" not in freedom.held and settings.scheme != ROBUST_SCHEME
+    may_switch = freedom.schemes_among(ROBUST_SCHEME) and settings.scheme != ROBUST_SCHEME
     if may_switch and (is_refused or "step" in freedom.held):
         return dataclasses.replace(settings, scheme=ROBUST_SCHEME)
     if "step" in freedom.held:
@@ -139,13 +139,13 @@ def with_more_points(settings: Settings, factor: float) -> Settings:
 
 def _untried_schemes(freedom: Freedom, rounds: list[Verified]) -> list[str]:
     tried = {one.trial.settings.scheme for one in rounds}
-    return [] if "scheme" in freedom.held else [one for one in HIGHER_SCHEMES if one not in tried]
+    return [one for one in freedom.schemes_among(*HIGHER_SCHEMES) if one not in tried]
 
 
 def _with_more_steps(trials: Trials, last: Verified, share: float) -> Settings:
     """And with the scheme that promises to be cheapest, by each run's estimate of its error."""
     freedom, own = trials.freedom, last.trial
-    others = () if "scheme" in freedom.held else QUICK_SCHEMES
+    others = freedom.schemes_among(*QUICK_SCHEMES)
     changed = (dataclasses.replace(own.settings, scheme=one) for one in others)
     runs = [own, *filter(None, (trials.attempt(one) for one in changed if one != own.settings))]
 

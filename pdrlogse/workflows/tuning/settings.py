@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from pdrlogse.case.loading import load_case
+from pdrlogse.case.rules import schemes_that_take
 from pdrlogse.case.schema import Case, has_noise, input_files
 from pdrlogse.case.values import by_axis
 from pdrlogse.errors import InputError, did_you_mean
@@ -75,6 +76,10 @@ class Freedom:
         self.own = Settings(case.scheme.name, None, case.grid.points, (OWN_WIDTH,) * dimensions)
         # Steps divide this time, so that the snapshots stay where they were.
         self.interval = min(case.output.snapshot_every or case.time.end, case.time.end)
+
+    def schemes_among(self, *names: str) -> list[str]:
+        """Those that may replace the case's own."""
+        return [] if "scheme" in self.held else schemes_that_take(self.case.equation, *names)
 
     def alike_axes(self) -> list[list[int]]:
         """Axes that the case treats alike stay alike, so that a symmetric run stays symmetric."""
