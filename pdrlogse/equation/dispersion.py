@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from pdrlogse.case.schema import EquationSection
-from pdrlogse.formulas.functions import cis, exp, log_from_zero
-from pdrlogse.formulas.values import Complex, Parameter, Real, real, sqrt, where
+from pdrlogse.formulas.functions import cis
+from pdrlogse.formulas.values import Complex, Parameter, Real, real
 from pdrlogse.runtime.arrays import RealArray
+from pdrlogse.spectral.decomposition import Pencil
 from pdrlogse.spectral.grid import Grid
 from pdrlogse.spectral.sites import AxisMode, Mode, Point
 
@@ -16,17 +17,21 @@ class Dispersion:
     def __init__(self, section: EquationSection) -> None:
         self.coefficient, self.order = section.dispersion, section.dispersion_order
         self._factor = real(1) if self.coefficient == 1 else Parameter(self.coefficient)
-        self._order = Parameter(self.order)
+        self._tables: dict[Pencil, RealArray] = {}
 
     @property
     def is_fractional(self) -> bool:
         return self.order != 1
 
     def frequency(self, mode: Mode) -> Real:
-        if self.order in (0.5, 1):
-            return self._factor * (sqrt(mode.k2) if self.is_fractional else mode.k2)
-        power = exp(self._order * log_from_zero(mode.k2))
-        return self._factor * where(mode.k2 > 0, power, real(0))
+        if not self.is_fractional:
+            return self._factor * mode.k2
+        # A power costs more than reading it from memory.
+        if len(mode.grid.points) == 1:
+            return mode.along_axis(0, self._of_k2(mode.grid.bases[0].wavenumbers() ** 2))
+        if mode.pencil not in self._tables:
+            self._tables[mode.pencil] = self._table_on(mode.grid, mode.pencil)
+        return mode.read_real(self._tables[mode.pencil])
 
     def frequency_along(self, mode: AxisMode) -> Real:
         """The share of one axis. The frequency is a sum of such shares only for s = 1."""
@@ -49,10 +54,20 @@ class Dispersion:
 
     def highest_frequency(self, grid: Grid) -> float:
         k2 = sum((math.pi / basis.spacing) ** 2 for basis in grid.bases)
-        return float(self.coefficient * k2**self.order)
+        return float(self._of_k2(k2))
 
     def flow(self, mode: Mode, duration: Real, times: Complex | float = 1) -> Complex:
         """e^{−it·frequency}, by which this term alone turns a mode, and a factor for all modes."""
         if self.is_fractional:
             return cis(-duration * self.frequency(mode)) * times
         return mode.separable(lambda k2: cis(-duration * self._factor * k2), times)
+
+    def _of_k2(self, k2: RealArray | float) -> RealArray:
+        return np.asarray(self.coefficient * k2**self.order)
+
+    def _table_on(self, grid: Grid, pencil: Pencil) -> RealArray:
+        axes = zip(grid.bases, pencil.subdomain.box, strict=True)
+        squares = np.ix_(*(basis.wavenumbers()[cut] ** 2 for basis, cut in axes))
+        table = pencil.zeros(np.float64)
+        pencil.in_grid_order(table)[...] = self._of_k2(sum(squares))
+        return table

@@ -53,6 +53,7 @@ def bytes_of_ranks(
     formulas = case.equation.formulas(len(case.grid.points)).values()
     static = (16 if one.is_complex else 8 for one in formulas if "t" not in one.uses)
     ours = footprint.array_bytes + sum(static) + 8 * len(case.equation.file_keys)
+    ours += 8 * case.equation.is_fractional  # the table of frequencies
     buffers, is_on_strips = footprint.transform_buffers, case.grid.strips > 1
     return [
         part.points * (ours + backend.bytes_per_point(buffers, part.process_grid, is_on_strips))
