@@ -31,6 +31,15 @@ TERMS = [
         "grid.boundaries": ["neumann", "dirichlet", "dirichlet"],
     },
 ]
+# Each is run once, as some schemes and grids refuse them.
+ROTATING = {"equation.rotation": 0.4, "grid.boundaries": ["periodic", "periodic", "neumann"]}
+FRACTIONAL = {"equation.fractional_order": 0.7, "equation.regularization": "local"}
+FURTHER_RUNS = [
+    ("split4", GRIDS[2], ROTATING),
+    ("etd4", GRIDS[1], ROTATING | FRACTIONAL),
+    ("svm4", GRIDS[2], ROTATING | FRACTIONAL),
+    ("lie", GRIDS[0], FRACTIONAL),
+]
 
 
 def case_of(scheme, grid, terms):
@@ -55,6 +64,7 @@ def main(out, extent=""):
         for index, scheme in enumerate(SCHEMES)
         for turn in range(3 if extent == "all" else 1)
     ]
+    runs += FURTHER_RUNS if extent == "all" else FURTHER_RUNS[:2]
     found = {}
     for run in runs:
         with pdrlogse.Simulation(case_of(*run)) as simulation:

@@ -47,6 +47,7 @@ def test_saved_case_says_which_defaults_it_fixes(is_loaded):
         ({"scheme__name": "etd4", "scheme__start": "extrapolated"}, "scheme.start"),
         ({"equation__lambda": 0, "equation__epsilon": 1e-3}, "equation.epsilon"),
         ({"equation__lambda": 0, "equation__regularization": "square"}, "equation.regularization"),
+        ({"equation__regularization_degree": 3}, "equation.regularization_degree"),
         ({"initial__gaussians": [{}, {"center": 40}]}, "initial.gaussians.1"),
         ({"time__tolerence": None}, "time.tolerence"),
     ],

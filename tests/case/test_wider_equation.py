@@ -12,6 +12,8 @@ from pdrlogse.case.loading import parse_case
 from pdrlogse.case.notes import notes_of
 from pdrlogse.case.writing import to_toml
 
+FRACTIONAL, ROTATING = {"equation.fractional_order": 0.5}, {"equation.rotation": 0.5}
+
 
 @pytest.mark.parametrize(
     ("text", "values"),
@@ -42,6 +44,22 @@ def test_expression(text, values):
         ({"equation.powers": {"coefficient": 1, "exponnt": 2}}, "Did you mean exponent"),
         ({"equation.powers": [{"coefficient": 1}] * 17}, "at most 16"),
         ({"equation.powers": {"coefficient": 1}, "scheme.name": "ieq4"}, "ieq4 cannot take"),
+        ({"equation.fractional_order": 0}, "between 0.1 and 2"),
+        ({"equation.fractional_order": 2.5}, "between 0.1 and 2"),
+        (FRACTIONAL | {"grid.strips": 2}, "equation.fractional_order is not local"),
+        (FRACTIONAL | {"equation.absorber.width": 2}, "combined with equation.fractional_order"),
+        (FRACTIONAL | {"grid.boundaries": "neumann", "grid.unbounded": True}, "at any distance"),
+        (FRACTIONAL | ROTATING | {"scheme.name": "lie"}, "fractional_order; use svm4 or etd4"),
+        (ROTATING | {"grid": {"points": 8, "bounds": [0, 1]}, "initial.expression": "1"}, "2-D"),
+        (ROTATING | {"scheme.name": "ieq4"}, "ieq4 cannot take equation.rotation"),
+        (ROTATING | {"grid.strips": 2}, "equation.rotation needs transforms along all of x"),
+        (ROTATING | {"grid.boundaries": "dirichlet"}, "put any wall into equation.potential"),
+        (ROTATING | {"grid.unbounded": False}, "cannot be false"),
+        (ROTATING | {"equation.absorber.width": 2}, "combined with equation.rotation"),
+        (ROTATING | {"output.observables.angular_momentum": "x"}, "has a column of this name"),
+        ({"equation.rotation": 1e60}, "between -1e50 and 1e50"),
+        ({"equation.regularization_degree": 1}, "between 2 and 100"),
+        ({"scheme.name": "lie", "grid.strips": 2}, "lie cannot take grid.strips"),
         ({"equation.absorber": 10}, "a table of keys is needed"),
         ({"equation.absorber.width": 8}, "would fill the box, which is 16 long in y"),
         ({"equation.absorber.width": 0.1}, "less than the points' spacing"),

@@ -126,6 +126,15 @@ def test_columns_and_restart(scheme):
         assert rows[name][-1] == pytest.approx(value, rel=1e-11)
 
 
+def test_restart_takes_a_default_that_is_spelled_out_but_no_new_rotation():
+    run(square(16, 6, time__end=0.02))
+    defaults = {"rotation": 0, "fractional_order": 1, "regularization_degree": 2}
+    changes = {f"equation.{key}": value for key, value in defaults.items()} | {"time.end": 0.04}
+    assert pdrlogse.restart("run", changes, quiet=True).time == 0.04
+    with pytest.raises(pdrlogse.InputError, match=r"rotation is 0\.5, but the run has 0"):
+        pdrlogse.restart("run", {"equation.rotation": 0.5}, quiet=True)
+
+
 @pytest.mark.parametrize("scheme", ["svm4", "split4"])
 def test_energy_balance_of_a_stirred_and_lossy_field(scheme):
     potential = "r^2/2 + 3*x*sin(3*t) + 3*y*t - 0.2j*exp(-(x - 1)^2)"

@@ -48,7 +48,7 @@ def test_back_ends_agree_on_three_ranks_and_the_plain_one_needs_no_llvmlite(exte
         with started(command(out, extent, ranks=3, program=program), environment) as job:
             finish(job, timeout=800)
     plain, compiled = np.load("plain.npz"), np.load("compiled.npz")
-    assert len(plain) == len(compiled) == (24 if extent == "all" else 8)
+    assert len(plain) == len(compiled) == (31 if extent == "all" else 11)
     for name in compiled:
         assert abs(plain[name] - compiled[name]).max() < 1e-11, name
 

@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+import numpy as np
 import pytest
 import scipy.integrate
 from helpers import line, warnings_of
@@ -102,3 +103,27 @@ def test_dense_field_at_rest_is_no_collapse_on_a_coarse_axis(start):
         scheme__name="strang",
     )
     assert "collapse" in warnings_of(case)
+
+
+def test_critical_mass_of_the_half_laplacian():
+    """By Petviashvili's iteration on a wide periodic grid."""
+    x = np.linspace(-512, 512, 2**15, endpoint=False)
+    operator, q = 1 + abs(2 * np.pi * np.fft.fftfreq(len(x), x[1] - x[0])), 1 / (1 + x**2)
+    for _ in range(60):
+        spectrum, force = np.fft.fft(q), np.fft.fft(q**3)
+        excess = np.vdot(spectrum, operator * spectrum).real / np.vdot(spectrum, force).real
+        q = excess**1.5 * np.fft.ifft(force / operator).real
+    assert critical_mass(1, 0.5) == pytest.approx(np.sum(q**2) * (x[1] - x[0]), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("order", "amplitude", "warns"),
+    [(0.6, 3, False), (0.5, 1.15, False), (0.5, 1.2, True), (0.4, 0.1, True)],
+)
+def test_collapse_follows_the_fractional_order(order, amplitude, warns):
+    case = line(
+        equation={"lambda": -1, "epsilon": 0, "fractional_order": order, "powers": [power(-1)]},
+        initial__gaussians={"amplitude": amplitude},
+    )
+    with pdrlogse.Simulation(case) as simulation:
+        assert ("collapse" in [one["kind"] for one in simulation.warnings]) == warns
