@@ -2,7 +2,7 @@
 
 .venv/bin/python scripts/gallery.py [--out DIR]
 
-It takes about ten minutes on one core. Run it again after an interruption, and it goes on.
+It takes about a quarter of an hour on one core. Run it again after an interruption, and it goes on.
 """
 
 import argparse
@@ -35,6 +35,9 @@ IMAGES = [
     Image("vortex-pair-2d", "density", {"window": (-10, 10), "times": [0, 4, 10]}),
     Image("droplet-2d", "density", {"times": [0, 16, 32]}),
     Image("breather-2d", "columns", {"columns": ["width_x", "width_y"]}),
+    Image(
+        "fractional-soliton-1d", "profiles", {"log": True, "window": (-60, 60), "times": [0, 20]}
+    ),
     Image("collision-3d", "slices", {"times": [0.5, 1, 1.5, 2]}),
 ]
 
@@ -55,6 +58,8 @@ def main() -> None:
     vortex = pdrlogse.ground_state(pdrlogse.load_case("pendulum-2d", box), winding=1, mass=1)
     for name, figure in pdrlogse.plot(pdrlogse.stability(vortex, modes=2)).items():
         save(figure, images / f"vortex-{name}.png")
+    lattice = pdrlogse.ground_state("vortex-lattice-2d", out / "lattice", overwrite=True)
+    save(pdrlogse.plot(lattice.file)["density"], images / "vortex-lattice-2d-density.png")
     curve = pdrlogse.branch("unstable-gausson-1d", "equation.lambda", -1, pass_signal=True)
     save(pdrlogse.plot(curve)["branch"], images / "unstable-gausson-1d-branch.png")
 
