@@ -57,6 +57,8 @@ def test_svm4_is_the_plain_scheme(name, comm, backend):
         {"equation.potential": "0.1 * x**2 + sin(y)", "equation.regularization": "square"},
         {"equation.potential": "x * sin(t) - 0.1j * (y > 1)", "equation.absorber.width": 2},
         {"initial.expression": "exp(-r^2/9) * (1 + 0.1 * noise)", "initial.seed": 3},
+        {"equation.rotation": 0.3, "equation.fractional_order": 0.8},
+        {"equation.rotation": -0.3, "scheme.name": "lie", "equation.regularization": "local"},
     ],
     ids=str,
 )

@@ -21,6 +21,17 @@ def test_search_finds_the_same_minima_on_any_ranks(comm):
     assert many.other_minima
 
 
+def test_rotating_search_finds_the_same_state_on_any_ranks(comm):
+    equation = condensate(20, "0.5*x^2 + 0.6*y^2") | {"rotation": 0.6}
+    many, one = (
+        pdrlogse.ground_state(square(16, 4.5, equation=equation), mass=1, comm=ranks)
+        for ranks in (comm, MPI.COMM_SELF)
+    )
+    assert many.energy == pytest.approx(one.energy, abs=1e-12)
+    assert many.angular_momentum == pytest.approx(one.angular_momentum, abs=1e-9)
+    assert one.angular_momentum > 0.01
+
+
 @pytest.mark.parametrize("dimensions", [1, 2])
 def test_modes_do_not_depend_on_the_ranks(comm, shared, backend, dimensions):
     case = square(17, 4, "x * exp(-r^2/2)", dimensions, equation=condensate(5))
