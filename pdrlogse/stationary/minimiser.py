@@ -58,10 +58,8 @@ def minimise(
 ) -> Minima:
     """The goal's limit is for each descent. Of equal minima, the one from `start` is kept."""
     project, prepare = restriction
-    gaussians, rough_tolerance = (
-        starts_for(hamiltonian, prepare),
-        max(goal.tolerance, ROUGH_TOLERANCE),
-    )
+    gaussians = starts_for(hamiltonian, prepare)
+    rough_tolerance = max(goal.tolerance, ROUGH_TOLERANCE)
     first_goal = goal.part(0, 1 + len(gaussians), "start 1")
     best = descend(hamiltonian, prepare(start), first_goal, project)
     best = _past_saddles(hamiltonian, best, first_goal, project)

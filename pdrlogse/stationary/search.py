@@ -79,9 +79,11 @@ def find_lowest(
     if not hamiltonian.norm(restriction.prepare(start)) > 0:
         raise InputError("The initial field has no part of that parity on the grid. Widen it.")
     has_collapsed = functools.partial(_has_collapsed, problem, hamiltonian)
-    search = minimise_in_rotation if problem.equation.rotation else minimise
+    search, fix = minimise, "start nearer to it"
+    if problem.equation.rotation:
+        search, fix = minimise_in_rotation, "give its vortices a wider box and more points"
     found = search(hamiltonian, start, goal, restriction, has_collapsed)
-    _check(problem, hamiltonian, found.lowest, goal, fix="start nearer to it")
+    _check(problem, hamiltonian, found.lowest, goal, fix)
     return found
 
 
