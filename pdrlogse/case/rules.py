@@ -144,8 +144,8 @@ def _check_rotation(case: Case) -> None:
     key = "equation.rotation"
     if dimensions == 1:
         raise KeyProblem(key, "it turns the plane of x and y, so it needs a 2-D or 3-D grid")
-    if abs(equation.rotation) > 1e50:
-        raise KeyProblem(key, "it must be between -1e50 and 1e50")
+    if not 1e-50 <= abs(equation.rotation) <= 1e50:
+        raise KeyProblem(key, "it must be 0, or have a size between 1e-50 and 1e50")
     must_fade = f"with {key}, the field must fade towards the edges in x and y"
     if set(by_axis(grid.boundaries, dimensions)[:2]) != {"periodic"}:
         fix = "make them periodic, and put any wall into equation.potential"

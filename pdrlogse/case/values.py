@@ -93,7 +93,7 @@ def real_number(value: Any, parameters: Parameters = NO_PARAMETERS) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"a number is needed, not {repr(value)[:40]}")
     if not -1e300 < cast(float, value) < 1e300:
-        raise ValueError(f"a finite number is needed, not {str(value)[:20]}")
+        raise ValueError(f"a finite number is needed, of a size below 1e300, not {str(value)[:20]}")
     return float(value)
 
 

@@ -88,6 +88,13 @@ class BoundaryWatch:
     def of_the_start(self, state: StepState) -> Iterator[RunWarning]:
         """Collective."""
         time, mass = state.clock.time, state.measured.invariants.mass
+        if self._backgrounds and self._problem.equation.dispersion.is_fractional:
+            message = (
+                "A fractional dispersion acts at any distance, and on an endless background a run "
+                "cannot estimate the error that its box makes. Measure it with `verify`. If the "
+                "whole problem has the period of the box, set grid.unbounded to false instead."
+            )
+            yield warning("boundary", time, message, "fractional_background", 0.0, time)
         for name, reflection in zip(self.absorbing, self._reflections, strict=True):
             if state.measured.points.axes[AXES.index(name)].edge_mass > BACKGROUND * mass:
                 message = (

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from pdrlogse.case.expressions import AXES
 from pdrlogse.diagnostics.edges import Edges
-from pdrlogse.diagnostics.trapping import fastest_held_rotation
+from pdrlogse.diagnostics.trapping import find_escape
 from pdrlogse.diagnostics.warnings import RunWarning, warning
 from pdrlogse.equation.drive import Moment
 from pdrlogse.inputs.aliasing import Aliasing, CoordinateFunction, find_aliasing, resolving_points
@@ -75,16 +75,13 @@ def of_the_powers(problem: Problem, state: StepState) -> Iterator[RunWarning]:
 
 def of_the_rotation(problem: Problem, state: StepState) -> Iterator[RunWarning]:
     """A field without a trap may hold itself together, and any frame may be chosen for it."""
-    if not (rotation := problem.equation.rotation):
-        return
-    time, speed = state.clock.time, abs(rotation.angular_velocity)
-    if 0 < (held := fastest_held_rotation(problem)) < speed:
+    rotation, time = problem.equation.rotation, state.clock.time
+    if rotation and (escape := find_escape(problem)) and escape.has_trap:
         message = (
-            f"equation.rotation is too fast for the trap, which outweighs the centrifugal force "
-            f"only up to |Ω| = {held:.3g}. So there is no ground state, and the field may fly "
-            "apart. Lower it, or steepen equation.potential."
+            f"equation.rotation is too fast, as {escape.cause}. So there is no ground state, and "
+            f"the field may fly apart. {escape.fix}."
         )
-        yield warning("rotation", time, message, "rotation", speed / held, time)
+        yield warning("rotation", time, message, "rotation", abs(rotation.angular_velocity), time)
 
 
 def _aliasing(

@@ -19,6 +19,8 @@ LOG_T, LOG_SPACING = np.linspace(-120, 6, 505, retstep=True)
 def frequency_shift(problem: Problem, localised: str) -> float:
     """To be multiplied by the share of the mass that is in the mode k = 0."""
     dispersion = problem.equation.dispersion
+    if not (localised and dispersion.is_fractional):
+        return 0.0
     lengths = [problem.grid.bases[AXES.index(axis)].length for axis in localised]
     shortest = min(lengths)
     shape = tuple(length / shortest for length in lengths)

@@ -57,10 +57,9 @@ class Series:
 
         at_edges = [points.axes[AXES.index(axis)].edge_mass for axis in localised]
         self.edge_mass = np.max([np.zeros_like(mass), *at_edges], axis=0) / mass
-        self.localised, self.image_error = localised, np.zeros_like(mass)
-        if localised and problem.equation.dispersion.is_fractional:
-            shift = frequency_shift(problem, localised) * modes.uniform_mass / modes.mass
-            self.image_error = shift * self.time
+        self.localised, self.shift_by_images = localised, np.zeros_like(mass)
+        if shift := frequency_shift(problem, localised):
+            self.shift_by_images = shift * modes.uniform_mass / modes.mass
 
     def estimate_of(self, row: int) -> TimeError:
         return self._states[int(self._state_of_row[row])].time_error

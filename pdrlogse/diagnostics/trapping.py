@@ -6,6 +6,7 @@ and y. For s ≤ ½ the maximum is infinite at large r, so no trap holds it. Col
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,16 @@ from pdrlogse.solver.problem import Problem
 ROUND_OFF = 1e-12  # of the potential
 
 
-def fastest_held_rotation(problem: Problem) -> float:
-    """The largest |Ω| up to the case's own that the potential at t = 0 holds, and 0 for no trap."""
+class Escape(NamedTuple):
+    """Why the field is not held."""
+
+    has_trap: bool
+    cause: str
+    fix: str
+
+
+def find_escape(problem: Problem) -> Escape | None:
+    """By the potential at t = 0."""
     assert problem.equation.rotation
     grid, part = problem.grid, problem.decomposition.subdomain
     potential = problem.equation.sampled.get("potential", np.zeros(()))
@@ -44,10 +53,17 @@ def fastest_held_rotation(problem: Problem) -> float:
 
     low, high = 0.0, abs(problem.equation.rotation.angular_velocity)
     if holds(high):
-        return high
-    for _ in range(20 if holds(0) else 0):
+        return None
+    if not holds(0):
+        cause = "nothing in equation.potential outweighs the centrifugal force"
+        return Escape(False, cause, "Add a trap")
+    if problem.equation.dispersion.order <= 0.5:
+        cause = "no trap can hold a rotating field if equation.fractional_order is ½ or less"
+        return Escape(True, cause, "Raise that order")
+    for _ in range(20):
         low, high = (middle, high) if holds(middle := (low + high) / 2) else (low, middle)
-    return low
+    cause = f"in this box the trap outweighs the centrifugal force only up to |Ω| = {low:.3g}"
+    return Escape(True, cause, "Lower equation.rotation or steepen equation.potential")
 
 
 def _centrifugal(dispersion: Dispersion, speed: RealArray) -> RealArray:

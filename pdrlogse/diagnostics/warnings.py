@@ -19,6 +19,7 @@ LARGEST_CORRECTION = 1e-3
 ALWAYS_SPILLING, NEVER_SPILLING = 3e-9, 1e-10  # shares of the mass beyond the grid
 LARGEST_ALIASED_CHANGE = 3e-2  # of u, over the run's length
 LARGEST_EDGE = 1e-6
+LARGEST_FRACTIONAL_EDGE = 1e-7  # the long tails of an odd field and its images cancel at the edge
 LARGEST_IMAGE_ERROR = 2e-3
 LARGEST_CUT_ERROR = 1e-4
 ROUND_OFF_DRIFT = 1e-12
@@ -120,13 +121,8 @@ def of_the_grid(problem: Problem, series: Series) -> Iterator[RunWarning]:
 
     def images(error: float, row: int) -> str:
         at_end = error * max(problem.case.time.end / series.time[row], 1)
-        exponent = len(series.localised) + 2 * problem.equation.dispersion.order
-        factor = (2 * at_end / LARGEST_IMAGE_ERROR) ** (1 / exponent)
-        return (
-            "A fractional dispersion acts at any distance, so the field feels its periodic images. "
-            f"They have made an estimated error of {error:.1e} by t = {series.time[row]:g}. Make "
-            f"grid.bounds {factor:.2g} times as wide, and raise grid.points with them."
-        )
+        effect = f"turned its phase by about {error:.1e} rad by t = {series.time[row]:g}"
+        return _on_images(problem, series, effect, at_end)
 
     def cuts(error: float, row: int) -> str:
         return (
@@ -136,10 +132,31 @@ def of_the_grid(problem: Problem, series: Series) -> Iterator[RunWarning]:
 
     tail = np.where(_is_spilling(problem, series.beyond_grid), series.spectral_tail, 0)
     yield from _above(0, "resolution", "spectral_tail", tail, series, resolution)
-    yield from _above(LARGEST_EDGE, "boundary", "edge_mass", series.edge_mass, series, boundary)
-    yield from _above(LARGEST_IMAGE_ERROR, "boundary", "images", series.image_error, series, images)
+    limit = LARGEST_FRACTIONAL_EDGE if problem.equation.dispersion.is_fractional else LARGEST_EDGE
+    yield from _above(limit, "boundary", "edge_mass", series.edge_mass, series, boundary)
+    phase = series.shift_by_images * series.time
+    yield from _above(LARGEST_IMAGE_ERROR, "boundary", "images", phase, series, images)
     if problem.decomposition.strips:
         yield from _above(LARGEST_CUT_ERROR, "cuts", CUT_ERROR, series.cut_error, series, cuts)
+
+
+def of_a_states_images(problem: Problem, series: Series, frequency: float) -> Iterator[RunWarning]:
+    """Of a stationary state whose modes have about this frequency."""
+    shift = float(series.shift_by_images[0])
+    if shift > LARGEST_IMAGE_ERROR * frequency:
+        effect = f"changed its chemical potential by about {shift:.1e}"
+        message = _on_images(problem, series, effect, shift / frequency)
+        yield warning("boundary", 0.0, message, "images", shift / frequency, 0.0)
+
+
+def _on_images(problem: Problem, series: Series, effect: str, error: float) -> str:
+    exponent = len(series.localised) + 2 * problem.equation.dispersion.order
+    factor = (2 * error / LARGEST_IMAGE_ERROR) ** (1 / exponent)
+    return (
+        "A fractional dispersion acts at any distance, so the field feels its periodic images. "
+        f"They have {effect}. Make grid.bounds at least {factor:.2g} times as wide, and raise "
+        "grid.points with them."
+    )
 
 
 def of_the_observables(columns: Mapping[str, str], rows: Columns) -> Iterator[RunWarning]:

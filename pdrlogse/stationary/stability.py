@@ -8,6 +8,7 @@ import numpy as np
 
 from pdrlogse.case.expressions import AXES
 from pdrlogse.case.schema import Case, is_driven
+from pdrlogse.diagnostics.periodic_images import frequency_shift
 from pdrlogse.diagnostics.warnings import RunWarning, warning
 from pdrlogse.errors import InputError
 from pdrlogse.runtime.arrays import Array
@@ -75,7 +76,8 @@ def spectrum_of(
             f"Note: the grid breaks the symmetry of {_listed(pinned)}. So in a run on these points "
             "the state may slowly drift or swing, although the equation does not make it."
         )
-    judge = _Judge(hamiltonian, at, localised, bool(problem.case.equation.lambda_))
+    has_logarithm = bool(problem.case.equation.lambda_)
+    judge = _Judge(hamiltonian, at, localised, has_logarithm, frequency_shift(problem, localised))
     errors = [{} if mode.symmetry else judge.errors(mode) for mode in modes]
     warnings = []
     for kind, (cause, fix) in judge.explanations().items():
@@ -111,6 +113,7 @@ class _Judge:
     at: Iterate
     localised: str
     has_logarithm: bool
+    shift_by_images: float  # of the frequency of a uniform field
 
     def errors(self, mode: Mode) -> dict[str, float]:
         hamiltonian, operators = self.hamiltonian, self.hamiltonian.operators
@@ -122,7 +125,12 @@ class _Judge:
         at_edges = sum(hamiltonian.inner(one, self._edge_weight * one) for one in parts)
         # The residual is what the grid's breaking of a symmetry leaves.
         resolution = sensitivity * max(rough / unit, mode.residual**2)
-        return {"resolution": resolution, "boundary": max(sensitivity, 1) * at_edges}
+        boundary = max(sensitivity, 1) * at_edges
+        if self.shift_by_images:
+            fields = (self.at.u, *parts)
+            uniform = sum(operators.measure(one).modes.uniform_mass or 0 for one in fields)
+            boundary += sensitivity * self.shift_by_images / unit * uniform / hamiltonian.mass
+        return {"resolution": resolution, "boundary": boundary}
 
     @functools.cached_property
     def _edge_weight(self) -> Array:
@@ -147,7 +155,9 @@ class _Judge:
                 "Raise grid.points." + singular * self.has_logarithm,
             ),
             "boundary": (
-                "The edge of the box is reached by",
+                "The box is too small for"
+                if self.shift_by_images
+                else "The edge of the box is reached by",
                 "Widen grid.bounds. A mode that then still fills the box is radiation, and its "
                 "frequency belongs to the box.",
             ),

@@ -57,7 +57,7 @@ def test_expression(text, values):
         (ROTATING | {"grid.unbounded": False}, "cannot be false"),
         (ROTATING | {"equation.absorber.width": 2}, "combined with equation.rotation"),
         (ROTATING | {"output.observables.angular_momentum": "x"}, "has a column of this name"),
-        ({"equation.rotation": 1e60}, "between -1e50 and 1e50"),
+        ({"equation.rotation": 1e60}, "between 1e-50 and 1e50"),
         ({"equation.regularization_degree": 1}, "between 2 and 100"),
         ({"scheme.name": "lie", "grid.strips": 2}, "lie cannot take grid.strips"),
         ({"equation.absorber": 10}, "a table of keys is needed"),

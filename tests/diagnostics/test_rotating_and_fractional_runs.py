@@ -16,7 +16,7 @@ def rotating(points=40, half_width=7, expression="exp(-(x - 1)^2/2 - y^2/2)", **
 
 
 def fractional(half_width, order=0.6, **changes):
-    equation = {"lambda": -0.5, "epsilon": 1e-8, "fractional_order": order}
+    equation = {"lambda": -0.5, "epsilon": 0, "fractional_order": order}
     grid = {"points": 16 * half_width, "bounds": [-half_width, half_width]}
     return line(equation=equation, grid=grid, initial__expression="exp(-x^2/2)", **changes)
 
@@ -70,8 +70,26 @@ def test_periodic_images_are_warned_of_and_measured(order):
     assert 0.5 < found["worst"] / error < 2
     assert 0.5 < pdrlogse.verify(case, quiet=True).error.sel(source="box") / error < 2
 
-    factor = float(re.search(r"grid.bounds (\S+) times", found["message"])[1])
+    factor = float(re.search(r"at least (\S+) times", found["message"])[1])
     assert error_of_the_box(fractional(round(12 * factor), order)) < 2e-3
+
+
+@pytest.mark.parametrize(
+    ("order", "half_width", "end", "expression"),
+    [(0.2, 10, 3, "x * exp(-x^2)"), (0.5, 15, 6, "1 + exp(-x^2)")],
+)
+def test_error_of_the_box_is_warned_of_where_the_images_cannot_be_summed(
+    order, half_width, end, expression
+):
+    case = fractional(half_width, order, time__end=end, grid__unbounded=True)
+    case = pdrlogse.load_case(case, {"equation.lambda": 0, "initial.expression": expression})
+    assert error_of_the_box(case) > 5e-3
+    assert "boundary" in warnings_of(case)
+
+
+def test_no_trap_holds_a_rotating_field_of_a_low_order():
+    found = warnings_of(rotating(equation__fractional_order=0.5, time__end=0.01))
+    assert "equation.fractional_order is ½ or less" in found["rotation"]["message"]
 
 
 def test_step_warning_follows_the_order():

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+import scipy.special
 from helpers import coordinates_of, line, relative_distance
 
 import pdrlogse
@@ -19,6 +20,23 @@ def test_ground_state_is_the_periodic_soliton():
     state = pdrlogse.ground_state(case, mass=2 * math.pi / math.tanh(1))
     assert relative_distance(state.u, math.sinh(1) / (math.cosh(1) - np.cos(x))) < 1e-8
     assert state.chemical_potential == pytest.approx(-1 / math.tanh(1), abs=1e-9)
+
+
+@pytest.mark.parametrize(("half_width", "warns"), [(7, True), (40, False)])
+def test_state_and_modes_in_a_trap_are_warned_of_their_periodic_images(half_width, warns):
+    """For |k| + x², the levels are the zeros of Ai′ and Ai, with their sign changed."""
+    equation = {"lambda": 0, "epsilon": 0, "fractional_order": 0.5, "potential": "x^2"}
+    grid = {"points": 8 * half_width, "bounds": [-half_width, half_width]}
+    state = pdrlogse.ground_state(line(equation=equation, grid=grid))
+    (odd,), (even,), *_ = scipy.special.ai_zeros(1)
+    error = abs(state.chemical_potential + even)
+    assert (error > 1e-2) if warns else (error < 1e-3)
+    assert [one["quantity"] for one in state.warnings] == ["images"] * warns
+    if warns:
+        assert f"potential by about {error:.1e}" in state.warnings[0]["message"]
+    first = pdrlogse.stability(state, modes=1, quiet=True).isel(mode=-1)
+    assert (abs(first.frequency / (even - odd) - 1) > 1e-2) == warns
+    assert ("boundary" in first.warnings.item()) == warns
 
 
 def uniform(order):

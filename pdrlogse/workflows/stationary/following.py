@@ -254,7 +254,7 @@ class Follower:
 
 
 def _heading(key: str) -> str:
-    names = (key[-15:], "mass", "energy", "μ", "growth rate")
+    names = (key.rpartition(".")[2][-16:], "mass", "energy", "μ", "growth rate")
     return "point" + "".join(f"{name:>17}" for name in names)
 
 

@@ -11,7 +11,7 @@ from pdrlogse.case.loading import Source, load_case
 from pdrlogse.case.notes import notes_of
 from pdrlogse.case.schema import Case
 from pdrlogse.case.values import whole_argument, words_argument
-from pdrlogse.diagnostics.trapping import fastest_held_rotation
+from pdrlogse.diagnostics.trapping import find_escape
 from pdrlogse.diagnostics.warnings import RunWarning, warning
 from pdrlogse.errors import InputError
 from pdrlogse.inputs.user_fields import NO_USER_FIELDS, ArrayOrFunction, UserFields
@@ -134,18 +134,11 @@ def find_ground_state(
 
 def _check_trap(problem: Problem, symmetry: Symmetry) -> None:
     """A vortex on the axis is no minimum anyway, so it needs none."""
-    held = fastest_held_rotation(problem)
-    if symmetry.winding or held == abs(problem.case.equation.rotation or 0):
-        return
-    cause = "nothing in equation.potential outweighs the centrifugal force"
-    fix = "Add a trap"
-    if held:
-        cause = f"the trap outweighs the centrifugal force only up to |Ω| = {held:.3g}"
-        fix = "Lower it or steepen equation.potential"
-    raise InputError(
-        f"With this equation.rotation there is no ground state, as {cause}. {fix}, or give "
-        "`stationary` a state to start from."
-    )
+    if not symmetry.winding and (escape := find_escape(problem)):
+        raise InputError(
+            f"With this equation.rotation there is no ground state, as {escape.cause}. "
+            f"{escape.fix}, or give `stationary` a state to start from."
+        )
 
 
 def _of_the_phase(hamiltonian: Hamiltonian, u: Array, winding: int) -> list[RunWarning]:

@@ -184,11 +184,13 @@ class Workspace:
 
     def warnings_of(self, state: StepState) -> list[warnings.RunWarning]:
         """Those about the terms, the grid and the box that a run would give."""
+        series = self.series(state)
         found = [
             *inspection.of_the_potentials(self.problem, state),
             *inspection.of_the_powers(self.problem, state),
             *inspection.of_the_rotation(self.problem, state),
-            *warnings.of_the_grid(self.problem, self.series(state)),
+            *warnings.of_the_grid(self.problem, series),
+            *warnings.of_a_states_images(self.problem, series, state.measured.modes.frequency),
         ]
         return warnings.merged([], found)
 
