@@ -182,7 +182,12 @@ def test_unstable_gausson_leaves_the_top_as_cosh_2t():
 
 
 @pytest.mark.parametrize(
-    ("name", "quantities"), [("dark-soliton-1d", []), ("absorbed-collision-1d", ["through_layers"])]
+    ("name", "quantities"),
+    [
+        ("dark-soliton-1d", []),
+        ("fractional-soliton-1d", []),
+        ("absorbed-collision-1d", ["through_layers"]),
+    ],
 )
 @pytest.mark.full
 def test_built_in_case_gets_only_the_warning_that_it_deserves(name, quantities):

@@ -100,7 +100,7 @@ def test_info_under_a_launcher_speaks_once():
 
 
 def test_printed_case_is_the_built_in_one():
-    assert len(cli("cases").splitlines()) == 17
+    assert len(cli("cases").splitlines()) == 19
     Path("mine.toml").write_text(cli("cases", "orbit-2d"))
     assert pdrlogse.load_case("mine.toml") == pdrlogse.load_case("orbit-2d")
 

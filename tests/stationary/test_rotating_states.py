@@ -24,8 +24,8 @@ def trapped(omega, points=32, dimensions=2, expression="exp(-r^2/2)"):
     ("omega", "energy", "mu", "angular_momentum"),
     [
         pytest.param(0.4, 3.945944, 5.759754, 0, marks=pytest.mark.full),
-        (0.65, 3.650614, 5.120938, 2.28878),
-        pytest.param(-0.8, 3.190371, 4.34942, -4.36885, marks=pytest.mark.full),
+        (-0.65, 3.650614, 5.120938, -2.28878),
+        pytest.param(0.8, 3.190371, 4.34942, 4.36885, marks=pytest.mark.full),
     ],
 )
 def test_ground_states_with_vortices_stay_put(omega, energy, mu, angular_momentum):
