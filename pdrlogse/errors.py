@@ -14,17 +14,26 @@ class PdrlogseError(Exception):
 
 
 class InputError(PdrlogseError, ValueError):
-    """Bad input or set-up, found before any work is done."""
+    """The input or the installation is at fault, and nothing was changed.
+
+    The message names the cause and the fix. Under MPI, the error is raised on all ranks. It is a
+    subclass of `ValueError`, and corresponds to exit status 2 on the command line.
+    """
 
     exit_status = 2
 
 
 class RunError(PdrlogseError, RuntimeError):
-    """A failure while running."""
+    """A computation failed after it had started.
+
+    For example, a time step gave NaN, an iteration did not converge, or the disk is full. The
+    message names the cause. Under MPI, the error is raised on all ranks. It is a subclass of
+    `RuntimeError`, and corresponds to exit status 1 on the command line.
+    """
 
 
 class StepFailed(RunError):
-    """A step could not be taken. The state before it is sound."""
+    """A step could not be taken. The state before it is intact."""
 
 
 class Interrupted(RunError):

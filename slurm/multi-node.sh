@@ -1,9 +1,10 @@
 #!/bin/bash
-# Several nodes, for as many allocations as the run needs: the job requeues itself.
+# Runs a case on several nodes. The job requeues itself until the run ends.
 #
 #   sbatch slurm/multi-node.sh CASE --out DIR [--set KEY=VALUE]...
 #
-# LAUNCHER is srun or mpirun. PYTHON is the interpreter that has pdrlogse.
+# Environment variables: LAUNCHER is srun (the default) or mpirun. PYTHON is the interpreter in
+# which pdrlogse is installed (by default .venv/bin/python).
 #
 #SBATCH --job-name=pdrlogse
 #SBATCH --nodes=4
@@ -13,9 +14,9 @@
 #SBATCH --open-mode=append
 #SBATCH --signal=B:USR1@300
 
-trap '' USR1 # until pdrlogse listens
+trap '' USR1 # ignore this signal until pdrlogse handles it
 
-# Site modules go here, the same as when pdrlogse was set up:
+# Load the same site modules here as when pdrlogse was installed:
 # module load openmpi fftw hdf5
 
 exec "${PYTHON:-.venv/bin/python}" -m pdrlogse job --launcher "${LAUNCHER:-srun}" "$@"

@@ -1,11 +1,13 @@
 #!/bin/bash
-# Measures strong and weak scaling on 1, 2, 4, ... ranks, into scaling-JOB.csv. On several nodes
-# it measures both ways: with the box whole, and with a strip on each node.
+# Measures strong and weak scaling on 1, 2, 4, ... ranks, and writes scaling-JOB.csv. On several
+# nodes it measures each size twice: without strips, and with one strip on each node.
 #
 #   sbatch slurm/scaling.sh [N]
 #
-# Strong scaling keeps N² points (8192² unless given). Weak scaling gives each rank about 512²,
-# or N² if that is less. LAUNCHER is srun or mpirun. PYTHON is the interpreter that has pdrlogse.
+# Strong scaling uses N² grid points (by default 8192²). Weak scaling gives each rank about 512²
+# points, or N² if that is less.
+# Environment variables: LAUNCHER is srun (the default) or mpirun. PYTHON is the interpreter in
+# which pdrlogse is installed (by default .venv/bin/python).
 #
 #SBATCH --job-name=pdrlogse-scaling
 #SBATCH --nodes=8
@@ -15,7 +17,7 @@
 
 set -euo pipefail
 
-# If sbatch was called within another job, these may be that job's, and srun would obey them.
+# If sbatch was called within another job, srun would use these variables of that job.
 unset "${!SLURM_MEM_PER_@}"
 if [[ -v SLURM_STEP_ID ]]; then
   unset "${!SLURM_STEP@}" "${!SLURM_CPU_BIND@}" PMI_FD PMI_RANK PMI_SIZE
@@ -23,7 +25,7 @@ if [[ -v SLURM_STEP_ID ]]; then
   [[ ${SLURM_MPI_TYPE-} != none ]] || unset SLURM_MPI_TYPE
 fi
 
-# Site modules go here, the same as when pdrlogse was set up:
+# Load the same site modules here as when pdrlogse was installed:
 # module load openmpi fftw hdf5
 # export SLURM_MPI_TYPE=pmix
 
@@ -39,7 +41,7 @@ run() { # kind, ranks, points, strips, nodes
   read -ra launch <<<"${LAUNCHER:-srun}"
   # mpirun fills one node after another, and srun would spread the ranks over all.
   [[ ${launch[0]} == srun ]] && launch+=(--nodes "$5")
-  # The box grows with the points. A finer spacing would need wider halos.
+  # The box grows with the number of points, because a finer spacing would need wider halos.
   "${launch[@]}" -n "$2" "$python" -m pdrlogse run --out "$out" --set "grid.points=[$3, $3]" \
     --set "grid.bounds=[[$other, $edge], [$other, $edge]]" --set "grid.strips=$4" \
     --set "time.end=$steps / 100" --set output.snapshot_every=1
@@ -59,6 +61,6 @@ measure() { # kind, ranks, points
 echo kind,ranks,points,seconds_per_step,strips >"$table"
 for ((ranks = 1, doublings = 0; ranks <= SLURM_NTASKS; ranks *= 2, doublings++)); do
   measure strong "$ranks" "$strong"
-  # 1.5 stands in for √2, since FFTs are fast on such sizes.
+  # 1.5 approximates √2, since FFTs are fast on such sizes.
   measure weak "$ranks" $(((each << doublings / 2) * (2 + doublings % 2) / 2))
 done

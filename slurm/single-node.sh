@@ -1,9 +1,11 @@
 #!/bin/bash
-# One allocation on one node. It stops with a checkpoint before the limit; submit it again to go on.
+# Runs a case on one node, in one allocation. The run stops with a checkpoint before the time limit.
+# Submit the script again to resume it.
 #
 #   sbatch slurm/single-node.sh CASE --out DIR [--set KEY=VALUE]...
 #
-# LAUNCHER is mpirun or srun. PYTHON is the interpreter that has pdrlogse.
+# Environment variables: LAUNCHER is mpirun (the default) or srun. PYTHON is the interpreter in
+# which pdrlogse is installed (by default .venv/bin/python).
 #
 #SBATCH --job-name=pdrlogse
 #SBATCH --nodes=1
@@ -12,9 +14,9 @@
 #SBATCH --open-mode=append
 #SBATCH --signal=B:USR1@300
 
-trap '' USR1 # until pdrlogse listens
+trap '' USR1 # ignore this signal until pdrlogse handles it
 
-# Site modules go here, the same as when pdrlogse was set up:
+# Load the same site modules here as when pdrlogse was installed:
 # module load openmpi fftw hdf5
 
 exec "${PYTHON:-.venv/bin/python}" -m pdrlogse job --launcher "${LAUNCHER:-mpirun}" --no-requeue "$@"

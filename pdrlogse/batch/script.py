@@ -62,7 +62,7 @@ def batch_script(request: Request) -> str:
             "#SBATCH --requeue",
             f"#SBATCH --signal=B:USR1@{max(1, min(LONGEST_NOTICE, int(request.seconds / 10)))}",
             "",
-            "trap '' USR1  # until pdrlogse listens",
+            "trap '' USR1  # ignore this signal until pdrlogse handles it",
             "",
             "# Site modules go here.",
             *modules,
@@ -83,8 +83,8 @@ def submit(request: Request, arguments: list[str]) -> str:
     # Some sites give out memory with whole nodes only, or do not count it at all.
     if result.returncode and request.megabytes and "mem" in result.stderr.lower():
         note = (
-            f"\nNote: sbatch refused {request.megabytes} MB for each rank, so the job asks for no "
-            "memory. If the case does not fit, the run will say so."
+            f"\nNote: sbatch refused {request.megabytes} MB for each rank, so the job was "
+            "submitted without a memory request. If the case does not fit, the run will say so."
         )
         result = _queue(batch_script(replace(request, megabytes=None)), path, arguments)
     if result.returncode:
@@ -99,7 +99,9 @@ def _queue(script: str, path: Path, arguments: list[str]) -> subprocess.Complete
     with faults.writing(path.parent):
         path.parent.mkdir(parents=True, exist_ok=True)
         if paths.is_present(path) and b"END_OF_CASE" not in first_bytes(path, LARGEST_FILE):
-            raise InputError(f"{path} is not from `submit`, which would replace it. Rename it.")
+            raise InputError(
+                f"{path} was not written by `submit` and would be overwritten. Rename it."
+            )
         atomic.write_text(path, script)
     words, environment = ["sbatch", *arguments, str(path)], for_new_job(os.environ)
     return subprocess.run(words, env=environment, capture_output=True, text=True, check=False)

@@ -25,7 +25,9 @@ class SlurmJob:
 
     def __init__(self) -> None:
         if not (number := os.environ.get("SLURM_JOB_ID")):
-            raise InputError("`job` works inside a SLURM job only. Use `submit`, or else `run`.")
+            raise InputError(
+                "`job` works inside a SLURM job only. Outside one, use `submit` or `run`."
+            )
         self.number = self._name = number
         # One task of an array has the array's own number, which alone would mean all of them.
         array, task = os.environ.get("SLURM_ARRAY_JOB_ID"), os.environ.get("SLURM_ARRAY_TASK_ID")

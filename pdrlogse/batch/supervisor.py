@@ -132,12 +132,12 @@ def _decide(job: SlurmJob, folder: RunFolder, written: Status | Manifest | None)
     if not stopped:
         # A job that cannot even begin might do the same in every allocation.
         is_cut_off = written is not None and job.has_lost_a_node()
-        return Decision(True, "a node does not answer") if is_cut_off else None
+        return Decision(True, "a node is not responding") if is_cut_off else None
     if not is_out_of_time:
         return told_to_stop
     if not stopped.has_progressed:
-        return Decision(False, "the run had no time to make progress, so it needs a longer limit")
-    return Decision(True, "its time is up")
+        return Decision(False, "the run had no time to make progress; raise the time limit")
+    return Decision(True, "it reached its time limit")
 
 
 def _launch_command(launcher: str) -> list[str]:

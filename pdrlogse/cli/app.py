@@ -69,13 +69,15 @@ def _print_version(wanted: bool) -> None:
 @app.callback()
 def _options(
     _version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Show the release.")
+        bool, typer.Option("--version", callback=_print_version, help="Print the version and exit.")
     ] = False,
 ) -> None:
-    """Solve the regularized logarithmic Schrödinger equation, keeping its mass and energy.
+    """Solve the regularized logarithmic Schrödinger equation, conserving mass and energy.
 
-    Exit status: 0 finished, 1 failed while running, 2 bad input or set-up, 75 stopped early and
-    can be resumed.
+    Use `pdrlogse COMMAND --help` to see the options of a command.
+
+    The exit status is 0 if the command finished, 1 if it failed while running, 2 if the input or
+    the installation is at fault, and 75 if it stopped early and can be resumed.
     """
 
 

@@ -9,9 +9,18 @@ from pdrlogse.errors import InputError, did_you_mean
 
 
 def command(
-    name: Annotated[str | None, typer.Argument(metavar="NAME", help="The case to print.")] = None,
+    name: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="NAME", help="The built-in case to print. By default, all cases are listed."
+        ),
+    ] = None,
 ) -> None:
-    """List the built-in cases, or print one to start from."""
+    """List the built-in cases, or print one of them.
+
+    Without NAME, it prints each case's name and a one-line description. With NAME, it prints that
+    case's TOML file, which you can save and edit.
+    """
     serial()
     from pdrlogse.case.loading import builtin_cases
 

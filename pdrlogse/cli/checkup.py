@@ -65,12 +65,12 @@ def _hdf5() -> tuple[str, str]:
     if len(found := _loaded("libmpi") + _loaded("libmpich")) > 1:
         raise InputError(
             f"h5py and mpi4py use different MPI libraries: {', '.join(found)}. "
-            "Build h5py against the HDF5 of mpi4py's MPI; scripts/setup does that."
+            "Rebuild h5py with an HDF5 that uses the same MPI as mpi4py; scripts/setup does that."
         )
     text = f"HDF5 {h5py.version.hdf5_version}, h5py {h5py.__version__}"
     if h5py.get_config().mpi:
         return "ok", f"{text}, parallel"
-    return "note", f"{text}, serial: rank 0 does all writing. scripts/setup builds a parallel one."
+    return "note", f"{text}, serial: rank 0 does all writing. scripts/setup builds a parallel h5py."
 
 
 def _transform() -> tuple[str, str]:
@@ -88,10 +88,11 @@ def _transform() -> tuple[str, str]:
         error = largest(world(), np.abs(simulation.u - turned).max())
     if not error < 1e-10:
         raise InputError(
-            f"A plane wave is off by {error:.1e} after one step. {libraries.INSTALL_FFTW}"
+            f"A test with a plane wave has an error of {error:.1e} after one step. "
+            f"{libraries.INSTALL_FFTW}"
         )
     name = " ".join([f"mpi4py-fft {mpi4py_fft.__version__}", *_loaded("libfftw3")])
-    return "ok", f"{name}, a plane wave is right to {error:.0e}"
+    return "ok", f"{name}, plane-wave test error {error:.0e}"
 
 
 def _small_case(ranks: int) -> dict[str, dict[str, object]]:
@@ -163,5 +164,6 @@ def _launcher() -> tuple[str, str]:
     if result.returncode or "2 ranks wrote" not in result.stdout:
         failures = [line for line in result.stdout.splitlines() if line.startswith("FAILED")]
         detail = failures[0] if failures else result.stderr.strip()[:500]
-        raise InputError(f"`{' '.join(command)}` fails: {detail or 'its ranks are not one job'}")
+        detail = detail or f"its ranks did not join one MPI job. {libraries.INSTALL_MPI}"
+        raise InputError(f"`{' '.join(command)}` fails: {detail}")
     return "ok", f"{mpirun} ran the transform and the write on 2 ranks"

@@ -17,39 +17,71 @@ if TYPE_CHECKING:
 STARTED = time.monotonic()
 
 CaseName = Annotated[
-    str, typer.Argument(metavar="CASE", help="A TOML file, or a name from `pdrlogse cases`.")
+    str,
+    typer.Argument(
+        metavar="CASE",
+        help="The case: the path of a TOML file, or a built-in name from `pdrlogse cases`.",
+    ),
 ]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the case, as in time.end=10."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Override a key of the case, as in time.end=10. This option may be repeated.",
+    ),
 ]
 Variations = Annotated[
     list[str] | None,
     typer.Option(
         "--vary",
         metavar="KEY=VALUES",
-        help="A key to vary, with values a,b,c or a range first:last:count; may be repeated.",
+        help="Vary this key of the case in a sweep. VALUES is a list a,b,c, or an evenly spaced "
+        "range first:last:count that includes both ends. Repeat the option to vary several "
+        "keys.",
     ),
 ]
 RanksPerRun = Annotated[
     int | None,
-    typer.Option(min=1, metavar="P", help="The ranks of each run of a sweep; by default 1."),
+    typer.Option(
+        min=1,
+        metavar="RANKS",
+        help="The number of MPI ranks for each run of a sweep. It must divide the total number of "
+        "ranks. The default is 1.",
+    ),
 ]
 Walltime = Annotated[
     str | None,
     typer.Option(
-        metavar="D", help="Stop with a checkpoint within this time: 90s, 45m, 12h, 1-12:00:00."
+        metavar="DURATION",
+        help="Stop with a checkpoint before this much wall-clock time has passed. Write it as "
+        "90s, 45m, 12h or 1-12:00:00; a bare number means minutes. By default, only the time "
+        "limit of a SLURM job applies.",
     ),
 ]
 Mass = Annotated[
-    float | None, typer.Option(metavar="M", help="By default that of the initial data.")
+    float | None,
+    typer.Option(
+        metavar="MASS",
+        help="The mass of the state, which is the integral of its density. The default is the "
+        "mass of the initial data.",
+    ),
 ]
 Tolerance = Annotated[
     float,
-    typer.Option(metavar="R", help="The residual to reach, relative to the state's own frequency."),
+    typer.Option(
+        metavar="RESIDUAL",
+        help="The residual of the stationary equation at which the search stops. It is relative "
+        "to the state's characteristic frequency, so it does not depend on your units.",
+    ),
 ]
 Launcher = Annotated[
-    str, typer.Option(metavar="COMMAND", help="srun or mpirun, with any options of its own.")
+    str,
+    typer.Option(
+        metavar="COMMAND",
+        help="The command that starts the MPI ranks: srun, mpirun or a script that calls one of "
+        "them, with any options.",
+    ),
 ]
 
 

@@ -6,7 +6,9 @@ import typer
 def command() -> None:
     """Check that MPI, FFTW and HDF5 work together.
 
-    It writes a small file in the current folder. Run it with the launcher that your jobs use.
+    It prints one line for each check, and exits with status 2 if one fails. To test writing, it
+    makes a small temporary run in the current folder (or, if that is read-only, in your home
+    folder) and removes it again. Start it with the MPI launcher that your jobs use.
     """
     from pdrlogse.cli.checkup import checkup
 

@@ -12,11 +12,22 @@ from pdrlogse.cli.common import serial
 def command(
     path: Annotated[
         Path,
-        typer.Argument(metavar="DIR|FILE", help="A run, a sweep, a branch, or one of their files."),
+        typer.Argument(
+            metavar="DIR|FILE",
+            help="The folder of a run, a sweep or a branch, or an HDF5 file: a snapshot, a "
+            "checkpoint or a stationary state.",
+        ),
     ],
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the information as JSON, for use in scripts.")
+    ] = False,
 ) -> None:
-    """Show how a run, a sweep or a branch stands, also while it is going."""
+    """Show the status of a run, a sweep or a branch.
+
+    It prints the status, the progress and any warnings. For a run, it also prints the drifts of
+    mass and energy and the checkpoints. For an HDF5 file, it verifies the checksums. It changes
+    nothing, so it is safe to use while a job is running.
+    """
     serial()
     from pdrlogse.postprocess.summary import summarise, summarise_branch, summarise_sweep
     from pdrlogse.storage.folder import holds_branch, holds_sweep
@@ -71,7 +82,7 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("case", f"{case['scheme']['name']} on {points} points"))
     if "residual" in facts:
         mu = f"μ = {facts['chemical_potential']:.15g}"
-        lines.append(("stationary", f"{mu}, with the residual {facts['residual']:.1e}"))
+        lines.append(("stationary", f"{mu}, residual {facts['residual']:.1e}"))
     else:
         progress = f"t = {facts['time']:g} of {facts['end']:g} ({facts['progress']:.0%})"
         lines.append(("progress", f"{progress}, step {facts['step']}"))
@@ -80,7 +91,7 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("drift", f"at most: {drifts}"))
         if facts["mass_balance"] is not None:
             rests = f"mass {facts['mass_balance']:.1e}, energy {facts['energy_balance']:.1e}"
-            lines.append(("balance", f"now off by: {rests}"))
+            lines.append(("balance", f"current error: {rests}"))
         lines.append(("snapshots", str(facts["snapshots"])))
         for checkpoint in facts["checkpoints"]:
             about = checkpoint.get("problem") or f"t = {checkpoint['time']:g}"

@@ -20,17 +20,32 @@ from pdrlogse.cli.common import (
 
 def command(
     case: CaseName,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="DIR",
+            help="The folder of the run or sweep. If it already contains one, that is resumed.",
+        ),
+    ],
     launcher: Launcher = "srun",
     settings: Settings = None,
     vary: Variations = None,
     ranks_per_run: RanksPerRun = None,
     walltime: Walltime = None,
-    requeue: Annotated[bool, typer.Option(help="Whether to go on in another allocation.")] = True,
+    requeue: Annotated[
+        bool,
+        typer.Option(
+            help="Requeue the job, so that an unfinished run continues in a new allocation. With "
+            "--no-requeue, submit the job again to continue."
+        ),
+    ] = True,
 ) -> None:
-    """In a batch script: launch the run or the sweep, and requeue when time is up.
+    """Launch a run or a sweep inside a SLURM batch script.
 
-    The CASE - is read from standard input.
+    It starts or resumes the run under the MPI launcher, and requeues the job when its time limit is
+    near or it is preempted. With --vary, it runs a sweep. The results go into the output folder,
+    and the progress goes to the job's log. If CASE is a single hyphen, the case is read from
+    standard input. The scripts that `pdrlogse submit` writes call this command.
     """
     serial()
     from pdrlogse.batch.supervisor import Work, save_case, supervise

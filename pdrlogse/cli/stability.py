@@ -8,20 +8,40 @@ import typer
 
 def command(
     state: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A stationary state, or the folder that has it.")
+        Path,
+        typer.Argument(
+            metavar="FILE",
+            help="A file from `pdrlogse ground-state` or `pdrlogse stationary`, or the folder "
+            "that contains it.",
+        ),
     ],
     modes: Annotated[
-        int, typer.Option(metavar="N", help="How many of the lowest modes that do not grow.")
+        int,
+        typer.Option(
+            metavar="N",
+            help="The number of lowest non-growing modes to compute. Growing modes and symmetry "
+            "modes are always computed in addition.",
+        ),
     ] = 12,
     out: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="For the modes; by default NAME-modes.h5, beside NAME.h5."
+            metavar="FILE",
+            help="The file for the modes. For a state in NAME.h5, the default is NAME-modes.h5 in "
+            "the same folder.",
         ),
     ] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace earlier modes.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the output file if it exists.")
+    ] = False,
 ) -> None:
-    """Find the lowest modes of a stationary state, and every mode that grows."""
+    """Analyze the linear stability of a stationary state.
+
+    It computes the Bogoliubov–de Gennes modes of the state: those that come from symmetries, every
+    growing mode, and the lowest of the others. It prints their frequencies and growth rates, says
+    whether the state is stable, and writes the modes into an HDF5 file that `pdrlogse plot` can
+    read.
+    """
     from pdrlogse.runtime.parallel import world
     from pdrlogse.workflows.stationary.stability import find_stability, state_file
 

@@ -13,33 +13,62 @@ def command(
     case: CaseName,
     mass: Mass = None,
     chemical_potential: Annotated[
-        float | None, typer.Option(metavar="MU", help="Fix this in the place of the mass.")
+        float | None,
+        typer.Option(
+            metavar="MU",
+            help="Fix the chemical potential at this value instead of fixing the mass. This "
+            "cannot be combined with --mass.",
+        ),
     ] = None,
     follow: Annotated[
         str | None,
         typer.Option(
             metavar="KEY=END",
-            help="Follow the state's branch as a real key, mass or chemical_potential changes.",
+            help="Follow the branch of states as KEY changes from its starting value to END, as "
+            "in equation.lambda=-2. KEY is mass, chemical_potential or a real-valued key of "
+            "the case.",
         ),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="For the state or branch; by default new.")
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="The folder for the state or the branch. The default is a new folder under runs/.",
+        ),
     ] = None,
     tolerance: Tolerance = 1e-10,
     max_iterations: Annotated[
-        int, typer.Option(min=0, metavar="N", help="Of the linear solver, before giving up.")
+        int,
+        typer.Option(
+            min=0, metavar="N", help="The largest number of iterations of the linear solver."
+        ),
     ] = 10000,
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace an earlier state or branch.")
+        bool,
+        typer.Option(
+            "--overwrite", help="Replace an existing state or branch in the output folder."
+        ),
     ] = False,
     settings: Settings = None,
     walltime: Annotated[
-        str | None, typer.Option(metavar="D", help="Stop a branch within this time: 90s, 45m, 12h.")
+        str | None,
+        typer.Option(
+            metavar="DURATION",
+            help="With --follow, stop the branch before this much wall-clock time has passed. "
+            "Write it as 90s, 45m, 12h or 1-12:00:00; a bare number means minutes. By "
+            "default, only the time limit of a SLURM job applies.",
+        ),
     ] = None,
 ) -> None:
-    """Find the stationary state nearest to the initial data, stable or not.
+    """Find the stationary state nearest to the initial data.
 
-    With --follow, the same command goes on with a branch that was stopped.
+    It uses Newton's method, so it also finds excited and unstable states. It prints the state's
+    mass, energy, chemical potential and residual, and writes stationary-state.h5 into the output
+    folder.
+
+    With --follow, it follows a branch of states instead, and writes branch.csv, branch.json and one
+    file for each state in states/. To resume a stopped branch, repeat the command with the same
+    --out.
     """
     from pdrlogse.case.values import number_argument
     from pdrlogse.runtime.parallel import world

@@ -21,28 +21,63 @@ from pdrlogse.errors import InputError
 
 def command(
     case: CaseName,
-    ntasks: Annotated[int, typer.Option(min=1, metavar="P", help="Ranks in all.")],
-    time: Annotated[str, typer.Option(metavar="D", help="The limit of each allocation.")],
-    nodes: Annotated[int, typer.Option(min=1, metavar="N", help="Nodes.")] = 1,
+    ntasks: Annotated[
+        int,
+        typer.Option(
+            min=1, metavar="RANKS", help="The total number of MPI ranks, on all nodes together."
+        ),
+    ],
+    time: Annotated[
+        str,
+        typer.Option(
+            metavar="DURATION",
+            help="The time limit of each allocation. Write it as 90s, 45m, 12h or 1-12:00:00; a "
+            "bare number means minutes.",
+        ),
+    ],
+    nodes: Annotated[int, typer.Option(min=1, metavar="N", help="The number of nodes.")] = 1,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The run folder; a run there is resumed.")
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="The folder of the run or sweep. If it already contains one, that is resumed. "
+            "The default is a new folder under runs/.",
+        ),
     ] = None,
     launcher: Launcher = "srun",
     modules: Annotated[
         list[str] | None,
-        typer.Option("--module", metavar="NAME", help="A site module to load; may be repeated."),
+        typer.Option(
+            "--module",
+            metavar="NAME",
+            help="An environment module that the script loads with `module load`. This option may "
+            "be repeated.",
+        ),
     ] = None,
     settings: Settings = None,
     vary: Variations = None,
     ranks_per_run: RanksPerRun = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Print the script, and do nothing else.")
+        bool,
+        typer.Option(
+            "--dry-run",
+            help="Check the case and print the batch script, without writing or submitting it.",
+        ),
     ] = False,
     sbatch_arguments: Annotated[
-        list[str] | None, typer.Argument(metavar="[-- SBATCH ARGS]", help="Passed on to sbatch.")
+        list[str] | None,
+        typer.Argument(
+            metavar="[-- SBATCH ARGS]",
+            help="Arguments after -- are passed to `sbatch`, as in `-- --partition=long`.",
+        ),
     ] = None,
 ) -> None:
-    """Queue a SLURM job that requeues itself until the run ends. With --vary, it is a sweep."""
+    """Submit a run or a sweep as a SLURM job.
+
+    It checks the case, writes the batch script job.sh into the output folder, calls `sbatch` and
+    prints the job number. The job requeues itself until the run ends, and its log is slurm-JOB.out
+    in the same folder. With --vary, the job runs a sweep.
+    """
     serial()
     from pdrlogse.batch.checking import checked_run, checked_sweep
     from pdrlogse.batch.memory import names_memory
@@ -52,7 +87,10 @@ def command(
 
     size, seconds = group_size(ranks_per_run, vary), duration_option("--time", time)
     if ntasks < nodes:
-        raise InputError(f"--ntasks {ntasks} is fewer than --nodes {nodes}; it counts all ranks.")
+        raise InputError(
+            f"--ntasks {ntasks} is fewer than --nodes {nodes}. --ntasks is the total number of "
+            "ranks, so give at least one for each node."
+        )
     name = f"sweep-{name_for(case)}" if vary else name_for(case)
     place = out or fresh_path(name)
     if vary:
@@ -79,6 +117,6 @@ def command(
         return
     print(submit(request, arguments))
     print(
-        f"The {'sweep' if vary else 'run'} goes into {out}; "
-        f"`pdrlogse info {shlex.quote(str(out))}` shows how it stands."
+        f"The {'sweep' if vary else 'run'} will be written to {out}; "
+        f"`pdrlogse info {shlex.quote(str(out))}` shows its status."
     )

@@ -14,7 +14,10 @@ def command(
     vary: Variations = None,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="The sweep's folder; by default new, in runs/."),
+        typer.Option(
+            metavar="DIR",
+            help="The sweep folder. The default is a new folder, runs/sweep-CASE-DATE-TIME.",
+        ),
     ] = None,
     ranks_per_run: RanksPerRun = None,
     settings: Settings = None,
@@ -22,10 +25,13 @@ def command(
     _resume: Annotated[bool, typer.Option("--resume", hidden=True)] = True,  # as for `run`
     signal_file: Annotated[Path | None, typer.Option(hidden=True)] = None,
 ) -> None:
-    """Run a case for every combination of some keys' values.
+    """Run a case for every combination of parameter values.
 
-    The same command goes on with a sweep that was stopped. With more values, it makes only the
-    new runs.
+    Give the keys and their values with --vary. It prints the progress, and writes the table
+    sweep.csv and one run folder for each combination, in members/, into the sweep folder.
+
+    To resume a stopped sweep, repeat the command with the same --out. If you add values, only the
+    new combinations are run.
     """
     from pdrlogse.case.loading import parse_settings
     from pdrlogse.sweeps.variations import parse_variations

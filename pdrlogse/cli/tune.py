@@ -11,25 +11,48 @@ from pdrlogse.cli.common import CaseName, Settings, case_on_all_ranks, print_not
 def command(
     case: CaseName,
     error: Annotated[
-        str, typer.Option(metavar="E", help="The wanted relative L² error at the end, as in 1e-5.")
+        str,
+        typer.Option(
+            metavar="ERROR",
+            help="The target relative L² error at the end time, as in 1e-5. It must be between "
+            "1e-13 and 0.1.",
+        ),
     ],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The tuned case; by default NAME-tuned.toml."),
+        typer.Option(
+            metavar="FILE",
+            help="The file for the tuned case. The default is NAME-tuned.toml in the current "
+            "folder, where NAME is the name of the case.",
+        ),
     ] = None,
     hold: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME,NAME...", help="Leave these alone: scheme, step, points, box."),
+        typer.Option(
+            metavar="NAME,NAME...",
+            help="The settings to leave unchanged: any of scheme, step, points and box. By "
+            "default, all four may change.",
+        ),
     ] = None,
     settings: Settings = None,
     walltime: Annotated[
-        str, typer.Option(metavar="D", help="The longest that it may search: 90s, 45m, 12h.")
+        str,
+        typer.Option(
+            metavar="DURATION",
+            help="The wall-clock time limit of the search. When it is reached, the cheapest case "
+            "confirmed so far is written. Write it as 90s, 45m, 12h or 1-12:00:00; a bare "
+            "number means minutes.",
+        ),
     ] = "30m",
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace FILE.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the output file if it exists.")
+    ] = False,
 ) -> None:
-    """Find a cheap scheme, step, number of points and box that reach an error.
+    """Find cheap numerical settings that reach a target error.
 
-    It confirms the error as `verify` would, and writes the case.
+    It varies the scheme, the time step, the grid resolution and the box, and confirms the error as
+    `pdrlogse verify` does. It prints the changes and the measured error, and writes the tuned case
+    as a TOML file. If it cannot reach the target, it writes no file and exits with status 1.
     """
     from pdrlogse.case.values import words_argument
     from pdrlogse.runtime.parallel import world

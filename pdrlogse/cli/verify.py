@@ -11,13 +11,19 @@ from pdrlogse.errors import InputError
 def command(
     source: Annotated[
         str,
-        typer.Argument(metavar="DIR|CASE", help="A run folder, a TOML file or a built-in case."),
+        typer.Argument(
+            metavar="DIR|CASE",
+            help="A run folder, a TOML case file or the name of a built-in case. --set cannot be "
+            "used with a run folder.",
+        ),
     ],
     settings: Settings = None,
 ) -> None:
-    """Measure a run's errors, and say what limits its accuracy.
+    """Measure a run's errors and find what limits its accuracy.
 
-    It reruns with half the step, on finer points and in a wider box, and writes nothing.
+    It repeats the run with half the time step, with a finer grid and in a wider box, which costs
+    about 7 times as much as the run (10 times in 3-D). It prints the relative L² error from each
+    source and says what to change. It writes no files.
     """
     from pdrlogse.runtime.parallel import on_root, world
     from pdrlogse.workflows.accuracy.verification import Verification
@@ -27,7 +33,8 @@ def command(
     folder = on_root(comm, lambda: folder_of(source))
     if folder and settings:
         raise InputError(
-            f"--set cannot change a run that is made. Give {folder.case_file} instead."
+            "--set cannot change an existing run. To verify it with other settings, give "
+            f"{folder.case_file} instead of the folder."
         )
     case = case_on_all_ranks(comm, str(folder.case_file) if folder else source, settings)
     if not folder:

@@ -22,18 +22,43 @@ Reader = Callable[[int, tuple[Any, ...]], Array]  # of a part of the field with 
 
 
 def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
-    """The snapshots of a run folder as `u(time, x, y, z)`, read only when and where indexed.
+    """Open the snapshots of a run as a lazy `xarray.Dataset`.
 
-    The run may still be going. `step` is a second coordinate along time, and the attributes are
-    `case`, `initial_mass` and `initial_energy`.
+    Only the parts of the field that you index are read from disk. The run may still be in
+    progress; the Dataset has the snapshots that exist when it is opened. Under MPI, a single rank
+    may call this function.
+
+    Args:
+        path: A run folder, the result of `run` or `restart`, or a single snapshot or checkpoint
+            file.
+
+    Returns:
+        A Dataset with the complex field `u` over the dimensions `time`, `x` and, in 2-D and 3-D,
+        `y` and `z`. The step number `step` is a second coordinate along `time`. The attributes are
+        `case` (the case as TOML text), `initial_mass` and `initial_energy`.
+
+    Raises:
+        InputError: The path is neither a run nor a snapshot, or the run has no snapshot yet.
+            Reading values also raises it if the run has been overwritten since it was opened.
     """
     return xr.open_dataset(path_argument(path, "path"), engine=_RunBackend, cache=False)
 
 
 def open_diagnostics(run: str | os.PathLike[str]) -> xr.Dataset:
-    """The columns of a run's diagnostics.csv over `time`, with `step` as a second coordinate.
+    """Read the diagnostics of a run as an `xarray.Dataset`.
 
-    The run may still be going.
+    The run may still be in progress. Under MPI, a single rank may call this function.
+
+    Args:
+        run: A run folder, or the result of `run` or `restart`.
+
+    Returns:
+        A Dataset over the dimension `time`, with the step number `step` as a second coordinate.
+        It has a variable for each other column of `diagnostics.csv`, such as `mass`, `energy`,
+        `mass_drift`, `energy_drift`, `center_x`, `width_x` and the case's observables.
+
+    Raises:
+        InputError: The folder contains no run, or its `diagnostics.csv` cannot be read.
     """
     folder = RunFolder.existing(path_argument(run, "run"))
     names = dict.fromkeys(["step", "time", *folder.column_names()])
@@ -43,11 +68,27 @@ def open_diagnostics(run: str | os.PathLike[str]) -> xr.Dataset:
 
 
 def open_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
-    """The table of a sweep, with a dimension for each varied key. The sweep may still be going.
+    """Read the table of a sweep as an `xarray.Dataset`.
 
-    It has each member's last diagnostics and observables, and its `state`, the kinds of its
-    `warnings`, the `reason` why it failed or stopped, its `time_error` and its `folder`. The
-    attributes `state` and `folder` are those of the whole sweep.
+    The sweep may still be in progress. Under MPI, a single rank may call this function.
+
+    Args:
+        path: The folder of the sweep.
+
+    Returns:
+        A Dataset with one dimension for each varied key, named like the key. Its attributes
+        `state` and `folder` describe the whole sweep. Its variables describe each run:
+
+        - `step`, `time`, `mass`, `energy` and so on are the run's last row of diagnostics and
+          observables. For an unfinished run, they belong to an earlier time or are NaN.
+        - `time_error` is the estimated relative L² error of the time stepping.
+        - `state` is `"finished"`, `"failed"`, `"stopped"`, `"running"` or `"waiting"`.
+        - `warnings` lists the kinds of the run's warnings, separated by spaces.
+        - `reason` says why the run failed or stopped.
+        - `folder` is the path of the run folder.
+
+    Raises:
+        InputError: The folder contains no sweep.
     """
     return sweep_dataset(Table.read(SweepFolder(path_argument(path, "path"))))
 

@@ -36,13 +36,13 @@ class Snapshots:
         path = self.paths[index]
         if _written(self.paths[-1]) != self._last_written and _written(path) > self._last_written:
             raise InputError(
-                f"{path} was replaced by another run. Open the run again; to keep what you read "
-                "from one that will be overwritten, call `load()` on it."
+                f"{path} was replaced by another run. Open the run again. To keep a Dataset's "
+                "values, call its `load()` method before the run is overwritten."
             )
         with reading(path) as file:
             if file.attrs["time"] != self.times[index] or file["u"].shape != self.grid.points:
                 raise InputError(
-                    f"{path} does not have the time or the points that it should: it was "
+                    f"{path} does not have the expected time or grid size, so it was "
                     "replaced. Open the run again. If that does not help, remove the file "
                     f"{INDEX} from its folder."
                 )

@@ -110,7 +110,7 @@ def make_plan(
     varied = [variation.key.lower() for variation in variations]
     for key, note in first_notes.items():
         if counts[key] < len(plan.members):
-            note = f"{note} This holds for {counts[key]} of the runs, such as {examples[key]}."
+            note = f"{note} This applies to {counts[key]} of the runs, such as {examples[key]}."
         elif key.lower() in varied:
             raise InputError(f"{option('vary')}: {note.removeprefix('Note: ')} Vary another key.")
         plan.notes.append(note)
@@ -127,7 +127,7 @@ def count_groups(ranks: int, ranks_per_run: int) -> int:
 
 
 def refusal(description: str, error: InputError) -> InputError:
-    return InputError(f"The run with {description} is refused, so none was started. {error}")
+    return InputError(f"The run with {description} is refused, so no run was started. {error}")
 
 
 def _combinations(variations: list[Variation]) -> Iterator[tuple[dict[str, Any], dict[str, Label]]]:
@@ -143,8 +143,8 @@ def _check_columns(case: Case) -> None:
     for name in case.output.observables or ():
         if name.lower() in OWN_COLUMNS:
             raise InputError(
-                f"output.observables.{name}: a sweep's table has a column of this name; "
-                "choose another."
+                f"output.observables.{name}: a sweep's table has a column of this name. "
+                "Rename the observable."
             )
 
 

@@ -85,7 +85,7 @@ class Table(NamedTuple):
         lines = [f"{row.description}: {row.reason}" for row in failed[:MOST_EXPLAINED]]
         if rest := [row.description for row in failed[MOST_EXPLAINED:MOST_LISTED]]:
             more = f"; and {len(failed) - MOST_LISTED} more" * (len(failed) > MOST_LISTED)
-            lines.append(f"{'; '.join(rest)}{more}. The table gives their reasons.")
+            lines.append(f"{'; '.join(rest)}{more}. The reasons are in sweep.csv.")
         return lines
 
     def warnings(self) -> list[str]:

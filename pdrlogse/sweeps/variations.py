@@ -154,8 +154,8 @@ def _range(key: str, item: str) -> list[float] | None:
         return None
     if len(counts) != 1 or not parts[2].strip().isdecimal() or counts[0] < 2:
         raise InputError(
-            f"{option('vary')} cannot take {item} for {key}. {_RANGE_FORM} The count is a whole "
-            "number from 2 on."
+            f"{option('vary')} cannot take {item} for {key}. {_RANGE_FORM} The count must be an "
+            "integer of at least 2."
         )
     _check_count(count := int(counts[0]))
     values = [first + (last - first) * index / (count - 1) for index in range(count)]

@@ -19,7 +19,7 @@ MOST_FRAMES = {"gif": 300, "mp4": 3000}  # a GIF's frames wait in memory
 
 def check_format(kind: str) -> None:
     if kind not in MOST_FRAMES:
-        raise InputError(f"{option('movie')} is gif or mp4, not {kind!r}.")
+        raise InputError(f"{option('movie')} must be gif or mp4, not {kind!r}.")
     if kind == "mp4" and not FFMpegWriter.isAvailable():
         raise InputError(
             f"An MP4 needs ffmpeg, which is not found. Install it, or use {option('movie', 'gif')}."

@@ -20,7 +20,14 @@ class Picture(Figure):
 
 
 class Pictures(dict[str, Figure]):
-    """Matplotlib figures by name. `files` lists what was written."""
+    """The result of `plot`: a dictionary of Matplotlib figures by name.
+
+    A Jupyter notebook displays all the figures, and the GIF movie if one was written.
+
+    Attributes:
+        files (list[pathlib.Path]): The files that were written, including any movie. The list is
+            empty if none were written.
+    """
 
     def __init__(self) -> None:
         super().__init__()

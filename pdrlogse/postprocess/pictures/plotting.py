@@ -52,17 +52,52 @@ def plot(
     movie: str | None = None,
     mode: Numbers = None,
 ) -> Pictures:
-    """Matplotlib figures by name, of a run, a snapshot, a sweep, or several runs to compare.
+    """Plot a run, a sweep, a branch or a state's modes, or compare several runs.
 
-    It also takes the results and the files of `stability` and `branch`.
+    Files are written only if `out`, `format` or `movie` is given. No display is needed, and the
+    run may still be in progress. Under MPI, a single rank may call this function.
 
-    `quantity` is "density", "modulus", "real", "imag" or "phase". `window` is a (low, high) pair,
-    one for each axis, or "full"; by default it is cropped to the field. In 3-D, slices go `through`
-    a point, or by default through the mass. `columns` are those of diagnostics.csv. `mode` has the
-    numbers of the modes whose shapes are drawn.
+    Args:
+        runs: What to plot: a run (its folder or its result), a snapshot file, the folder of a
+            sweep, the result or folder of `branch`, or the result or file of `stability`. A list
+            of runs is compared by their drifts and by the diagnostics in `columns`.
+        out: The folder to write into. The default is the subfolder `plots` of the plotted folder
+            (the first, if there are several), or of the folder that contains the plotted file.
+        quantity: The quantity to show: `"density"`, `"modulus"`, `"real"`, `"imag"` or `"phase"`.
+        log: Whether to use logarithmic scales. The field is then shown down to 1e-5 of the largest
+            `|u|`, and `columns` are shown as absolute values.
+        window: The part of the box to show: one pair `(low, high)` for all axes, a pair for each
+            axis, or `"full"`. By default, the plot is cropped to where the field is not negligible.
+        times: The simulation times to show; the nearest snapshots are used. The default is up to
+            six snapshots, evenly spaced in time.
+        through: The point `(x, y, z)` at which the three slices of a 3-D field intersect. By
+            default, each slice is the plane with the most mass.
+        phase: Whether to also plot the phase of the field.
+        spectrum: Whether to also plot how the mass is distributed over the wavenumbers of each
+            axis.
+        columns: The names of columns of `diagnostics.csv` to plot against time. For a sweep, these
+            are the columns of its table to plot; the default is its first six observables, or else
+            `peak_density` and `width_x`.
+        format: The file format of the figures: `"png"` (the default), `"pdf"` or `"svg"`.
+        movie: The format of a movie to write as well: `"gif"`, or `"mp4"`, which needs ffmpeg.
+        mode: The number or numbers of the modes whose shapes are plotted, for a result of
+            `stability`. The default is the first mode that does not come from a symmetry.
 
-    Files are written if `out`, `format` ("png", "pdf", "svg") or `movie` ("gif", "mp4") is given,
-    by default into the run's folder `plots`.
+    Returns:
+        A dictionary of Matplotlib figures by name, whose attribute `files` lists the files that
+        were written. The names depend on what is plotted:
+
+        - A 1-D field gives `"profiles"` and, with several snapshots, `"space-time"`.
+        - A 2-D field gives one figure named after `quantity`, such as `"density"`.
+        - A 3-D field gives `"slices"` and, for the density, `"column-density"`.
+        - One run also gives `"drift"` and, on request, `"phase"`, `"spectrum"` and `"columns"`.
+        - Several runs give `"drifts"` and, with `columns`, `"comparison"`.
+        - A sweep gives `"sweep"`, and a branch gives `"branch"`.
+        - Modes give `"modes"` for the frequencies, and `"mode-N"` for the shape of mode N.
+
+    Raises:
+        InputError: A path contains nothing to plot, or an argument is invalid or does not apply to
+            what is plotted.
     """
     is_list = isinstance(runs, Iterable) and not isinstance(runs, str | Mapping)
     several: Any = list(cast(Iterable[Place], runs)) if is_list else [runs]
@@ -86,7 +121,7 @@ def plot(
     if study:
         if is_for_a_field or names or log:
             raise InputError(
-                f"The pictures of modes and branches take only {option('mode')}, {option('out')} "
+                f"Plots of modes and branches take only {option('mode')}, {option('out')} "
                 f"and {option('format')}. For the other options, plot the file of a state."
             )
         pictures.update(study.pictures(numbers_argument("mode", mode)))
@@ -99,7 +134,10 @@ def plot(
     else:
         folders = [] if is_file else [RunFolder.existing(path) for path in paths]
         if names and is_file:
-            raise InputError(f"{paths[0]} has no {option('columns')}. Give the folder of its run.")
+            raise InputError(
+                f"{option('columns')} needs diagnostics, but {paths[0]} is a single file. "
+                "Give the folder of its run."
+            )
         if len(paths) == 1:
             scene = _Scene(Snapshots(paths[0]), quantity, log, window, times, through)
             pictures.update(scene.pictures(phase, spectrum))
@@ -127,12 +165,12 @@ def plot(
 def _no_field(sweep: Path | None) -> InputError:
     if sweep:
         return InputError(
-            f"Of a sweep, only {option('columns')} of its table are drawn. For a field, plot one "
-            f"of the runs in {sweep / MEMBERS}."
+            f"A plot of a sweep shows only columns of its table, chosen with {option('columns')}. "
+            f"To see a field, plot one of the runs in {sweep / MEMBERS}."
         )
     return InputError(
-        f"Several runs are compared by their drift and their {option('columns')} only. "
-        "Plot each run alone."
+        "A plot of several runs compares only their drifts and the diagnostics in "
+        f"{option('columns')}. To see the fields, plot each run alone."
     )
 
 
@@ -185,8 +223,8 @@ class _Scene:
             return None
         every = max(1, steps_taken // SMOOTH_ROWS) * (times[-1] - times[0]) / steps_taken
         return (
-            f"The space-time picture has a band for each of the {count} snapshots. For a smooth "
-            f"one, run with output.snapshot_every = {every:.6g}."
+            f"The space-time picture looks banded because the run has only {count} snapshots. For "
+            f"a smooth one, run with output.snapshot_every = {every:.6g}."
         )
 
     def _phase_picture(self, view: View) -> Picture:
@@ -222,6 +260,6 @@ class _Scene:
         is_inside = all(low <= x <= high for x, (low, high) in zip(point, bounds, strict=False))
         if point and not (len(point) == 3 and is_inside):
             raise InputError(
-                f"{option('through')} needs x, y and z of a point in the box "
+                f"{option('through')} needs the x, y and z of a point in the box "
                 f"{[list(pair) for pair in bounds]}."
             )

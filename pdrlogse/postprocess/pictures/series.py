@@ -35,7 +35,7 @@ def drift(folders: Sequence[RunFolder]) -> Picture:
             worst = np.maximum.reduceat(np.abs(rows[f"{name}_{kind}"]), starts)
             axes.semilogy(rows["time"][starts], np.maximum(worst, 1e-17), lw=0.8, label=label)
     for name, axes in panels.items():
-        title = f"relative drift of the {name}" + " from its balance" * ("balance" in kinds)
+        title = f"relative drift of the {name}" + " from its balance law" * ("balance" in kinds)
         axes.set(xlabel="$t$", title=title)
         axes.grid(alpha=0.3)
     low, high = panels["mass"].get_ylim()

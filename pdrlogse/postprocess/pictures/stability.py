@@ -56,7 +56,7 @@ def _frequencies(modes: xr.Dataset) -> Picture:
         axes.annotate(str(number), place, xytext=(5, 4), textcoords="offset points", size="small")
     growth = omega.imag.max()
     height = 1.3 * growth or 0.2 * abs(omega).max() or 1
-    title = f"The fastest mode grows at the rate {growth:.5g}" if growth else "No mode grows"
+    title = f"The largest growth rate is {growth:.5g}" if growth else "No mode grows"
     axes.set(xlabel=r"Re $\omega$", ylabel=r"Im $\omega$", ylim=(-height, height), title=title)
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right center", fontsize="small")

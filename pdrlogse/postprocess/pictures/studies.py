@@ -28,7 +28,8 @@ class Study(NamedTuple):
             yield from mode_pictures(self.data, modes)
         elif modes:
             raise InputError(
-                f"A branch has no {option('mode')}. Give one of its states to `stability`."
+                f"{option('mode')} does not apply to a branch. Run `stability` on one of its "
+                "states, and plot the result."
             )
         else:
             yield "branch", branch_picture(self.data)
@@ -62,7 +63,7 @@ def _of_dataset(data: Any) -> Study | None:
         return Study(data, Path(data.attrs.get("file", ".")).parent)
     if "file" not in data.attrs:
         raise InputError(
-            "This rank has only a part of the modes. Give `out=` to `stability`, which `plot` "
-            "then reads."
+            "This rank has only a part of each mode. Give `out=` to `stability`, so that `plot` "
+            "can read the whole modes from that file."
         )
     return study_at(data.attrs["file"])

@@ -40,7 +40,7 @@ def sweep_picture(table: Table, names: Sequence[str], log: bool) -> Picture:
     ]
     if (count := len(names) * len(slices)) > MOST_PANELS:
         raise InputError(
-            f"The picture would have {count} panels, and at most {MOST_PANELS} can be read. Name "
+            f"The figure would have {count} panels, but the limit is {MOST_PANELS}. Name "
             f"fewer {option('columns')}, or select from the table of `pdrlogse.open_sweep`."
         )
     across = min(len(slices), 4) if len(slices) > 1 else 2 if count == 4 else min(count, 3)
@@ -73,7 +73,7 @@ def _columns(table: Table, names: Sequence[str]) -> list[str]:
     known = table.number_columns
     if unknown := [name for name in names if name not in known]:
         raise InputError(
-            f"{option('columns')}: the sweep's table has no column of numbers {unknown[0]!r}. "
+            f"{option('columns')}: the sweep's table has no numeric column {unknown[0]!r}. "
             f"Choose from {', '.join(known)}."
         )
     if names:
