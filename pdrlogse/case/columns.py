@@ -35,10 +35,10 @@ def check_name(name: str) -> None:
     """Raises ValueError with the cause."""
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or len(name) > LONGEST:
         raise ValueError(
-            f"a column's name has up to {LONGEST} of the letters A to Z, digits and _, and begins "
-            "with a letter, so that spreadsheets keep it as text"
+            f"a column name must begin with a letter and have at most {LONGEST} characters (A to "
+            "Z, digits and _), so that spreadsheets keep it as text"
         )
     if _NO_TEXT.fullmatch(name):
-        raise ValueError("a spreadsheet would take this name for a value or a date; choose another")
+        raise ValueError("a spreadsheet would read this name as a value or a date; choose another")
     if _OURS.fullmatch(name):
         raise ValueError(TAKEN)

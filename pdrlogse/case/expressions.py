@@ -50,9 +50,9 @@ _TYPOGRAPHY = str.maketrans(
 )
 _NUMBER = r"(?<![\w.])(\d+\.?\d*|\.\d+)"
 _ELSEWHERE = {
-    "t": "t is for equation.potential and output.observables",
-    "noise": "noise is for the initial data; give a random potential as an array file",
-    "mode": "mode is for initial.perturbation",
+    "t": "t is allowed only in equation.potential and output.observables",
+    "noise": "noise is allowed only in the initial data; give a random potential as an array file",
+    "mode": "mode is allowed only in initial.perturbation",
     **dict.fromkeys(
         ("u", "density"),
         "only output.observables and initial.perturbation may use the field; see also "
@@ -134,7 +134,9 @@ class Expression:
             case ast.UnaryOp(op=ast.Not(), operand=operand):
                 return call("==", operand, ast.Constant(0))
             case ast.BinOp(op=ast.BitAnd() | ast.BitOr()) if not _is_condition(node):
-                raise ValueError("& and | join comparisons in brackets, as in (x > 0) & (x < 1)")
+                raise ValueError(
+                    "& and | need comparisons in parentheses on both sides, as in (x > 0) & (x < 1)"
+                )
             case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _SYMBOLS:
                 return call(_SYMBOLS[type(operator)], left, right)
             case ast.BoolOp(op=operator, values=operands):
@@ -145,7 +147,10 @@ class Expression:
                 # A middle term is evaluated twice, so nested ones would take for ever.
                 below = (one for middle in sides[1:-1] for one in ast.walk(middle))
                 if any(isinstance(one, ast.Compare) for one in below):
-                    raise ValueError("the middle of a < b < c may not hold a comparison; use and")
+                    raise ValueError(
+                        "the middle of a < b < c may not contain a comparison; join the "
+                        "comparisons with `and`"
+                    )
                 pairs = itertools.pairwise(self._compile(one, depth + len(sides)) for one in sides)
                 links = zip(relations, pairs, strict=True)
                 return joined("and", [_folded(node, _SYMBOLS[type(a)], *b) for a, b in links])
@@ -153,8 +158,8 @@ class Expression:
                 return call(_function(name, len(operands)), *operands)
             case ast.Tuple():
                 raise ValueError(
-                    "a comma could be a decimal comma or part two values; "
-                    "write decimals with a point, and no thousands separator"
+                    "a comma could be a decimal comma or separate two values; write decimals with "
+                    "a point, and no thousands separator"
                 )
         raise ValueError(
             f"{ast.unparse(node)[:40]!r} is not allowed; use numbers, + - * / % **, comparisons, "

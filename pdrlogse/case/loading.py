@@ -42,11 +42,25 @@ _BUILTIN = Path(__file__).parent / "builtin"
 
 
 def load_case(source: Source = DEFAULT_CASE, overrides: Overrides | None = None) -> Case:
-    """A checked case from a built-in name, the path of a TOML file, a dict or another case.
+    """Load and validate a case, optionally changing some of its keys.
 
-    `overrides` maps dotted keys to new values, as in {"time.end": 1.0}; None removes a key.
-    Defaults that depend on other keys follow them, also in a case that was loaded before.
-    Raises InputError for anything that is wrong.
+    Defaults that depend on other keys are recomputed after the overrides are applied, even if
+    `source` is an already loaded `Case`. Under MPI, a single rank may call this function alone.
+
+    Args:
+        source: The name of a built-in case (`pdrlogse cases` lists them), the path of a TOML case
+            file, a dict with the same tables as such a file, or a `Case`. A leading `~` in a path
+            is expanded. Relative paths inside a case file are relative to that file's folder.
+        overrides: New values by dotted key, such as `{"grid.points": [128, 96], "time.end": 0.5}`.
+            A number selects an entry of a list, as in `"initial.gaussians.0.width"`. The value
+            `None` removes a key, so that its default applies.
+
+    Returns:
+        A new, read-only `Case` with every default filled in.
+
+    Raises:
+        InputError: If the case cannot be found or read, or if a key is unknown, is missing or has
+            an invalid value.
     """
     return case_maker(source)(overrides or {})
 
@@ -82,8 +96,8 @@ def case_text(data: bytes, name: str) -> str:
     """From the first `LARGEST_FILE` + 1 bytes of what should be a case file."""
     if is_hdf5(io.BytesIO(data)):
         raise InputError(
-            f"{name} is an HDF5 file, not a case. To go on from it, use `restart`. To start from "
-            "its array, name it in initial.file."
+            f"{name} is an HDF5 file, not a case. To continue from it, use `restart`. To start "
+            "from its array, name it in initial.file."
         )
     if len(data) > LARGEST_FILE:
         raise InputError(
@@ -195,7 +209,9 @@ def _dotted(overrides: Overrides) -> dict[str, Any]:
     names = [key for key in changes if key.startswith(parameters.PREFIX)]
     for one, other in itertools.combinations(names[: parameters.MOST_PARAMETERS], 2):
         if one.lower() == other.lower():
-            raise InputError(f"{one} and {other} are one parameter, as letter case does not count.")
+            raise InputError(
+                f"{one} and {other} are the same parameter, because names are not case-sensitive."
+            )
     return changes
 
 
@@ -243,7 +259,11 @@ def _refuse_misspelt(unused: list[str], declared: Any, changes: dict[str, Any]) 
     known = list(declared) if isinstance(declared, dict) else []
     for name in unused:
         if name not in known and (key := parameters.PREFIX + name) in changes:
-            hint = did_you_mean(name, known) if known else "Write its name in another key's value."
+            hint = (
+                did_you_mean(name, known)
+                if known
+                else "To add a parameter, also use its name in another key's value."
+            )
             raise KeyProblem(key, f"the case has no such parameter, and no key uses it. {hint}")
 
 
@@ -286,7 +306,8 @@ def _refuse_a_field(value: Any, key: str) -> None:
     if argument and (callable(value) or getattr(value, "shape", ()) != ()):
         raise KeyProblem(
             key,
-            f"a case holds no array or function; give it to `run` or `Simulation` as `{argument}=`",
+            "a case cannot hold an array or a function; give it to `run` or `Simulation` as "
+            f"`{argument}=`",
         )
 
 

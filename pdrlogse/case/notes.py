@@ -28,7 +28,9 @@ def without_effect(
     causes = {f"parameters.{name}": "no other key uses it" for name in unused_parameters}
     for key in ("sweeps", "start"):
         if getattr(scheme, key) and not scheme.stages:
-            causes[f"scheme.{key}"] = f"only the SVM schemes take it, and this is {scheme.name}"
+            causes[f"scheme.{key}"] = (
+                f"only the SVM schemes use it, and the scheme is {scheme.name}"
+            )
     if case.grid.halo and case.grid.strips == 1:
         causes["grid.halo"] = "with grid.strips = 1 there are no cuts"
     if not case.equation.lambda_:
@@ -38,7 +40,7 @@ def without_effect(
         if case.equation.regularization != "shift":
             causes["equation.regularization"] = cause
     elif not case.equation.epsilon and case.equation.regularization != "shift":
-        causes["equation.regularization"] = "with epsilon = 0 there is none"
+        causes["equation.regularization"] = "with epsilon = 0 there is no regularization"
     if case.equation.regularization_degree and case.equation.regularization != "local":
         causes["equation.regularization_degree"] = "only the local regularization has a degree"
     if case.initial and case.initial.seed is not None and not has_noise(case):
@@ -58,8 +60,8 @@ def left_behind(saved: Case, case: Case, file: str) -> dict[str, str]:
     def check(key: str, value: float | None, old: float, new: float, leader: str) -> None:
         if value == old != new:
             notes[key] = (
-                f"stays {old:g}, as {file} fixes it. Set it to none, and it follows {leader} to "
-                f"{new:g}."
+                f"stays {old:g}, because {file} sets it explicitly. Set it to none to get the "
+                f"default for the new {leader}, which is {new:g}."
             )
 
     intervals = default_snapshot_interval(saved), default_snapshot_interval(case)

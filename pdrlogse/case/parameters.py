@@ -59,8 +59,8 @@ def resolved(table: Any) -> dict[str, float]:
 def _check_name(name: str) -> None:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or len(name) > LONGEST_NAME:
         raise ValueError(
-            f"a parameter's name has up to {LONGEST_NAME} of the letters A to Z, digits and _, and "
-            "begins with a letter"
+            f"a parameter name must begin with a letter and have at most {LONGEST_NAME} characters "
+            "(A to Z, digits and _)"
         )
     if meaning := _RESERVED.get(name.lower()):
         letter_case = ", whatever its letter case" * (name != name.lower())

@@ -98,7 +98,10 @@ def _check_equation(equation: EquationSection, dimensions: int) -> None:
     if equation.epsilon and not low <= equation.epsilon <= high:
         raise KeyProblem("equation.epsilon", f"it must be between {low:g} and {high:g}, or 0")
     if not 1e-50 <= equation.dispersion <= 1e50:
-        fix = "; for a negative one, solve the conjugate equation, which the conjugate of u obeys"
+        fix = (
+            "; for negative dispersion, solve the complex conjugate equation, whose solution is "
+            "the conjugate of u"
+        )
         raise KeyProblem(
             "equation.dispersion",
             f"it must be between 1e-50 and 1e50{fix * (equation.dispersion < 0)}",
@@ -132,8 +135,8 @@ def _check_fractional_order(case: Case) -> None:
     if equation.is_fractional and any(is_open and kind != "periodic" for kind, is_open in ends):
         raise KeyProblem(
             "grid.unbounded",
-            "with equation.fractional_order a wall acts at any distance, so it cannot stand for "
-            "open space; make that axis periodic",
+            "equation.fractional_order makes the equation nonlocal, so an axis with walls cannot "
+            "represent an unbounded domain; make that axis periodic",
         )
 
 
@@ -143,12 +146,12 @@ def _check_rotation(case: Case) -> None:
         return
     key = "equation.rotation"
     if dimensions == 1:
-        raise KeyProblem(key, "it turns the plane of x and y, so it needs a 2-D or 3-D grid")
+        raise KeyProblem(key, "it rotates the x-y plane, so it needs a 2-D or 3-D grid")
     if not 1e-50 <= abs(equation.rotation) <= 1e50:
-        raise KeyProblem(key, "it must be 0, or have a size between 1e-50 and 1e50")
-    must_fade = f"with {key}, the field must fade towards the edges in x and y"
+        raise KeyProblem(key, "it must be 0, or have a magnitude between 1e-50 and 1e50")
+    must_fade = f"with {key}, the field must decay towards the edges in x and y"
     if set(by_axis(grid.boundaries, dimensions)[:2]) != {"periodic"}:
-        fix = "make them periodic, and put any wall into equation.potential"
+        fix = "make those axes periodic, and put any wall into equation.potential"
         raise KeyProblem("grid.boundaries", f"{must_fade}; {fix}")
     if False in grid.unbounded_by_axis[:2]:
         raise KeyProblem("grid.unbounded", f"{must_fade}, so it cannot be false there")
@@ -174,11 +177,13 @@ def _check_absorber(equation: EquationSection, grid: GridSection) -> None:
         if 2 * width >= high - low:
             raise KeyProblem(
                 key,
-                f"two layers of {width:g} would fill the box, which is {high - low:g} long in "
-                f"{axis}; widen grid.bounds, or give a width for each axis, with 0 for no layer",
+                f"two layers of width {width:g} would fill the box, which is {high - low:g} long "
+                f"in {axis}; widen grid.bounds, or give a width for each axis, with 0 for no layer",
             )
         if 0 < width < (spacing := (high - low) / points):
-            raise KeyProblem(key, f"it is less than the points' spacing in {axis}, {spacing:g}")
+            raise KeyProblem(
+                key, f"it is less than the grid spacing in {axis}, which is {spacing:g}"
+            )
 
 
 def schemes_that_take(equation: EquationSection, *names: str) -> list[str]:
@@ -196,7 +201,7 @@ def _refused_terms(scheme: str, equation: EquationSection) -> str | None:
 def _check_scheme(scheme: SchemeSection, equation: EquationSection) -> None:
     if terms := _refused_terms(scheme.name, equation):
         *others, last = schemes_that_take(equation, "svm4", "etd4", "split4")
-        problem = f"{scheme.name} cannot take {terms}; use {', '.join(others)} or {last}"
+        problem = f"{scheme.name} does not support {terms}; use {', '.join(others)} or {last}"
         raise KeyProblem("scheme.name", problem)
 
 
@@ -211,10 +216,12 @@ def _check_strips(case: Case) -> None:
         problem = "equation.rotation needs transforms along all of x"
         raise KeyProblem("grid.strips", f"{problem}; set grid.strips = 1")
     if not SCHEMES[scheme.name].takes_strips:
-        problem = f"{scheme.name} cannot take grid.strips; use svm4, etd4 or split4, {whole}"
+        problem = f"{scheme.name} does not support grid.strips; use svm4, etd4 or split4, {whole}"
         raise KeyProblem("scheme.name", problem)
     if scheme.stages and scheme.start == "extrapolated":
-        problem = f"the extrapolated start cannot take grid.strips; use the constant one, {whole}"
+        problem = (
+            f"the extrapolated start does not support grid.strips; use the constant start, {whole}"
+        )
         raise KeyProblem("scheme.start", problem)
     for name in case.output.observables or ():
         if name.lower() == columns.CUT_ERROR:

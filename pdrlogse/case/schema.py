@@ -231,9 +231,20 @@ class Provenance:
 
 
 class Case(Section):
-    """A checked case with every default filled in, as `load_case` returns it.
+    """A validated, read-only description of a simulation, with every default filled in.
 
-    Its attributes are the sections and keys of the case file; λ is `equation.lambda_`.
+    Create one with `load_case`, and get a modified copy with `load_case(case, overrides)`. The
+    sections and keys of the case file are attributes, as in `case.time.end`. Because `lambda` is
+    a Python keyword, λ is `case.equation.lambda_`.
+
+    Attributes:
+        parameters: The values of the user-defined parameters by name, or `None` if there are none.
+        equation: The coefficients, the regularization, the potential and any further terms.
+        grid: The box, the number of grid points and the boundary conditions.
+        time: The time step, the end time and the tolerance for adaptive steps.
+        scheme: The time-stepping scheme and its options.
+        initial: The initial data, or `None` if the case does not define them.
+        output: The intervals of snapshots, checkpoints and diagnostics, and the observables.
     """
 
     parameters: dict[str, Number] | None = None
@@ -246,7 +257,13 @@ class Case(Section):
     _provenance: Provenance = PrivateAttr(default_factory=Provenance)
 
     def to_dict(self) -> dict[str, Any]:
-        """The case as the tables of its file. A number that uses parameters stays a formula."""
+        """Return the case as nested dicts with the layout of a case file.
+
+        Returns:
+            A new dict with one entry per section, which `load_case` accepts. The keys are spelled
+            as in the file, so λ is `"lambda"`. A number that was given as a formula of the
+            parameters is returned as that formula.
+        """
         tables = values_of(self)
         numbers = dict(leaf for entry in entries(tables) for leaf in leaves(*entry))
         for key, derived in self._provenance.derived.items():

@@ -60,7 +60,9 @@ def assign(tables: dict[str, Any], key: str, value: Any) -> None:
         if depth < len(words) - 1:
             if place not in holder and isinstance(holder, dict) and words[depth + 1].isdecimal():
                 missing = ".".join(words[: depth + 1])
-                raise KeyProblem(key, f"{missing} is not set, so give it as a whole, as a list")
+                raise KeyProblem(
+                    key, f"{missing} is not set, so set the whole list instead of one entry"
+                )
             holder = holder[place] if isinstance(place, int) else holder.setdefault(place, {})
         elif value is not None:
             holder[place] = value

@@ -88,7 +88,7 @@ def parse_value(text: str) -> Any:
     try:
         table = tomllib.loads(_mend(f"value = {text}"))
     except _Oversized as error:
-        raise InputError(f"The value `{text[:40]}…` cannot be taken: {error}.") from None
+        raise InputError(f"The value `{text[:40]}…` cannot be parsed: {error}.") from None
     except ValueError:
         return text.strip()
     whole = len(table) == 1 and (text.lstrip()[:1] in "\"'[{" or "#" not in text)

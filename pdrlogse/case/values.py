@@ -48,7 +48,8 @@ def walltime_argument(given: str | float | None) -> float | None:
     is_positive = isinstance(number := unwrapped(seconds), numbers.Real) and float(number) > 0
     if seconds is not None and not is_positive:
         raise InputError(
-            f'walltime must be a positive number of seconds, or such as "12h", not {seconds!r}.'
+            'walltime must be a positive number of seconds, or a duration such as "12h", '
+            f"not {seconds!r}."
         )
     return None if seconds is None else float(seconds)
 
@@ -75,7 +76,7 @@ def words_argument(given: str | Iterable[str] | None) -> list[str]:
 
 def choice_argument(name: str, given: Any, choices: Collection[str]) -> str:
     if (word := str(given).strip().lower()) not in choices:
-        raise InputError(f"{option(name)} is one of {', '.join(choices)}, not {given!r}.")
+        raise InputError(f"{option(name)} must be one of {', '.join(choices)}, not {given!r}.")
     return word
 
 
@@ -93,7 +94,9 @@ def real_number(value: Any, parameters: Parameters = NO_PARAMETERS) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"a number is needed, not {repr(value)[:40]}")
     if not -1e300 < cast(float, value) < 1e300:
-        raise ValueError(f"a finite number is needed, of a size below 1e300, not {str(value)[:20]}")
+        raise ValueError(
+            f"a finite number is needed, of magnitude below 1e300, not {str(value)[:20]}"
+        )
     return float(value)
 
 

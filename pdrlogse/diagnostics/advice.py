@@ -42,8 +42,8 @@ def to_reduce(stepper: Stepper, error: Error, factor: float) -> str:
     may_switch = name != "split4" and schemes_that_take(stepper.problem.case.equation, "split4")
     scheme = "scheme.name = split4 and " if may_switch else ""
     return (
-        f"The error lies at high wavenumbers, in waves such as zeros of u shed, where {name} has "
-        f"an order of about 1. Set {scheme}time.step = {step:g}."
+        "Most of the error is at high wavenumbers (such as waves emitted at zeros of u), where "
+        f"{name} is only about first-order accurate. Set {scheme}time.step = {step:g}."
     )
 
 
@@ -64,5 +64,8 @@ def for_cuts(problem: Problem) -> str:
                 f"On strips, {case.scheme.name} damps the grid's shortest waves. Set scheme.name = "
                 "svm4, or raise grid.points in x."
             )
-        return "They disturb the grid's shortest waves. Raise grid.points in x, or widen grid.halo."
+        return (
+            "The cuts disturb the grid's shortest waves. Raise grid.points in x, or widen "
+            "grid.halo."
+        )
     return advice_on_halo(case)

@@ -80,9 +80,9 @@ class BoundaryWatch:
     def assumptions(self) -> list[str]:
         """For the log, what a complex potential was taken for."""
         if typed := " and ".join(AXES[one.axis] for one in self.layers if one.is_typed):
-            return [f"The loss in equation.potential is taken for absorbing layers in {typed}."]
+            return [f"The loss in equation.potential is treated as absorbing layers in {typed}."]
         if has_typed_loss(self._problem):
-            return ["Im V is taken as a part of the problem, and not for an absorbing layer."]
+            return ["Im V is treated as part of the physical problem, not as an absorbing layer."]
         return []
 
     def of_the_start(self, state: StepState) -> Iterator[RunWarning]:
@@ -90,25 +90,26 @@ class BoundaryWatch:
         time, mass = state.clock.time, state.measured.invariants.mass
         if self._backgrounds and self._problem.equation.dispersion.is_fractional:
             message = (
-                "A fractional dispersion acts at any distance, and on an endless background a run "
-                "cannot estimate the error that its box makes. Measure it with `verify`. If the "
-                "whole problem has the period of the box, set grid.unbounded to false instead."
+                "Fractional dispersion is nonlocal, and with a background that extends to infinity "
+                "the run cannot estimate the error due to the finite box. Measure it with "
+                "`verify`. If the domain is meant to be periodic, set grid.unbounded to false "
+                "instead."
             )
             yield warning("boundary", time, message, "fractional_background", 0.0, time)
         for name, reflection in zip(self.absorbing, self._reflections, strict=True):
             if state.measured.points.axes[AXES.index(name)].edge_mass > BACKGROUND * mass:
                 message = (
-                    f"The field does not fade towards the edges in {name}, and absorbing layers "
-                    "swallow a background. Remove them, set grid.unbounded to true, and widen "
-                    "grid.bounds until no wave reaches the edge."
+                    f"The field does not decay towards the edges in {name}, so the absorbing "
+                    "layers will absorb its background. Remove the layers, set grid.unbounded to "
+                    "true, and widen grid.bounds until no wave reaches the edge."
                 )
                 yield warning("boundary", time, message, "swallowed", 1.0, time)
             error = math.sqrt(reflection.lost_on_the_way_in(state.u) / mass)
             if error > LARGEST_REFLECTION:
                 message = (
                     f"The initial field lies in an absorbing layer in {name} and moves inwards, so "
-                    f"it arrives with an error of about {error:.0e}. Widen grid.bounds, and raise "
-                    "grid.points with them."
+                    f"the layer damps it and causes an error of about {error:.0e}. Widen "
+                    "grid.bounds, and raise grid.points in proportion."
                 )
                 yield warning("boundary", time, message, "in_layers", error, time)
 
@@ -134,18 +135,22 @@ class BoundaryWatch:
     def warnings(self) -> Iterator[RunWarning]:
         """Does not communicate."""
         if alarm := self._reflected:
-            size = f"up to {alarm.worst:.0e}" if alarm.worst < 0.3 else "the size of the field"
+            size = (
+                f"of up to {alarm.worst:.0e}"
+                if alarm.worst < 0.3
+                else "as large as the field itself"
+            )
             message = (
                 f"The absorbing layers in {AXES[alarm.axis]} reflect waves or let them through, "
-                f"which may make an error of {size} between the layers. {self._advice(alarm)}"
+                f"which may cause an error {size} between the layers. {self._advice(alarm)}"
             )
             yield _warning(alarm, message, "through_layers")
         if alarm := self._disturbed:
             message = (
                 f"Waves have reached the edge of the box in {AXES[alarm.axis]}: the background "
-                f"there has changed by up to {alarm.worst:.1e} of its size, and the waves come "
-                "back. Widen grid.bounds, and raise grid.points with them. If the whole problem "
-                "has the period of the box, set grid.unbounded to false instead."
+                f"there has changed by up to {alarm.worst:.1e} of its amplitude, and the waves "
+                "return into the box. Widen grid.bounds, and raise grid.points in proportion. If "
+                "the domain is meant to be periodic, set grid.unbounded to false instead."
             )
             yield _warning(alarm, message, "background")
 
@@ -154,12 +159,16 @@ class BoundaryWatch:
         waves = list(zip(self._reflections, alarm.entered, strict=True))
         if any(one.takes_what_would_return(entered) for one, entered in waves):
             return (
-                "The potential would have sent these waves back, so no absorber can stand in for "
-                "it. Widen grid.bounds until they stay clear of the layers."
+                "The layers absorb waves that the potential would have reflected, so a different "
+                "absorber will not help. Widen grid.bounds until the waves stay clear of the "
+                "layers."
             )
         found = [one.better(entered, mass) for one, entered in waves]
         if not (absorbers := list(filter(None, found))) or None in found:
-            return "No absorber would do for such waves. Widen grid.bounds until they stay clear."
+            return (
+                "No absorber can absorb these waves well enough. Widen grid.bounds until they stay "
+                "clear of the layers."
+            )
         absorber, widths = max(absorbers), [0.0] * len(grid.points)
         bounds, points = list(grid.bounds), list(grid.points)
         for reflection in self._reflections:

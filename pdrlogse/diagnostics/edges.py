@@ -86,11 +86,11 @@ def assumptions(problem: Problem, open_axes: str) -> list[str]:
     if problem.case.grid.unbounded is not None or not periodic:
         return []
     if not (rings := " and ".join(name for name in periodic if name not in open_axes)):
-        return ["grid.unbounded is not set. The box is taken to stand for all of space."]
+        return ["grid.unbounded is not set. The box is assumed to represent an unbounded domain."]
     return [
-        f"grid.unbounded is not set. The box is taken for a ring in {rings}, as the field does not "
-        "fade there, so waves that come round it get no warning. If it stands for all of space, "
-        "set grid.unbounded to true."
+        f"grid.unbounded is not set. The domain is assumed to be periodic in {rings}, because the "
+        "field does not decay there. You will get no warning if waves cross the boundary. If the "
+        "box represents an unbounded domain, set grid.unbounded to true."
     ]
 
 

@@ -53,15 +53,16 @@ def of_the_edges(problem: Problem, state: StepState, edges: Edges) -> Iterator[R
     time = state.clock.time
     for axis, jump in edges.jumps.items():
         message = (
-            f"The field jumps by {jump:.2g} from the upper edge in {axis} to the lower, which the "
-            "periodic box joins. The jump sheds waves on any number of points. Choose data and "
-            "grid.bounds with equal values at both edges: whole wavelengths, kinks in pairs, or "
-            "room for the field to fade. Or choose walls, with grid.boundaries."
+            f"The field jumps by {jump:.2g} across the periodic boundary in {axis}. The jump emits "
+            "spurious waves at any grid resolution. Choose the initial data and grid.bounds so "
+            "that the field is equal at both edges (a whole number of wavelengths, kinks in pairs, "
+            "or room for the field to decay), or choose walls with grid.boundaries."
         )
         if isinstance(problem.grid.bases[AXES.index(axis)], Sine):
             message = (
-                f"The field does not vanish at a Dirichlet wall in {axis}. The jump there sheds "
-                "waves on any number of points. Choose data that do, or Neumann walls."
+                f"The field does not vanish at a Dirichlet wall in {axis}. The jump there emits "
+                "spurious waves at any grid resolution. Choose initial data that vanish at the "
+                "wall, or use Neumann walls."
             )
         yield warning("jump", time, message, "jump", jump, time)
 
@@ -78,8 +79,8 @@ def of_the_rotation(problem: Problem, state: StepState) -> Iterator[RunWarning]:
     rotation, time = problem.equation.rotation, state.clock.time
     if rotation and (escape := find_escape(problem)) and escape.has_trap:
         message = (
-            f"equation.rotation is too fast, as {escape.cause}. So there is no ground state, and "
-            f"the field may fly apart. {escape.fix}."
+            f"equation.rotation is too fast: {escape.cause}. There is no ground state, and the "
+            f"field may fly apart. {escape.fix}."
         )
         yield warning("rotation", time, message, "rotation", abs(rotation.angular_velocity), time)
 
@@ -98,8 +99,8 @@ def _aliasing(
     if points := resolving_points(formula, grid, found):
         fix = f"Set grid.points = {list(points)}."
     message = (
-        f"{name} varies faster in {AXES[found.axis]} than the grid can show, most of all near "
-        f"{grid.place_of(found.point)}. Between the points, what is computed "
-        f"differs from the formula by {miss}. {fix}"
+        f"{name} varies faster in {AXES[found.axis]} than the grid can resolve, especially near "
+        f"{grid.place_of(found.point)}. Between grid points, the interpolated values differ from "
+        f"the formula by {miss}. {fix}"
     )
     return warning("aliasing", time, message, "aliasing", error, time)

@@ -59,7 +59,7 @@ def find_escape(problem: Problem) -> Escape | None:
         return Escape(False, cause, "Add a trap")
     if problem.equation.dispersion.order <= 0.5:
         cause = "no trap can hold a rotating field if equation.fractional_order is ½ or less"
-        return Escape(True, cause, "Raise that order")
+        return Escape(True, cause, "Raise equation.fractional_order")
     for _ in range(20):
         low, high = (middle, high) if holds(middle := (low + high) / 2) else (low, middle)
     cause = f"in this box the trap outweighs the centrifugal force only up to |Ω| = {low:.3g}"

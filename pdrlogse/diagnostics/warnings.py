@@ -111,23 +111,23 @@ def of_the_grid(problem: Problem, series: Series) -> Iterator[RunWarning]:
         )
 
     def boundary(share: float, _row: int) -> str:
-        outcome = "and comes back into it"
+        outcome = "and the boundary sends it back into the box"
         if problem.equation.rotation:
-            outcome = "where a periodic box cannot turn it"
+            outcome = "where a periodic box cannot represent the rotation"
         return (
             f"The field has reached the edge of the box: up to {share:.1e} of the mass is there, "
-            f"{outcome}. Widen grid.bounds, and raise grid.points with them."
+            f"{outcome}. Widen grid.bounds, and raise grid.points in proportion."
         )
 
     def images(error: float, row: int) -> str:
         at_end = error * max(problem.case.time.end / series.time[row], 1)
-        effect = f"turned its phase by about {error:.1e} rad by t = {series.time[row]:g}"
+        effect = f"shifted its phase by about {error:.1e} rad by t = {series.time[row]:g}"
         return _on_images(problem, series, effect, at_end)
 
     def cuts(error: float, row: int) -> str:
         return (
-            f"The cuts between the strips have made an estimated error of {error:.1e} by "
-            f"t = {series.time[row]:g}. {advice.for_cuts(problem)}"
+            f"The cuts between the strips have caused an estimated error of {error:.1e} by t = "
+            f"{series.time[row]:g}. {advice.for_cuts(problem)}"
         )
 
     tail = np.where(_is_spilling(problem, series.beyond_grid), series.spectral_tail, 0)
@@ -153,9 +153,9 @@ def _on_images(problem: Problem, series: Series, effect: str, error: float) -> s
     exponent = len(series.localised) + 2 * problem.equation.dispersion.order
     factor = (2 * error / LARGEST_IMAGE_ERROR) ** (1 / exponent)
     return (
-        "A fractional dispersion acts at any distance, so the field feels its periodic images. "
-        f"They have {effect}. Make grid.bounds at least {factor:.2g} times as wide, and raise "
-        "grid.points with them."
+        "Fractional dispersion is nonlocal, so the field interacts with its periodic images. They "
+        f"have {effect}. Make grid.bounds at least {factor:.2g} times as wide, and raise "
+        "grid.points in proportion."
     )
 
 
@@ -175,21 +175,21 @@ def of_the_steps(stepper: Stepper, series: Series) -> Iterator[RunWarning]:
     def time_error(error: float, row: int) -> str:
         time = float(series.time[row])
         return (
-            f"The steps are too long: by t = {time:g} they have made an estimated error "
-            f"of {error:.1e}. {advice.for_time_error(stepper, series.estimate_of(row), time)}"
+            f"The time step is too large: by t = {time:g} it has caused an estimated error of "
+            f"{error:.1e}. {advice.for_time_error(stepper, series.estimate_of(row), time)}"
         )
 
     def sweeps(change: float, _row: int) -> str:
         name, step = stepper.problem.case.scheme.name, stepper.limit.converging_step
         return (
-            f"The sweeps of {name} stopped at their cap, with the stages still changing by up to "
-            f"{change:.1e}. Set time.step = {step:.2g}."
+            f"The stage iteration of {name} did not converge within the maximum number of sweeps: "
+            f"the stages were still changing by up to {change:.1e}. Set time.step = {step:.2g}."
         )
 
     def conservation(drift: float, _row: int) -> str:
         return (
-            f"The energy is off by up to {drift:.1e}, as no correction could restore it. "
-            "Lower time.step."
+            f"The energy has drifted by up to {drift:.1e}, because the scheme's correction could "
+            "not restore it. Lower time.step."
         )
 
     if not stepper.is_adaptive:
@@ -219,15 +219,16 @@ def _of_a_fixed_step(stepper: Stepper, series: Series) -> Iterator[RunWarning]:
 
     def phase(angle: float, row: int) -> str:
         return (
-            f"The step is too long for the solution's frequencies: its phase turns by {angle:.2g} "
-            "rad a step, so it may be wrong however well it conserves. "
-            f"Set time.step = {longest[row] / 2:.1g}, or set time.tolerance."
+            "The time step is too large for the solution's frequencies: the phase advances by "
+            f"{angle:.2g} rad per step, so the result may be wrong even if mass and energy are "
+            f"conserved. Set time.step = {longest[row] / 2:.1g}, or set time.tolerance."
         )
 
     def correction(size: float, row: int) -> str:
         return (
-            f"The step is too long: keeping the invariants changed the field by {size:.1e} in one "
-            f"step. Set time.step = {tau[row] / 4:.1g}, or set time.tolerance."
+            "The time step is too large: the correction that conserves the invariants changed the "
+            f"field by {size:.1e} in one step. Set time.step = {tau[row] / 4:.1g}, or set "
+            "time.tolerance."
         )
 
     too_fast = np.where(tau > longest, series.phase_per_step, 0)

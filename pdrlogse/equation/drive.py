@@ -178,7 +178,7 @@ class Drive:
         if (found := self._within_steps[step]) is None:
             raise StepFailed(
                 f"Near t = {step * self._tau:g}, equation.potential varies thousands of times "
-                "within one step, or is not finite. Check its formula there. If it is meant so, "
+                "within one step, or is not finite. Check its formula there. If this is intended, "
                 f"set time.step = {self._tau / 1000:.3g}."
             )
         return found
@@ -220,8 +220,8 @@ class Drive:
         spike = np.min([self._probes.distances(times, side) for side in sides], axis=0).max()
         if spike * (end - start) > LARGEST_LOST_PHASE:
             raise StepFailed(
-                f"At t = {start:g}, equation.potential has a pole, or a pulse that is too short "
-                "for the precision of t. Make it longer and weaker."
+                f"At t = {start:g}, equation.potential has a pole, or a pulse that is too short to "
+                "resolve at the floating-point precision of t. Make the pulse longer and weaker."
             )
 
     def _cut(self, start: float, end: float, edges: RealArray) -> Iterator[Substep]:

@@ -68,9 +68,9 @@ def fill_unperturbed(
             inspect = functools.partial(inspect_file, name, "initial.file", decomposition.grid)
             if (header := on_root(decomposition.comm, inspect).header) and header.time:
                 readings.append(
-                    f"Note: that snapshot is of t = {header.time:g}, but the t of "
-                    "equation.potential starts at 0. To go on with the drive, write "
-                    f"(t + {header.time!r}) for it."
+                    f"Note: that snapshot was taken at t = {header.time:g}, but t in "
+                    "equation.potential starts at 0. To continue the time-dependent potential from "
+                    f"there, replace t with (t + {header.time!r})."
                 )
     else:
         _fill(initial_values(initial, decomposition.grid), decomposition, u)

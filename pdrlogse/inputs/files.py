@@ -112,7 +112,9 @@ def read_mode(source: str, number: int, decomposition: Decomposition) -> Complex
 def _header_with_mode(source: str, number: int, grid: Grid) -> Header:
     path = locate(source)[0]
     if path == Path(NO_FILE):
-        raise InputError("initial.mode cannot go with `initial=`. Add the mode to your own array.")
+        raise InputError(
+            "initial.mode cannot be combined with `initial=`. Add the mode to your own array."
+        )
     header = inspect_file(source, "initial.file", grid).header
     if not (header and (count := len(read_rows(path)))):
         raise InputError(
@@ -199,8 +201,8 @@ def check_end_points(comm: MPI.Intracomm, mismatch: float, local: Array, name: s
     mismatch = largest(comm, mismatch)
     if mismatch and mismatch > END_POINT_MISMATCH * largest(comm, np.abs(local).max(initial=0)):
         raise InputError(
-            f"{name} has one point more than grid.points, but its last does not repeat its first "
-            f"(they differ by {mismatch:.2g}). Drop the last point, or change grid.points."
+            f"{name} has one point more than grid.points, but its last value does not repeat the "
+            f"first (they differ by {mismatch:.2g}). Drop the last point, or change grid.points."
         )
 
 

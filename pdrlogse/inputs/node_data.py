@@ -41,8 +41,8 @@ def at_centres(
         if size > LARGEST_AT_WALL * peak:
             raise InputError(
                 f"{name} does not vanish at the Dirichlet walls of {AXES[axis]}, where it reaches "
-                f"{size / peak:.2g} of its largest value. Give data that are 0 on the walls' own "
-                "points, or change grid.boundaries."
+                f"{size / peak:.2g} of its largest value. Give data that are 0 at the wall nodes, "
+                "or change grid.boundaries."
             )
     return found.values
 

@@ -64,15 +64,15 @@ def check_form(name: str, given: object, case: Case) -> None:
             f"as {keys}."
         )
     if isinstance(given, Mapping):
-        raise InputError(f"`{name}=` takes one array or a function. Of a Dataset, give its `.u`.")
+        raise InputError(f"`{name}=` takes one array or a function. For a Dataset, pass its `.u`.")
     try:
         signature = inspect.signature(given)  # type: ignore[arg-type]
     except (TypeError, ValueError):  # an array, or a function that does not tell
         return
     if name == "potential" and {"t", "time"} & signature.parameters.keys():
         raise InputError(
-            "`potential=` cannot depend on the time. Write a driven one as a formula in "
-            "equation.potential."
+            "`potential=` cannot depend on the time. Write a time-dependent potential as a formula "
+            "in equation.potential."
         )
     try:
         signature.bind(*axes)

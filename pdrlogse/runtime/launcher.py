@@ -63,7 +63,7 @@ def check_world(world_size: int, library: str) -> None:
             )
         raise InputError(
             f"{launch.size} processes were started by {launch.launcher}, but mpi4py's {library} "
-            f"sees each as a job of its own, so the launcher belongs to another MPI. {fix}"
+            f"sees each as a separate job, so the launcher belongs to another MPI. {fix}"
         )
 
 

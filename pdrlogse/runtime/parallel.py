@@ -50,7 +50,7 @@ class Stopwatch:
 def world(comm: MPI.Intracomm | None = None) -> MPI.Intracomm:
     """`comm`, by default all ranks, once it is sure that they form one job that ends as one."""
     if not (comm is None or isinstance(comm, MPI.Intracomm)):
-        raise InputError(f"`comm=` needs a communicator of mpi4py, not {repr(comm)[:40]}.")
+        raise InputError(f"`comm=` needs an mpi4py communicator, not {repr(comm)[:40]}.")
     launcher.check_world(MPI.COMM_WORLD.size, MPI.get_vendor()[0])
     if MPI.COMM_WORLD.size > 1 and sys.excepthook is sys.__excepthook__:
         sys.excepthook = _abort
@@ -66,8 +66,8 @@ def check_agreement(comm: MPI.Intracomm, **arguments: object) -> None:
         if differing := [name for name in theirs if theirs[name] != outlines[0].get(name)]:
             raise InputError(
                 f"`{differing[0]}=` differs between the ranks 0 and {rank}, which work on one "
-                "problem together. Give all ranks the same, or to have each work alone, "
-                "`comm=MPI.COMM_SELF`."
+                "problem together. Pass the same value on all ranks, or pass `comm=MPI.COMM_SELF` "
+                "so that each rank works alone."
             )
 
 

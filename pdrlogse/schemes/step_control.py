@@ -43,8 +43,8 @@ class StepControl(NamedTuple):
             if excess <= 1:
                 return Accepted(doubled.halves, tau, proposal)
         raise StepFailed(
-            f"No step down to {proposal:.1e} meets time.tolerance = {self.tolerance:g}. "
-            "Raise the tolerance, or the number of grid points."
+            f"No time step down to {proposal:.1e} meets time.tolerance = {self.tolerance:g}. Raise "
+            "the tolerance, or the number of grid points."
         )
 
     def length(self, proposal: float, remaining: float) -> float:

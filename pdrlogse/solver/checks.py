@@ -45,8 +45,8 @@ class StepChecks:
         mass, time, collapse = after.measured.invariants.mass, before.clock.time, self._collapse
         if not LEAST_MASS**2 < mass < MOST_MASS**2:
             raise StepFailed(
-                f"After t = {time:g} the mass is {mass:.0e}, which is beyond computing with. "
-                "Weaken the loss or gain, or end the run earlier."
+                f"After t = {time:g} the mass is {mass:.0e}, which is too small or too large for "
+                "floating-point arithmetic. Weaken the loss or gain, or end the run earlier."
             )
         if not (collapse and collapse.is_possible(mass)):
             return
@@ -62,14 +62,14 @@ class StepChecks:
         outcome = "gave NaN"
         if is_finite:
             outcome = (
-                f"left the mass off by {mass_drift:.1e} and the energy by {energy_drift:.1e}, "
-                f"beyond the limit of {LARGEST_DRIFT:g}"
+                f"ended with a mass drift of {mass_drift:.1e} and an energy drift of "
+                f"{energy_drift:.1e}, beyond the limit of {LARGEST_DRIFT:g}"
             )
         advice = f"Try time.step = {tau / 4:.3g}, or set time.tolerance."
         if tau > self._limit.stable_step:
             advice = self._limit.advice()
         if not is_finite and is_driven(self._problem.case):
-            advice = f"See that equation.potential is finite at that time. If it is: {advice}"
+            advice = f"Check that equation.potential is finite at that time. If it is: {advice}"
         if self._collapse and self._collapse.is_possible(before.measured.invariants.mass):
             advice += f" {self._collapse.cause()}, so this may be a collapse."
         return StepFailed(f"The step from t = {before.clock.time:g} {outcome}. {advice}")

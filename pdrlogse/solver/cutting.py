@@ -26,21 +26,22 @@ def strips_of(case: Case) -> Strips | None:
     halo = case.grid.halo or default
     if halo < (least := scheme_for(case.scheme).propagation.least_halo(_courant_of_a_step(case))):
         fitting = min(default, points // (2 * count))
-        fix = f"grid.halo = {fitting}{', or leave it out' * (fitting == default)}"
+        fix = f"grid.halo = {fitting}{', or leave it unset' * (fitting == default)}"
         raise InputError(
-            f"grid.halo = {halo} is too narrow: with time.step = {case.time.step:g} on these "
-            f"points, {case.scheme.name} needs at least {least} cells. "
+            f"grid.halo = {halo} is too narrow: with time.step = {case.time.step:g} on this grid, "
+            f"{case.scheme.name} needs at least {least} cells. "
             + (f"Set {fix}." if fitting >= least else advice_on_halo(case))
         )
     if count > (most := _most_strips(case, halo)):
         other = ""
         if halo > default:
-            other = " A narrower grid.halo allows more."
+            other = " A narrower grid.halo allows more strips."
         elif halo > USUAL_HALO and not case.grid.halo:
-            other = " A shorter time.step needs a narrower halo, and so allows more."
+            other = " A shorter time.step needs a narrower halo, and so allows more strips."
         raise InputError(
-            f"grid.strips = {count} is too many for {points} points in x: each strip needs twice "
-            f"the {halo} cells of a halo. Set grid.strips = {most}{' or less' * (most > 1)}.{other}"
+            f"grid.strips = {count} is too many for {points} points in x: each strip must be at "
+            f"least twice as wide as the halo of {halo} cells. Set grid.strips = "
+            f"{most}{' or less' * (most > 1)}.{other}"
         )
     return Strips(Grid.of(case), count, halo)
 
@@ -62,7 +63,10 @@ def advice_on_strips(case: Case, nodes: int) -> str:
     try:
         strips_of(load_case(case, {"grid.strips": nodes}))
     except InputError as obstacle:
-        return f"Strips would send only halos, but one for each node is not possible. {obstacle}"
+        return (
+            "With grid.strips, only halos would cross the network, but this case cannot use one "
+            f"strip per node. {obstacle}"
+        )
     return f"Try grid.strips = {nodes}, so that only halos cross the network."
 
 

@@ -74,11 +74,13 @@ def check_memory(
         if needed > (available := available_memory()):
             raise InputError(
                 f"{' × '.join(map(str, grid.points))} points need about "
-                f"{each * grid.size / 2**30:.3g} GiB ({each:.0f} bytes each). With the ranks' "
-                f"own needs, that is {needed / 2**30:.3g} GiB on a node with "
+                f"{each * grid.size / 2**30:.3g} GiB ({each:.0f} bytes each). Including each "
+                f"rank's overhead, that is {needed / 2**30:.3g} GiB on a node with "
                 f"{available / 2**30:.3g} GiB available. Use fewer points or more nodes, or ask "
                 "for more memory."
             )
         has_transposes = math.prod(mine.process_grid) > 1
         if has_transposes and footprint.transform_buffers * mine.points > LARGEST_MESSAGE:
-            raise InputError("Each rank's part is too large for MPI's messages. Use more ranks.")
+            raise InputError(
+                "Each rank's part of the grid exceeds MPI's maximum message size. Use more ranks."
+            )

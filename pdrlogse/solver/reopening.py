@@ -60,19 +60,22 @@ class Resumption(NamedTuple):
         remarks = [f"Warning: {why} An older checkpoint is used." for why in self.damaged.values()]
         if self.restored.regridded:
             before, after = self.header.parsed_case.grid.points, self.inputs.case.grid.points
-            text = f"Resampled from {list(before)} to {list(after)} points, with new invariants."
+            text = (
+                f"Resampled from {list(before)} to {list(after)} points. The invariants were "
+                "recomputed on the new grid."
+            )
             dropped = self.restored.dropped_mass
             if any(new < old for new, old in zip(after, before, strict=True)):
                 share = dropped / (self.stepper.now.targets.mass + dropped)
-                text += f" Coarsening dropped the mass {dropped:.3e} ({share:.1e} of it)."
+                text += f" Coarsening removed a mass of {dropped:.3e} ({share:.1e} of the total)."
             remarks.append(text)
         if (shift := self.restored.energy_shift) is not None:
             share = abs(shift) / self.stepper.now.targets.energy_unit
             if share > NOTABLE_SHIFT:
                 remarks.append(
-                    f"Note: with other strips or halos, the field's energy differs by "
-                    f"{share:.1e} of its size, as the grid does not resolve it fully. The drift "
-                    "leaves that out."
+                    "Note: with the new strips or halos, the computed energy differs by a relative "
+                    f"{share:.1e}, because the grid does not fully resolve the field. The reported "
+                    "energy drift excludes this difference."
                 )
         return remarks
 
@@ -121,7 +124,7 @@ def restore_newest(
             return Resumption(restored, inputs, path, header, damaged)
         gc.collect()  # the error's traceback may hold a whole stepper
     raise InputError(
-        f"There is no sound checkpoint, and nothing was changed. {' '.join(damaged.values())} "
+        f"There is no intact checkpoint, and nothing was changed. {' '.join(damaged.values())} "
         f"Restart from a file in snapshots/, or start again with {option('overwrite', True)}."
     )
 
@@ -138,10 +141,13 @@ def check_same_problem(stored: Case, wanted: Case, may_regrid: bool) -> None:
             else f"{key} is {_shown(after[key])}, but the run has {_shown(before[key])}"
             for key in changed
         )
-        fix = "Start a new run; initial.file takes a snapshot of this one."
+        fix = "Start a new run. To start it from a snapshot of this run, set initial.file."
         if changed == ["grid.points"]:
-            fix = f"To go on with other points, use `restart` with {option('out', 'NEW')}."
-        raise InputError(f"The run cannot go on as another problem: {changes}. {fix}")
+            fix = (
+                "To continue at a different grid resolution, use `restart` with "
+                f"{option('out', 'NEW')}."
+            )
+        raise InputError(f"The run cannot continue with a different problem: {changes}. {fix}")
 
 
 def _other_initial(before: Any, after: Any) -> str:

@@ -148,5 +148,6 @@ def are_close(comm: MPI.Intracomm, values: Array, stored: Array) -> bool:
 def _other_values(case: Case, key: str) -> InputError:
     return InputError(
         f"equation.{key} differs: {getattr(case.equation, key)} does not give the values that the "
-        "run began with. A `restart` from a checkpoint has those; otherwise start a new run."
+        "run began with. Use `restart` from a checkpoint, which stores the original values, or "
+        "start a new run."
     )

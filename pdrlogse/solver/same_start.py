@@ -42,8 +42,9 @@ def check_same_start(stepper: Stepper, inputs: Inputs, folder: RunFolder | None)
         return not_compared  # an earlier release may have read it
     if not are_alike(record, fingerprint(decomposition, stepper.scratch)):
         raise InputError(
-            f"The initial data differ: {file} does not hold those that the run began with. Start "
-            "a new run in another folder, or go on with the old data by `restart`."
+            f"The initial data differ: {file} does not hold the data that the run began with. "
+            "Start a new run in another folder, or use `restart` to continue with the original "
+            "data."
         )
     return inputs
 
@@ -65,7 +66,7 @@ def check_same_user_fields(stepper: Stepper, inputs: Inputs, given: UserFields) 
 def _other_given(name: str) -> InputError:
     return InputError(
         f"`{name}=` does not give the values that the run began with. Start a new run in another "
-        "folder, or go on with the old values by `restart`."
+        "folder, or use `restart` to continue with the original values."
     )
 
 

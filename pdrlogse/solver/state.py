@@ -72,7 +72,9 @@ def first_state(
         measured = problem.discretization.measure(fields.u, clock.time * (1 - WIDEST_JUMP))
     targets = measured.invariants
     if not all(map(math.isfinite, targets)) or targets.mass > MOST_MASS:
-        raise InputError("The initial field is too large to compute with. Scale it down.")
+        raise InputError(
+            "The initial field is too large for floating-point arithmetic. Scale it down."
+        )
     if targets.mass < LEAST_MASS:
         raise InputError(ZERO_FIELD)
     result, balance = StepResult(fields, measured), None

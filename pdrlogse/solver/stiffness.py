@@ -48,7 +48,7 @@ class StepLimit:
         if time.step > self._stable_for(
             time.end, [self._stiffness.lowest, self._stiffness.highest]
         ):
-            other = self._or_split4("takes any real potential")
+            other = self._or_split4("accepts any real potential")
             return (
                 f"equation.potential is too stiff for time.step = {time.step:g}: round-off grows "
                 f"where |V| reaches {largest:.4g}. Set time.step = {step:.2g}{other}."
@@ -65,14 +65,14 @@ class StepLimit:
         assert self._rotation
         step, name = self._time.step, self._case.scheme.name
         angle = step * abs(self._rotation.angular_velocity)
-        cause = f"the frame turns by {angle:.2g} rad in a step, and may by at most {LONGEST_TURN:g}"
+        cause = f"the frame rotates by {angle:.2g} rad per step, and the limit is {LONGEST_TURN:g}"
         other = ""
         if self.stable_step < LONGEST_TURN * step / angle:
             cause = f"with {name}, round-off grows in the corners of the box"
-            other = self._or_split4("turns the field exactly")
+            other = self._or_split4("rotates the field exactly")
         return (
-            f"time.step = {step:g} is too long for equation.rotation: {cause}. "
-            f"Set time.step = {0.9 * self.stable_step:.2g}{other}."
+            f"time.step = {step:g} is too long for equation.rotation: {cause}. Set time.step = "
+            f"{0.9 * self.stable_step:.2g}{other}."
         )
 
     def _or_split4(self, merit: str) -> str:

@@ -47,8 +47,8 @@ def process_grids(strips: Strips, ranks: Sequence[int]) -> list[tuple[int, ...]]
     along_x = [count // math.prod(along_y) for count in ranks]
     if max(along_x) > (most := min(grid.points[:2])):
         raise InputError(
-            f"With grid.strips = {strips.count}, a strip would get {max(ranks)} ranks, which "
-            f"cannot share its {' × '.join(map(str, grid.points))} points. Use at most {most} "
+            f"With grid.strips = {strips.count}, a strip would get {max(ranks)} ranks, which is "
+            f"too many for its {' × '.join(map(str, grid.points))} points. Use at most {most} "
             "ranks for each strip."
         )
     return [(count, *along_y) for count in along_x]

@@ -46,8 +46,8 @@ class Stationary(NamedTuple):
 
     def shortfall(self, goal: Goal) -> str:
         return (
-            f"the residual is {self.error:.1e} after {self.iterations} iterations, and "
-            f"{goal.tolerance:g} is asked for"
+            f"the residual is {self.error:.1e} after {self.iterations} iterations, but the "
+            f"tolerance is {goal.tolerance:g}"
         )
 
     def chemical_potential(self, hamiltonian: Hamiltonian) -> float:

@@ -38,9 +38,17 @@ class Restriction(NamedTuple):
 
 
 class Minimum(NamedTuple):
+    """A local minimum of the energy, as listed in `StationaryState.other_minima`.
+
+    Attributes:
+        energy: Its energy.
+        chemical_potential: Its chemical potential μ.
+        center: Its center of mass, with one coordinate for each axis.
+    """
+
     energy: float
     chemical_potential: float
-    center: tuple[float, ...]  # of its mass
+    center: tuple[float, ...]
 
 
 class Minima(NamedTuple):

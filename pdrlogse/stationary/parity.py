@@ -24,7 +24,8 @@ def with_parity(hamiltonian: Hamiltonian, signs: dict[int, int]) -> Restriction:
         if hamiltonian.norm(asymmetry) > hamiltonian.norm(round_off):
             raise InputError(
                 f"equation.potential is not even in {AXES[axis]}, so no stationary state has a "
-                "parity there. Make it even, or ask for none."
+                "parity along that axis. Make the potential even, or use the parity none for that "
+                "axis."
             )
 
     def project(field: Array) -> Array:

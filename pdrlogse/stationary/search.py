@@ -40,8 +40,8 @@ class Symmetry(NamedTuple):
             raise InputError(f"{winding} and {parity} exclude each other. Give one of them.")
         if not set(self.parities) <= set(SIGNS) or len(self.parities) > len(points):
             raise InputError(
-                f"{parity} takes odd, even or none for x, and may go on for the other axes of this "
-                f"{len(points)}-D case, as in odd,even; not {','.join(self.parities)[:40]!r}."
+                f"{parity} takes odd, even or none for each axis of this {len(points)}-D case, "
+                f"starting with x, as in odd,even. It cannot take {','.join(self.parities)[:40]!r}."
             )
         if self.winding and len(points) == 1:
             raise InputError(
@@ -49,18 +49,20 @@ class Symmetry(NamedTuple):
             )
         if self.winding and 8 * abs(self.winding) > min(points[:2]):
             raise InputError(
-                f"{option('winding', self.winding)} needs more grid.points, 8 for each turn."
+                f"{option('winding', self.winding)} needs more grid.points: at least 8 per unit of "
+                "charge along x and y."
             )
         if case.equation.rotation and set(self.signs) & set(PLANE):
             raise InputError(
-                f"{parity} in x or y cannot be combined with equation.rotation, whose sense a "
-                "mirror reverses. Give none for both, as in none,none,odd, or leave it out."
+                f"{parity} in x or y cannot be combined with equation.rotation, because a "
+                "reflection reverses the rotation. Give none for both axes, as in none,none,odd, "
+                f"or leave {parity} out."
             )
         for axis in (0, 1) if self.winding else self.signs:
             if abs(sum(bounds[axis])) > 1e-12 * abs(bounds[axis][1]):
                 raise InputError(
-                    f"{winding if self.winding else parity} needs a box whose middle is at "
-                    f"{AXES[axis]} = 0, but grid.bounds has {list(bounds[axis])} there."
+                    f"{winding if self.winding else parity} needs a box centered at {AXES[axis]} = "
+                    f"0, but grid.bounds is {list(bounds[axis])} along that axis."
                 )
 
 
@@ -77,11 +79,13 @@ def find_lowest(
     restriction = with_parity(hamiltonian, symmetry.signs) if symmetry.signs else Restriction()
     start = start.copy() if problem.equation.rotation else np.abs(start)
     if not hamiltonian.norm(restriction.prepare(start)) > 0:
-        raise InputError("The initial field has no part of that parity on the grid. Widen it.")
+        raise InputError(
+            "The initial field has no part of that parity on the grid. Use wider initial data."
+        )
     has_collapsed = functools.partial(_has_collapsed, problem, hamiltonian)
-    search, fix = minimise, "start nearer to it"
+    search, fix = minimise, "use initial data closer to the ground state"
     if problem.equation.rotation:
-        search, fix = minimise_in_rotation, "give its vortices a wider box and more points"
+        search, fix = minimise_in_rotation, "use a wider box and more grid points"
     found = search(hamiltonian, start, goal, restriction, has_collapsed)
     _check(problem, hamiltonian, found.lowest, goal, fix)
     return found
@@ -106,8 +110,8 @@ def _check(
 ) -> None:
     if problem.collapse and _has_collapsed(problem, hamiltonian, found.at.u):
         raise RunError(
-            f"The search collapses to the size of the grid's cells. {problem.collapse.cause()}. "
-            "Lower the mass, or add a higher power with a positive coefficient."
+            f"The state collapses to the size of a grid cell. {problem.collapse.cause()}. Lower "
+            "the mass, or add a higher power with a positive coefficient."
         )
     if not found.has_converged:
         limit = f"{option('max_iterations')} or " * (found.iterations >= goal.limit)

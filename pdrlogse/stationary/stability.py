@@ -44,7 +44,7 @@ def refuse_unless_conservative(problem: Problem, task: str) -> None:
     if is_driven(problem.case):
         raise InputError(
             f"{task} cannot take an equation.potential that depends on t, since no state is then "
-            "stationary. Put a number in the place of t."
+            "stationary. Replace t with a number."
         )
     if any(map(np.iscomplexobj, problem.equation.sampled.values())):
         raise InputError(
@@ -73,8 +73,8 @@ def spectrum_of(
     modes = find_modes(hamiltonian, raised, count, report, reserve)
     if pinned := [n for n, one in enumerate(modes) if one.symmetry and one.residual > PINNED]:
         notes.append(
-            f"Note: the grid breaks the symmetry of {_listed(pinned)}. So in a run on these points "
-            "the state may slowly drift or swing, although the equation does not make it."
+            f"Note: the grid breaks the symmetry of {_listed(pinned)}. In a run on this grid the "
+            "state may therefore slowly drift or oscillate, which is a numerical artifact."
         )
     has_logarithm = bool(problem.case.equation.lambda_)
     judge = _Judge(hamiltonian, at, localised, has_logarithm, frequency_shift(problem, localised))
@@ -85,17 +85,17 @@ def spectrum_of(
             worst = max(errors[number][kind] for number in bad)
             growth = any(modes[number].frequency.imag for number in bad)
             message = f"{cause} {_listed(bad)}, whose frequency may be wrong by 1 % or more"
-            message += f"{', and whose growth may not be real' * growth}. {fix}"
+            message += f"{', and whose growth may be spurious' * growth}. {fix}"
             warnings.append(warning(kind, 0.0, message, "frequency_error", worst, 0.0))
     kinds = [",".join(k for k, error in found.items() if error > LARGEST_ERROR) for found in errors]
     return Spectrum(modes, kinds, warnings, notes)
 
 
 def _notes(case: Case, is_closed: bool) -> list[str]:
-    notes = ["Note: the modes are those of the equation without its absorber."]
+    notes = ["Note: the modes were computed without the equation's absorber."]
     closed = (
-        "Note: far from the state, where it is below its own error, the potential would hold modes "
-        "that depend on that error alone. They are left out."
+        "Note: far from the state, its amplitude is below its numerical error. Modes confined to "
+        "that region would depend only on this error, so they are left out."
     )
     return notes * bool(case.equation.absorber) + [closed] * is_closed
 
@@ -146,8 +146,8 @@ class _Judge:
     def explanations(self) -> dict[str, tuple[str, str]]:
         """The cause and the fix, by the kinds of warning."""
         singular = (
-            " Where the state is 0, the logarithm is singular. A larger equation.epsilon then "
-            "helps too, as does a grid with no point there."
+            " The logarithm is singular at zeros of the state. If it has any, a larger "
+            "equation.epsilon also helps, as does a grid with no point on a zero."
         )
         return {
             "resolution": (
@@ -157,8 +157,8 @@ class _Judge:
             "boundary": (
                 "The box is too small for"
                 if self.shift_by_images
-                else "The edge of the box is reached by",
-                "Widen grid.bounds. A mode that then still fills the box is radiation, and its "
-                "frequency belongs to the box.",
+                else "The edge of the box affects",
+                "Widen grid.bounds. A mode that still fills the wider box is radiation, and its "
+                "frequency depends on the box size.",
             ),
         }

@@ -96,7 +96,7 @@ class BranchFolder:
 
     def existing(self) -> Branch:
         if not (found := self.read()):
-            raise InputError(f"{self.record_file} is damaged. Follow the branch again.")
+            raise InputError(f"{self.record_file} is damaged. Compute the branch again.")
         return found
 
     def write(self, branch: Branch) -> None:

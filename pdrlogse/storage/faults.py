@@ -33,7 +33,7 @@ def errno_of(error: Exception) -> int:
 
 def unreadable(path: Path, number: int, hosts: str = "") -> UnreadableFile:
     """`hosts` are those on which it failed; by default this one."""
-    fix = "The file may be sound. Check that the file system works there, and try again."
+    fix = "The file may be intact. Check that the file system works there, and try again."
     if number == errno.ENOENT:
         fix = "Check its name, and that every node has its file system mounted."
     elif number in _NOT_ALLOWED:

@@ -25,7 +25,9 @@ BRANCH_FILE = "branch.json"
 GROUND_STATE, STATIONARY_STATE = "ground-state.h5", "stationary-state.h5"
 START = "start"  # in a run: keeps the initial data and the potential that were given in Python
 
-_CASE_HEADING = SAVED_MARK + "# Delete width or snapshot_every to let it follow lambda or end.\n\n"
+_CASE_HEADING = SAVED_MARK + (
+    "# If you change lambda or end, delete width or snapshot_every to get its new default.\n\n"
+)
 _STEP_FILE = re.compile(r"step-(\d{9,})\.h5")
 _PICTURES = (
     "space-time|profiles|density|modulus|real|imag|phase|slices|column-density|spectrum|columns"
@@ -94,8 +96,8 @@ def refuse_if_queued(path: Path) -> None:
     """For a folder that has no results yet."""
     if faults.is_present(path / "job.sh"):
         raise InputError(
-            f"The run in {path} is submitted, and has not begun. See `squeue`, and once "
-            "the job has started, slurm-*.out there."
+            f"The run in {path} has been submitted but has not started. Check `squeue`. Once the "
+            "job starts, see slurm-*.out in that folder."
         )
 
 
@@ -104,8 +106,8 @@ def refuse_if_member(path: Path) -> None:
     place = Path(os.path.realpath(path))
     if place.parent.name == MEMBERS and holds_sweep(place.parent.parent):
         raise InputError(
-            f"{path} belongs to a sweep, which alone may change it. Start the sweep again, or "
-            f"choose a new folder with {option('out')}."
+            f"{path} belongs to a sweep, and only the sweep may change it. Start the sweep again, "
+            f"or choose a new folder with {option('out')}."
         )
 
 
@@ -128,12 +130,12 @@ class RunFolder:
             if holds_sweep(path):
                 raise InputError(
                     f"{path} holds a sweep, and a single run is needed here, such as one of those "
-                    f"in {path / MEMBERS}. Sweeps are plotted one at a time, and a sweep goes on "
+                    f"in {path / MEMBERS}. Sweeps are plotted one at a time, and a sweep resumes "
                     "when it is started again with the same arguments."
                 )
             refuse_if_queued(path)
             for state in filter(faults.is_present, (path / GROUND_STATE, path / STATIONARY_STATE)):
-                raise InputError(f"{path} holds a stationary state, and no run. Give {state}.")
+                raise InputError(f"{path} holds a stationary state, not a run. Give {state}.")
             cause = "holds no pdrlogse run" if faults.is_present(path) else "does not exist"
             raise InputError(f"{path} {cause}. Give the folder that `run` wrote.")
         return folder

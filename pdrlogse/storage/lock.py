@@ -40,8 +40,8 @@ class FolderLock:
             if generations and (holder := _live_holder(generations[-1])):
                 raise InputError(
                     f"{folder} is in use by process {holder.get('pid')} on {holder.get('host')}. "
-                    "Wait for that run, stop it with a file named STOP there, or use another "
-                    f"{option('out')}."
+                    "Wait for that run, stop it by creating a file named STOP in that folder, or "
+                    f"use another {option('out')}."
                 )
             number = int(generations[-1].suffix[1:]) + 1 if generations else 1
             self._path = folder / f".lock.{number}"

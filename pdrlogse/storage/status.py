@@ -1,4 +1,4 @@
-"""status.json: how a run stands, for people and job scripts."""
+"""status.json: the status of a run, for people and job scripts."""
 
 import dataclasses
 import datetime
@@ -16,7 +16,36 @@ LARGEST_STATUS = 2**22  # bytes; a longer file is cut short, and then is no JSON
 
 @dataclasses.dataclass
 class Status:
-    """The keys of status.json, and the result of `run`. As a path, it is the run's folder."""
+    """The result of `run` and `restart`, with the contents of the run's `status.json`.
+
+    It can be passed wherever a run folder is expected, as to `open_run` or `plot`.
+
+    Attributes:
+        state: `"finished"` or `"stopped"`. In `status.json` it can also be `"running"` or
+            `"failed"`.
+        reason: Why the run ended: `"end"`, `"walltime"`, `"stop-file"`, `"SIGUSR1"`, `"SIGTERM"` or
+            `"SIGINT"`, or the error message of a failed run.
+        step: The number of time steps taken since t = 0.
+        time: The time t that the run has reached.
+        end: The time at which the run is to end, `time.end`.
+        warnings: The accuracy warnings. Each is a dict with its `kind`, the `time` when it first
+            occurred, and a `message` about the `worst` value of its `quantity`, at `worst_time`.
+        mass_drift: The relative change of the mass since t = 0.
+        energy_drift: The relative change of the energy since t = 0.
+        mass_balance: For a driven or lossy equation, the relative change of the mass that its
+            balance law does not explain. Otherwise `None`.
+        energy_balance: The same as `mass_balance`, for the energy.
+        time_error: The estimated relative L² time-stepping error, or `None` before the first step.
+        ranks: The number of MPI ranks of the latest job.
+        start_step: The step at which the latest job started.
+        seconds: The latest job's wall time in seconds, under the keys `"setup"`, `"stepping"` and
+            `"output"`.
+        checkpoint_seconds: The measured time to write a checkpoint, in seconds.
+        updated: When the status was last written, in UTC and ISO 8601 format.
+        folder: The run folder, as a `pathlib.Path`.
+        cut_error: The estimated relative L² error from the cuts between strips, or `None` if no
+            step was taken on strips.
+    """
 
     state: RunState = "running"
     reason: str = ""
@@ -26,17 +55,16 @@ class Status:
     warnings: list[dict[str, Any]] = dataclasses.field(default_factory=list)
     mass_drift: float = 0.0
     energy_drift: float = 0.0
-    # The drifts, less what a driven or lossy equation accounts for. None for any other.
     mass_balance: float | None = None
     energy_balance: float | None = None
-    time_error: float | None = None  # an estimate; None before the first step
+    time_error: float | None = None
     ranks: int = 1
     start_step: int = 0
     seconds: dict[str, float] = dataclasses.field(default_factory=dict)
     checkpoint_seconds: float = 0.0
     updated: str = ""
     folder: Path = Path()
-    cut_error: float | None = None  # an estimate; None unless some steps were taken on strips
+    cut_error: float | None = None
 
     def __fspath__(self) -> str:
         return str(self.folder)
@@ -48,7 +76,10 @@ class Status:
 
     @property
     def has_progressed(self) -> bool:
-        """In its last job. Any job takes one step, even if writing needs the rest of its time."""
+        """Whether the latest job advanced the run.
+
+        A job that is out of time from its start still takes one step, which does not count.
+        """
         return self.step - self.start_step > (1 if self.reason == "walltime" else 0)
 
     def write(self, path: Path) -> None:

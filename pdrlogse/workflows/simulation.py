@@ -39,10 +39,22 @@ from pdrlogse.workflows.progress import Progress
 
 @dataclasses.dataclass(frozen=True)
 class Observer:
-    """Calls `action(simulation)` at t = 0, and then after every step.
+    """A function of yours that is called during a run, and how often to call it.
 
-    With `every`, it is called at the first step at or after each multiple of that time instead.
-    It never changes the steps. All ranks call it together, so it may use `gather` and `integrate`.
+    `action(simulation)` is called at t = 0, and then at the first step at or after each multiple of
+    `every`. A restart does not call it again for the time at which it resumes, unless that is 0.
+    Observers change neither the time steps nor the field. If one raises an exception, `run` writes
+    a checkpoint and passes the exception on.
+
+    All ranks call an observer together, so it may use `Simulation.gather` and
+    `Simulation.integrate`. To print only once, test the rank inside it.
+
+    Args:
+        action: A function that takes the `Simulation`. It may read it, but not step or close it.
+        every: The simulated time between calls. By default, `action` is called after every step.
+
+    Raises:
+        InputError: If `action` is not callable, or `every` is not positive.
     """
 
     action: Callable[["Simulation"], object]
@@ -81,13 +93,32 @@ class _Shown(NamedTuple):
 
 
 class Simulation:
-    """A case in memory, stepped on request. It writes no files.
+    """A case in memory that you advance step by step, without writing files.
 
-    `case` is anything that `load_case` takes, and `comm` is all ranks by default. `initial` and
-    `potential` replace the case's own. Each is the whole array, this rank's part of it, or a
-    function of the coordinates such as `lambda x, y: np.exp(-x**2 - y**2)`.
+    `initial` and `potential` are each the whole array, this rank's part of it, or a function of the
+    coordinates such as `lambda x, y: np.exp(-x**2 - y**2)`. A whole `xarray.DataArray` may also be
+    given on the nodes between walls. A function is called for one part of the grid at a time, and
+    also between and beyond the grid points, so it must not sum or average over its arguments. A
+    function that draws noise from the same seed on several ranks is refused: give a whole array, or
+    use `noise` in `initial.expression`.
 
-    All ranks must construct it and call its methods together. Reading an attribute is local.
+    All ranks must construct a simulation and call its methods together, but one rank alone may read
+    its properties. Use it in a `with` block, or call `close` when you are done.
+
+    `copy.copy` and `copy.deepcopy` give an independent simulation that continues as the original
+    would. All ranks must copy together, and the copy must be closed too. A simulation cannot be
+    pickled.
+
+    Args:
+        case: A built-in name, a path, a dict or a `Case`, as for `load_case`.
+        comm: The MPI communicator to work on, by default all ranks.
+        initial: An array or a function that replaces the case's initial data. The case's
+            `initial.perturbation` is still added.
+        potential: An array or a function that replaces `equation.potential`. It cannot depend on t;
+            write a time-dependent potential as a formula in the case.
+
+    Raises:
+        InputError: If the case, the initial data or the potential is invalid.
     """
 
     def __init__(
@@ -115,9 +146,20 @@ class Simulation:
         *,
         comm: MPI.Intracomm | None = None,
     ) -> Self:
-        """A run at its newest sound checkpoint, or a checkpoint or snapshot at its own time.
+        """Load a saved run into memory, without changing its folder.
 
-        `overrides` may change what a restart may. The run's folder stays as it is.
+        Args:
+            run: A run folder or the result of `run`, which is opened at its newest intact
+                checkpoint. A checkpoint or snapshot file is opened at its own time.
+            overrides: New values by dotted key. The same keys may change as for `restart`,
+                including `grid.points`.
+            comm: The MPI communicator to work on, by default all ranks.
+
+        Returns:
+            A `Simulation` at the saved time.
+
+        Raises:
+            InputError: If the run cannot be read, or an override is not allowed.
         """
         comm, path = world(comm), path_argument(run, "run")
         check_agreement(comm, run=path, overrides=overrides)
@@ -146,38 +188,45 @@ class Simulation:
 
     @property
     def case(self) -> Case:
+        """The `Case` that is being solved."""
         return self._case
 
     @property
     def time(self) -> float:
+        """The current time t, the same on all ranks."""
         return self._stepper.now.clock.time
 
     @property
     def steps(self) -> int:
-        """How many steps have been taken."""
+        """The number of time steps taken since t = 0, the same on all ranks."""
         return self._stepper.now.clock.step
 
     @property
     def mass(self) -> float:
+        """The current mass of the whole field, the same on all ranks."""
         return self._stepper.now.measured.invariants.mass
 
     @property
     def energy(self) -> float:
+        """The current energy of the whole field, the same on all ranks."""
         return self._stepper.now.measured.invariants.energy
 
     @property
     def time_error(self) -> float:
-        """An estimate of the relative L² error that the time steps have made so far."""
+        """The estimated relative L² time-stepping error so far."""
         return self._stepper.now.time_error.size_at(self.time)
 
     @property
     def cut_error(self) -> float:
-        """Likewise of the error that the cuts between strips have made; 0 without strips."""
+        """The estimated relative L² error so far from the cuts between strips; 0 without strips."""
         return self._stepper.now.cut_error
 
     @property
     def u(self) -> ComplexArray:
-        """This rank's part of the field, as a read-only copy that later steps leave alone."""
+        """This rank's part of the field, as a read-only complex array.
+
+        It is a copy, made when it is first read after a step, so later steps do not change it.
+        """
         now = self._stepper.now
         if self._shown is None or self._shown.clock is not now.clock:
             self._shown = _Shown(now.clock, now.u.copy())
@@ -186,40 +235,45 @@ class Simulation:
 
     @property
     def slices(self) -> tuple[slice, ...]:
-        """Where `u` lies in the whole field."""
+        """The position of `u` in the whole field, as one slice for each axis."""
         return self._problem.decomposition.subdomain.box
 
     @property
     def coordinates(self) -> tuple[RealArray, ...]:
-        """(x, y, z) at the points of `u`, shaped to broadcast against it."""
+        """The coordinates of the points of `u`, one array per axis, shaped to broadcast with it."""
         return self._problem.grid.mesh(self.slices)
 
     @property
     def cell_sizes(self) -> tuple[float, ...]:
-        """The distance between the points along each axis."""
+        """The grid spacing along each axis."""
         return tuple(basis.spacing for basis in self._problem.grid.bases)
 
     @property
     def wavenumbers(self) -> tuple[RealArray, ...]:
-        """(k_x, k_y, k_z) of the whole field, shaped to broadcast against its transform.
+        """The wavenumbers of the whole grid, as one array for each axis.
 
-        They are in the order of `numpy.fft.fft`, and between walls of `scipy.fft.dct` or `dst`.
+        They are shaped to broadcast with the transform of the whole field. Their order is that of
+        `numpy.fft.fft`, or between walls that of `scipy.fft.dct` or `scipy.fft.dst`.
         """
         axes = (basis.standard_wavenumbers() for basis in self._problem.grid.bases)
         return tuple(np.meshgrid(*axes, indexing="ij", sparse=True))
 
     @property
     def observables(self) -> dict[str, Any]:
-        """The present values of the case's `output.observables`, each a float or a complex."""
+        """The current values of `output.observables` by name, each a float or a complex number."""
         return self._measure_observables()
 
     @property
     def warnings(self) -> list[RunWarning]:
-        """Why the run so far may be wrong although it conserves, as in the result of `run`."""
+        """The accuracy warnings so far, as a list of dicts like `Status.warnings`."""
         return self._diagnostics.warnings()
 
     def step(self) -> None:
-        """Take one step. Raises RunError, and keeps the state, if the step fails."""
+        """Take one time step.
+
+        Raises:
+            RunError: If the step fails. The simulation keeps the state that it had before.
+        """
         self._check_free()
         self._shown = None
         loop.advance(self._stepper, math.inf, [self._diagnostics.task()], self.steps + 1)
@@ -228,10 +282,22 @@ class Simulation:
     def advance(
         self, time: float | None = None, *, observers: Observers = (), progress: bool = False
     ) -> None:
-        """Step to `time`, by default the case's end. The last step is shortened to land there.
+        """Advance to a given time, shortening the last step to end exactly there.
 
-        After any exception, such as Ctrl-C, the simulation is at a whole step, and calling this
-        again gives the field of an unbroken run.
+        If Ctrl-C or a notebook's stop button interrupts this call, the simulation is left at a
+        completed step. Calling it again gives the field of an uninterrupted run, bit for bit. On
+        several ranks this holds only for an exception that all ranks raise at the same step; use
+        `run` to stop a parallel run with a signal.
+
+        Args:
+            time: The time to reach, by default the case's `time.end`.
+            observers: An `Observer`, a function of the simulation to call after every step, or a
+                list of these.
+            progress: If true, show a progress bar.
+
+        Raises:
+            InputError: If `time` is not finite, or is before the current time.
+            RunError: If a step fails. The simulation stays at the last completed step.
         """
         self._check_free()
         self._shown = None
@@ -244,7 +310,7 @@ class Simulation:
         check_agreement(comm, time=until, observers=[one.every for one in observers])
         if not clock.time - clock.slack(clock.time) <= until < math.inf:
             raise InputError(
-                f"advance needs a finite time from t = {self.time:g} on, not {until:g}."
+                f"advance needs a finite time at or after t = {self.time:g}, not {until:g}."
             )
         with contextlib.ExitStack() as stack:
             tasks = [
@@ -278,7 +344,15 @@ class Simulation:
         return observables.values(now)
 
     def integrate(self, values: ArrayLike) -> Any:
-        """The integral over the box, of values at the points of `u`. The same on all ranks."""
+        """Integrate over the whole box.
+
+        Args:
+            values: The integrand at this rank's grid points, such as `abs(sim.u) ** 4`. It must
+                broadcast to the shape of `u`.
+
+        Returns:
+            The integral, the same on all ranks. It is complex if `values` is, and otherwise real.
+        """
         self._check_open()
         comm, shape = self._problem.comm, self._stepper.now.u.shape
         with together(comm):
@@ -295,7 +369,14 @@ class Simulation:
         return volume * (total if comm.allreduce(is_complex, MPI.LOR) else total.real)
 
     def gather(self, root: int = 0) -> ComplexArray | None:
-        """A copy of the whole field on rank `root`; None on the others."""
+        """Collect the whole field on one rank.
+
+        Args:
+            root: The rank that receives the field.
+
+        Returns:
+            A copy of the whole field on rank `root`, and `None` on the other ranks.
+        """
         self._check_open()
         comm = self._problem.comm
         if root not in range(comm.size):
@@ -303,13 +384,16 @@ class Simulation:
         return gathered(comm, self._problem.decomposition.subdomain, self._stepper.now.u, root)
 
     def close(self) -> None:
-        """Free the MPI resources. The attributes stay readable."""
+        """Free the MPI communicators, as leaving a `with` block does.
+
+        The properties can still be read afterwards.
+        """
         self._check_unobserved()
         self._closed = True
         self._problem.close()
 
     def __copy__(self) -> Self:
-        """An independent simulation, which goes on as this one would. Close it too. Collective."""
+        """An independent simulation that continues as this one would. Close it too. Collective."""
         self._check_open()
         stepper = copy_of(self._stepper)
         twin = self._around(stepper, self._diagnostics.copy_for(stepper), self._case)
@@ -322,8 +406,8 @@ class Simulation:
 
     def __reduce__(self) -> NoReturn:
         raise TypeError(
-            "A Simulation cannot be pickled, as it is spread over MPI's ranks. Pass on its case, "
-            "or save it with `run` and take it up with `Simulation.open`."
+            "A Simulation cannot be pickled, because it is distributed over MPI ranks. Pickle its "
+            "case instead, or write a run with `run` and load it with `Simulation.open`."
         )
 
     def __repr__(self) -> str:

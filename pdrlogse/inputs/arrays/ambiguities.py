@@ -19,9 +19,9 @@ class Ambiguities:
         role = self.groups.meanings[label].role
         alone = {role if role in MAGNITUDES else Role.WHOLE: label}
         return InputError(
-            f"{self.request.path} holds {label} and {other}, which may be two halves of "
-            f"{self.request.symbol}. To join them, set {self._joined(label, other)}. "
-            f"To take {label} alone, set {self._settings(alone)}."
+            f"{self.request.path} holds {label} and {other}, which may be two components of "
+            f"{self.request.symbol}. To join them, set {self._joined(label, other)}. To take "
+            f"{label} alone, set {self._settings(alone)}."
         )
 
     def unclear(self, label: str) -> InputError:
@@ -29,7 +29,8 @@ class Ambiguities:
         if self.groups.is_second_half(label):
             return InputError(
                 f"{self.request.path}: {label} looks like an imaginary part or a phase, and the "
-                f"other half of u is missing. Add that. If {label} is u itself, set {whole}."
+                f"other component of u is missing. Add it to the file. If {label} is u itself, set "
+                f"{whole}."
             )
         return InputError(
             f"{self.request.path}: the name {label[:60]!r} does not say what its values are. "
@@ -39,8 +40,8 @@ class Ambiguities:
 
     def spectrum(self, label: str) -> InputError:
         return InputError(
-            f"{self.request.path}: {label} looks like a spectrum. Save u at the grid's points. "
-            f"If that is what it holds, set {self._example(label)}."
+            f"{self.request.path}: {label} looks like a spectrum. Save u at the grid's points. If "
+            f"it already holds those values, set {self._example(label)}."
         )
 
     def several(self, example: str) -> InputError:
@@ -51,7 +52,7 @@ class Ambiguities:
         )
         are_two_reals = len(alike) == 1 and not any(map(groups.is_complex, (example, *alike)))
         if are_two_reals and not (self.request.is_potential or groups.halves(example)):
-            message += f" If they are two halves of u, set {self._joined(example, *alike)}."
+            message += f" If they are two components of u, set {self._joined(example, *alike)}."
         return InputError(message)
 
     def unnamed_columns(self, finding: str) -> InputError:
@@ -60,8 +61,8 @@ class Ambiguities:
         roles = (Role.WHOLE,) if len(others) == 1 else (Role.REAL, Role.IMAGINARY)
         way |= zip(roles, others, strict=False)
         return InputError(
-            f"{self.request.path}, {finding}. Give each column one name in a header, or say by "
-            f"their numbers what they are, as in {self._settings(way)}."
+            f"{self.request.path}, {finding}. Give each column one name in a header, or identify "
+            f"the columns by number, as in {self._settings(way)}."
         )
 
     def _example(self, label: str) -> str:

@@ -114,8 +114,8 @@ def _imply_by_position(table: Table, data: list[str], rows: Rows, grid: Grid) ->
         table.implied = dict(zip(roles, data, strict=True))
     else:
         table.doubt = (
-            f"line {line}: there are {len(data)} columns without names. With decimal commas, "
-            "part the columns by semicolons"
+            f"line {line}: there are {len(data)} columns without names. If the numbers have "
+            "decimal commas, separate the columns with semicolons"
         )
 
 
@@ -133,7 +133,9 @@ def _imply_by_words(table: Table, data: list[str], header: TextHeader) -> None:
     if len(roles) == len(data) and set(roles) == set(_BY_POSITION[3]) and not is_spectrum:
         table.implied = dict(zip(roles, data, strict=True))
     else:
-        table.doubt = f"the header has {', '.join(header.names)[:200]}, over {len(data)} columns"
+        table.doubt = (
+            f"the header has {', '.join(header.names)[:200]}, but there are {len(data)} columns"
+        )
 
 
 def _find_x(table: Table, data: list[str]) -> None:

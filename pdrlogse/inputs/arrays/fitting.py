@@ -64,7 +64,7 @@ def check_fit(array: ArrayFile, grid: Grid, name: str, request: Request | None =
         return Fit(nodes, [])
     others = [other for other in _passing(_place, array, grid) if other != order]
     note = (
-        f"Note: {request.path.name} does not say which axis is which, so {request.key} took them "
+        f"Note: {request.path.name} does not say which axis is which, so {request.key} read them "
         f"as {', '.join(order)}, as from ndgrid. {_offers(request, others)} If they are right as "
         f"they are, axes={order} removes this note."
     )
@@ -135,7 +135,10 @@ def _check_axes(array: ArrayFile, grid: Grid, order: str) -> None:
         if mesh and len(mesh.shape) > 1:
             line = _line(mesh, along, AXES.index(label), grid)
             if line.min() == line.max():
-                raise _Misfit(f"has a mesh of {label} that is constant along that axis", _TRANSPOSE)
+                raise _Misfit(
+                    f"has a coordinate mesh for {label} that is constant along that axis",
+                    _TRANSPOSE,
+                )
 
 
 def _place(array: ArrayFile, grid: Grid, order: str) -> dict[int, Nodes]:
@@ -155,7 +158,7 @@ def _place(array: ArrayFile, grid: Grid, order: str) -> dict[int, Nodes]:
         if found is None:
             continue
         if is_walled and len(found) != count:
-            fix = "Save the coordinates of the values, one for each."
+            fix = "Save one coordinate for each data point."
             raise _Misfit(f"has {len(found)} values of {label} for {count} points of data", fix)
         if nodes := nodes_at(found, axis, grid):
             placed[axis] = nodes
@@ -184,7 +187,7 @@ def _check_coordinates(found: RealArray, axis: int, grid: Grid) -> None:
     if is_walled := axis in grid.walled_axes:
         points = (
             f"the cells' centres, {low:g} + {basis.spacing:.8g} (j + 1/2); equally spaced nodes "
-            f"from {low:g} to {high:g}, with or without those two, are read as well"
+            f"from {low:g} to {high:g}, with or without the end points, are also accepted"
         )
     fix = f"The grid's points are {points}. Change grid.bounds, or sample the data there."
     if is_walled and len(found) != basis.points:
@@ -196,7 +199,7 @@ def _check_coordinates(found: RealArray, axis: int, grid: Grid) -> None:
     if (wrong := are_off(found, wanted, axis, grid)).any():
         first = int(np.argmax(wrong))
         raise _Misfit(
-            f"is on other points: {label}[{first}] is {found[first]:.8g}, but the grid has "
+            f"is on a different grid: {label}[{first}] is {found[first]:.8g}, but the grid has "
             f"{wanted[first]:.8g}",
             fix,
         )

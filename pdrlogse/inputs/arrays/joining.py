@@ -108,7 +108,7 @@ def _frame(pick: Pick, request: Request, contents: Contents) -> Stored:
     if isinstance(array.source, h5py.Dataset) and (
         {"scale_factor", "add_offset"} & set(array.source.attrs)
     ):
-        raise InputError(f"{name} is packed, with a scale. Save it as plain floats.")
+        raise InputError(f"{name} is packed with a scale factor. Save it as plain floats.")
     return array.frame(pick.index)
 
 
@@ -123,7 +123,9 @@ def _check_parts(parts: Mapping[Role, Stored], picks: Picks, request: Request, g
     first, *others = parts.values()
     if any(other.shape != first.shape for other in others):
         shapes = " and ".join(f"{picks[role]} {part.shape}" for role, part in parts.items())
-        raise InputError(f"{request.path}: the shapes of {shapes} differ. Save them alike.")
+        raise InputError(
+            f"{request.path}: the shapes of {shapes} differ. Save them with the same shape."
+        )
     if len(first.shape) > len(grid.points) and (indexes := frame_indexes(first.full_shape, grid)):
         frames = [
             picks | {role: Pick(picks[role].label, index) for role in parts}
@@ -147,10 +149,9 @@ def _check_sizes(
     for stored in (*parts.values(), *array.coordinates.values(), *array.scales.values()):
         if stored.loaded_at_once > most:
             raise InputError(
-                f"{request.path}: to read from its array of the shape {stored.full_shape}, "
-                f"{stored.loaded_at_once:,} values would have to be loaded at once, and at most "
-                f"{most:,} are. Save only what lies on the grid, or use .npy, or HDF5 with small "
-                "chunks."
+                f"{request.path}: reading from its array of shape {stored.full_shape} would load "
+                f"{stored.loaded_at_once:,} values at once, and the limit is {most:,}. Save only "
+                "what lies on the grid, or use .npy, or HDF5 with small chunks."
             )
 
 

@@ -58,8 +58,8 @@ class Request:
         own = "".join(AXES[: len(grid.points)])
         if self.axes is not None and sorted(self.axes) != list(own):
             raise InputError(
-                f"{self.key}: axes={self.axes[:20]} is no order of the grid's axes. Give each of "
-                f"their letters once, without commas, as in axes={own[::-1]}."
+                f"{self.key}: axes={self.axes[:20]} is not an ordering of the grid's axes. Give "
+                f"each axis letter once, without commas, as in axes={own[::-1]}."
             )
         return self.axes or own
 
@@ -141,7 +141,7 @@ def _only_label(request: Request, contents: Contents) -> str:
 
 def _bad_roles(request: Request) -> InputError:
     return InputError(
-        f"{request.key}: {str(request.selection)[:80]!r} does not make up {request.symbol}. After "
+        f"{request.key}: {str(request.selection)[:80]!r} does not define {request.symbol}. After "
         f"the colon, give {request.symbol}=NAME; or re=NAME,im=NAME; or abs=NAME or density=NAME, "
         "with phase=NAME or degrees=NAME if there is one. Each may have x=NAME too."
     )

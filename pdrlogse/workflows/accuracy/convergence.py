@@ -89,8 +89,13 @@ class Study:
         if not 2 <= (levels := whole_argument("levels", levels)) <= MOST_LEVELS:
             raise InputError(f"{option('levels')} must be 2 to {MOST_LEVELS}, not {levels}.")
         if self.vary == "points" and given.has_an_array:
-            raise InputError("An array fits only one grid. To vary the points, give a function.")
-        refuse_strips(case, "A convergence study", "their cuts would blur the order")
+            raise InputError(
+                "An array fits only one grid. To vary the number of points, give a function "
+                "instead."
+            )
+        refuse_strips(
+            case, "A convergence study", "the error at the cuts would distort the measured order"
+        )
         self.last_failure, self._given, case = "", given, given.named_in(case)
         self.case = load_case(case, {"time.tolerance": None}) if self.vary == "step" else case
         self.values = sorted(
@@ -98,11 +103,14 @@ class Study:
         )
         if self.vary == "points" and has_noise(case):
             raise InputError(
-                "The initial noise is another on each grid, so the runs cannot converge. Remove "
+                "The initial noise is different on each grid, so the runs cannot converge. Remove "
                 "it, or give a snapshot as initial.file."
             )
         if self.vary == "epsilon" and 0 in self.values:
-            raise InputError(f"{option('values')}: ε = 0 has no order. Give positive values.")
+            raise InputError(
+                f"{option('values')}: no order of convergence can be measured at ε = 0. Give "
+                "positive values."
+            )
         self.schemes = list(dict.fromkeys(name.lower() for name in schemes or [case.scheme.name]))
         self.regularizations = _regularizations(case, self.vary, regularizations or [])
         pairs = itertools.product(self.schemes, self.regularizations or [""])
@@ -117,8 +125,8 @@ class Study:
         self.references: dict[Series, Reference] = {}  # once its rows have begun
         if reference == "exact" and not self._exact:
             raise InputError(
-                "The case has no exact solution: that takes one Gaussian, clear of the box's "
-                "edges, in no potential or a harmonic one, and no other term. Use "
+                "The case has no exact solution. One is known only for a single Gaussian far from "
+                "the edges of the box, with a harmonic potential or none, and no other terms. Use "
                 f"{option('reference', 'fine')}."
             )
 
@@ -258,7 +266,7 @@ def _regularizations(case: Case, vary: str, words: list[str]) -> list[str]:
     if not equation.lambda_:
         raise InputError(
             f"With equation.lambda = 0 there is no logarithm for {argument} to regularize. Set "
-            "another lambda."
+            "a nonzero lambda."
         )
     if (degree := equation.regularization_degree) and equation.regularization != "local":
         raise InputError(

@@ -49,13 +49,44 @@ def converge(
     comm: MPI.Intracomm | None = None,
     quiet: bool = False,
 ) -> xr.Dataset:
-    """Errors and orders as the "step", the "points" or "epsilon" is refined.
+    """Measure errors and orders of convergence in the time step, the grid spacing or ε.
 
-    The table has `error`, `order`, `reference_error` and `limited` over `scheme` and what is
-    varied. A run that fails has the error NaN. Files are written only if the folder `out` is given.
+    Args:
+        case: A built-in name, a path, a dict or a `Case`, as for `load_case`.
+        out: A folder for `convergence.csv` and `convergence.png`. By default no files are written.
+        vary: What to refine: `"step"`, `"points"` or `"epsilon"`. A study of the time step ignores
+            `time.tolerance`.
+        schemes: The schemes to compare, as a list or a string such as `"svm4,etd4"`. By default
+            only the case's scheme is used.
+        regularizations: The regularizations to compare when `vary="epsilon"`, as a list or a string
+            such as `"shift,square,local,local:4"`, where 4 is the degree.
+        levels: The number of values, from 2 to 12. Each level halves the case's time step, divides
+            its number of points by 1.5, or takes the next of ε = 1e-2, 1e-3 and so on.
+        values: The time steps, numbers of points along x, or values of ε to use instead of those
+            from `levels`.
+        norm: The norm of the error: `"l2"`, `"h1"`, or `"unweighted"` for the discrete L² norm
+            without the cell volume.
+        reference: `"exact"` compares with the exact solution, and `"fine"` with a finer run.
+            `"auto"` uses the exact solution if there is a suitable one.
+        initial: An array or a function that replaces the case's initial data, as for `Simulation`.
+        potential: An array or a function that replaces the case's potential, as for `Simulation`.
+        comm: The MPI communicator to work on, by default all ranks.
+        quiet: If true, print nothing.
 
-    With vary="epsilon", `regularizations` such as "shift,square,local,local:4" are compared. The
-    table then also has the dimension `regularization`, and `energy_error` and `energy_order`.
+    Returns:
+        An `xarray.Dataset` over the dimensions `scheme` and one of `step`, `points` and `epsilon`.
+        Its variables are the absolute `error` at `time.end` (NaN if that run failed), the observed
+        `order`, the `reference_error`, and `limited`, which is true where the error is less than
+        ten times the reference's. The coordinate `reference` describes each reference solution, and
+        the attributes are `time` and `norm`.
+
+        With `regularizations`, it also has the dimension `regularization` and the variables
+            `energy_error` and `energy_order`, which compare the initial energy with that for ε = 0.
+
+    Raises:
+        InputError: If the input is invalid, the case uses strips, or the points are varied while
+            `initial` or `potential` is an array.
+        RunError: If every run fails, or no reference solution can be computed.
     """
     comm, folder = world(comm), None if out is None else path_argument(out, "out")
     names, numbers = words_argument(schemes), numbers_argument("values", values)
@@ -145,11 +176,14 @@ def _table(study: Study, rows: list[Row]) -> xr.Dataset:
 def _about_the_reference(study: Study, rows: list[Row]) -> str:
     bound = max(row.reference_error for row in rows)
     if any(reference.case for reference in study.references.values()):
-        text, cause = f"The reference's own error is below {bound:.1e}.", "that error"
+        text, cause = (
+            f"The reference's own error is below {bound:.1e}.",
+            "the error of the reference",
+        )
     else:
         text = f"Finer runs come within {bound:.1e} of the exact solution."
         fine = option("reference", "fine")
-        cause = f"the errors that this study does not refine; {fine} cancels them"
+        cause = f"errors that this study does not refine; use {fine} to cancel them"
     return text + f"\n* Limited by {cause}." * any(row.is_limited for row in rows)
 
 

@@ -40,6 +40,8 @@ from pdrlogse.workflows.accuracy.wider_box import ENLARGEMENT, Ends, WiderBox
 
 IMPROVEMENT = 0.1  # of the error, that the advice on the step aims at
 ACCUMULATED_ROUND_OFF = 1e-11  # as it adds up over a run
+# How sentences name the sources of error that have a rerun of their own.
+SOURCE_NAMES = {"step": "time step", "points": "grid resolution", "box": "box size"}
 
 
 class Finding(NamedTuple):
@@ -129,7 +131,7 @@ class Verification:
         # Round-off, which differs between processors, stays far below this unless it matters.
         if self._stored and (apart := self._distance_to(self._stored, of_the_run)) > 1e-10:
             fix = "Run it again from the start with its present settings."
-            yield Finding("history", apart, "the folder's case.toml, unbroken", fix)
+            yield Finding("history", apart, "an uninterrupted run of the folder's case.toml", fix)
 
     def _cuts(self) -> Finding:
         whole = self._rerun({})
@@ -173,15 +175,18 @@ class Verification:
             setting = f"equation.absorber.width = [{widths}], {setting}"
         fix = self._advice_to_try(setting)
         if wider.confinement().interior:
-            fix = f"Take the layers out of equation.potential. {fix}"
+            fix = f"Remove the absorbing layers from equation.potential. {fix}"
         if Ends.PERHAPS_A_RING in wider.ends:
-            fix += " If the box is meant as a ring, this is no error: set grid.unbounded to false."
+            fix += (
+                " If the domain is meant to be periodic, this is not an error: set grid.unbounded "
+                "to false."
+            )
         return Finding("box", error, setting, fix)
 
     def _advice_to_try(self, setting: str) -> str:
         if any(warning["kind"] == "jump" for warning in self.warnings):
-            return "Remove the jump at the edge first, as no grid fixes that."
-        return f"Set {setting}, and verify again: it may take more."
+            return "Remove the jump at the edge first, because refining the grid cannot fix it."
+        return f"Set {setting}, and verify again to see whether that is enough."
 
     def _distance_to(self, other: Solution, field: Solution | None = None) -> float:
         return self.norm.distance(field or self.field, other) / self._size

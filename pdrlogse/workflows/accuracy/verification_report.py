@@ -16,6 +16,7 @@ from pdrlogse.storage import faults
 from pdrlogse.storage.folder import RunFolder, path_argument
 from pdrlogse.workflows.accuracy.verification import (
     ACCUMULATED_ROUND_OFF,
+    SOURCE_NAMES,
     Finding,
     Verification,
     total_error,
@@ -25,9 +26,9 @@ from pdrlogse.workflows.simulation import warn_of
 
 _CAUSES = {
     "cuts": "The cuts between the strips limit",
-    "step": "The step limits",
-    "points": "The points limit",
-    "box": "The box limits",
+    "step": "The time step limits",
+    "points": "The grid resolution limits",
+    "box": "The box size limits",
     "history": "The settings that the run had before a restart limit",
 }
 
@@ -40,18 +41,39 @@ def verify(
     comm: MPI.Intracomm | None = None,
     quiet: bool = False,
 ) -> xr.Dataset:
-    """The errors of a run or a case, from reruns: at half the step, finer, and in a wider box.
+    """Measure the errors due to the time step, the grid resolution and the box size.
 
-    The table has the relative L² `error`, the `rerun` and the `advice` for each `source`, and the
-    attributes `total`, `verdict`, `time` and `warnings`. Nothing is written.
+    It computes the run and three reruns: with half the time step, with 1.5 times as many points
+    along each axis, and in a wider box. That costs about 7 times as much as the run, or 10 times in
+    3-D. No files are written, and the effect of ε is not measured.
+
+    Args:
+        run: A case, as for `load_case`, or a run folder or the result of `run`. A run is verified
+            at its last snapshot, and takes neither `initial` nor `potential`.
+        initial: An array or a function that replaces the case's initial data, as for `Simulation`.
+        potential: An array or a function that replaces the case's potential, as for `Simulation`.
+        comm: The MPI communicator to work on, by default all ranks.
+        quiet: If true, print nothing.
+
+    Returns:
+        An `xarray.Dataset` over the dimension `source`, whose labels are `"step"`, `"points"` and
+        `"box"`. A run on strips also has `"cuts"`, and one whose settings changed at a restart may
+        have `"history"`. The variables are the relative L² `error`, the `rerun` that measured it,
+        and `advice` on reducing it. The attributes are `total` (the errors added in quadrature),
+        `verdict` (a summary in words), `time` (at which the fields were compared) and `warnings`
+        (the run's warnings, as text).
+
+    Raises:
+        InputError: If the input is invalid, or the folder has no snapshot after t = 0.
+        RunError: If the run or a rerun fails.
     """
     comm, given = world(comm), UserFields(initial, potential)
     check_agreement(comm, run=run, **given.forms)
     folder = on_root(comm, lambda: folder_of(run))
     if folder and given:
         raise InputError(
-            "A run that is made keeps its initial data and its potential. To verify others, give "
-            "them with a case."
+            "An existing run is verified with its own initial data and potential. To use "
+            "`initial=` or `potential=`, give a case instead of a run."
         )
     case = on_root(comm, lambda: load_case(folder.case_file if folder else run))
     on_files = [] if folder else on_root(comm, lambda: inspect_files(case, given))
@@ -85,8 +107,8 @@ def publish(verification: Verification, comm: MPI.Intracomm, quiet: bool = False
     for warning in warnings:
         say(warning)
     if failed := [finding for finding in findings if math.isnan(finding.error)]:
-        sources = " and the ".join(finding.source for finding in failed)
-        cause = f". {failed[0].rerun}" if quiet else ", as said above."
+        sources = " and the ".join(SOURCE_NAMES[finding.source] for finding in failed)
+        cause = f". {failed[0].rerun}" if quiet else "; the table above gives the reason."
         raise RunError(f"The error from the {sources} is unknown{cause}")
     say(verdict(findings))
     return xr.Dataset(

@@ -133,7 +133,7 @@ class FolderRun:
             except StepFailed as error:
                 writer.write_all()
                 restart = call("restart", self._folder.path, with_overrides=True)
-                saved = f" The last good state is saved: {restart} goes on from it."
+                saved = f" The last good state is saved; resume from it with {restart}."
                 raise RunError(f"{error}{'' if job.is_member else saved}") from None
         self._watch_network()
         writer.write_all()
@@ -147,7 +147,7 @@ class FolderRun:
         except BaseException as error:  # also sys.exit
             if not all_arrive(self._job.meeting_place, PATIENCE):
                 # Not one of our errors, which are taken to be on all ranks.
-                raise RuntimeError("An observer raised on some ranks only.") from error
+                raise RuntimeError("An observer raised an exception on some ranks only.") from error
             with contextlib.suppress(RunError):
                 self._writer.checkpoint()
             self._fail(f"An observer raised {error!r}.")

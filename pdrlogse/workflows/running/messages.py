@@ -36,7 +36,10 @@ def introduction(stepper: Stepper, inputs: Inputs, diagnostics: Diagnostics, job
     between, offset = every / case.time.step, (clock.origin.time % every) / case.time.step
     is_uneven = any(abs(steps - round(steps)) > 1e-6 for steps in (between, offset))
     if not stepper.is_adaptive and between > 1 and is_uneven:
-        text += f"\nMultiples of {every:g} fall between steps: each snapshot is of the step after."
+        text += (
+            f"\nMultiples of {every:g} fall between time steps, so each snapshot is taken at the "
+            "next step."
+        )
     guessed = assumptions(stepper.problem, diagnostics.localised + diagnostics.boundary.absorbing)
     return "\n".join(
         [text, *guessed, *diagnostics.boundary.assumptions(), *inputs.readings, *notes_of(case)]
@@ -48,20 +51,24 @@ def _of_the_strips(problem: Problem) -> Iterator[str]:
     is_line, teams = len(case.grid.points) == 1, decomposition.ranks_of_strips
     if not (strips := decomposition.strips):
         if is_line and ranks > 1:
-            yield "A 1-D grid runs on one rank: the others wait. With grid.strips they work too."
+            yield (
+                "A 1-D grid runs on one rank, so the other ranks are idle. Set grid.strips to use "
+                "them."
+            )
         return
     yield (
-        f"The box is cut into {strips.count} strips with halos of {strips.halo} cells. The FFTs of "
-        f"each have {strips.strip_grid.points[0]} points along x."
+        f"The box is cut into {strips.count} strips with halos of {strips.halo} cells. Each "
+        f"strip's FFTs have {strips.strip_grid.points[0]} points along x."
     )
     if case.time.tolerance:
         yield f"These halos allow steps of up to {longest_step(case, strips):.2g}."
     if is_line and ranks > strips.count:
-        yield "A 1-D strip runs on one rank: the others wait."
+        yield "A 1-D strip runs on one rank, so the extra ranks are idle."
     elif min(teams) < max(teams):
         yield (
-            f"The strips have {min(teams)} to {max(teams)} ranks each, so some ranks wait. None "
-            "would with equally many strips on each node, and equally many ranks for each strip."
+            f"The strips have {min(teams)} to {max(teams)} ranks each, so some ranks wait. To "
+            "avoid that, use the same number of strips on each node and the same number of ranks "
+            "for each strip."
         )
 
 
@@ -76,18 +83,20 @@ def summary(status: Status) -> str:
     ]
     if status.mass_balance is not None:
         lines.append(
-            f"The balance laws account for all of that but: mass {status.mass_balance:.1e}, "
-            f"energy {status.energy_balance:.1e}."
+            f"Drift that the balance laws do not explain: mass {status.mass_balance:.1e}, energy "
+            f"{status.energy_balance:.1e}."
         )
     if status.time_error is not None:
         lines.append(
-            f"Error from the time steps: about {status.time_error:.0e} (relative L²). "
+            f"Time-stepping error: about {status.time_error:.0e} (relative L²). "
             f"{call('verify', folder)} measures all errors."
         )
     if status.cut_error:
         lines.append(f"Error from the cuts between strips: about {status.cut_error:.0e}.")
     lines += [f"Warning ({one['kind']}): {one['message']}" for one in status.warnings]
     follow = (
-        f"{call('plot', folder)} draws them" if finished else f"{call('restart', folder)} goes on"
+        f"plot them with {call('plot', folder)}"
+        if finished
+        else f"resume with {call('restart', folder)}"
     )
     return "\n".join([*lines, f"The results are in {folder}; {follow}."])

@@ -1,4 +1,4 @@
-"""Going on from a file that has been read, in place or in a new folder."""
+"""Resuming from a file that has been read, in place or in a new folder."""
 
 import dataclasses
 import json
@@ -26,7 +26,7 @@ def _check_same_observables(stored: Case, wanted: Case) -> None:
         if "".join(old.text.lower().split()) != "".join(new.text.lower().split()):
             raise InputError(
                 f"output.observables.{name} is {new.text!r}, but the run's column holds "
-                f"{old.text!r}. Give the new one another name."
+                f"{old.text!r}. Give the new observable another name."
             )
         for parameter, value in old.parameters.items():
             if new.parameters[parameter] != value:
@@ -39,7 +39,7 @@ def _check_same_observables(stored: Case, wanted: Case) -> None:
 def _announce(job: Job, found: Resumption) -> None:
     for remark in found.remarks:
         job.reporter.say(remark)
-    job.reporter.say(f"Going on from {found.path}, at t = {found.header.time:g}.")
+    job.reporter.say(f"Resuming from {found.path}, at t = {found.header.time:g}.")
     if changed := found.changed_settings:
         job.reporter.say(f"Changed since that file was written: {', '.join(changed)}.")
 
@@ -72,7 +72,9 @@ def branch(job: Job, found: Resumption, claim_folder: Callable[[], Case]) -> Sta
 
 
 def _nothing_left(header: Header, end: float) -> str:
-    return f"The run is at t = {header.time:g} and time.end is {end:g}. To go on, raise time.end."
+    return (
+        f"The run is at t = {header.time:g} and time.end is {end:g}. To continue, raise time.end."
+    )
 
 
 def _already_there(job: Job, found: Resumption) -> Status:

@@ -47,15 +47,34 @@ def run(
     comm: MPI.Intracomm | None = None,
     quiet: bool = False,
 ) -> Status:
-    """Run a case into the folder `out`, by default a fresh one under runs/, as `pdrlogse run` does.
+    """Run a case and write its output to a folder, as `pdrlogse run` does.
 
-    `initial` and `potential` are as for `Simulation`, and the folder keeps their values.
-    `walltime` is a duration such as "12h", or seconds. Ctrl-C and other signals stop the run with
-    a checkpoint; with `pass_signal` they then reach your program, Ctrl-C as KeyboardInterrupt.
+    Ctrl-C, SIGTERM, SIGUSR1, a file named `STOP` in the folder, or the wall-time limit stops the
+    run with a checkpoint. The result then has `state == "stopped"`. The folder keeps the values of
+    `initial` and `potential`, so `restart` does not need them again.
 
-    The result has `folder`, `state` ("finished" or "stopped"), `reason`, `step`, `time`,
-    `time_error` and `warnings`. Raises InputError for bad input and RunError for a failure, on all
-    ranks.
+    Args:
+        case: A built-in name, a path, a dict or a `Case`, as for `load_case`.
+        out: The run folder, by default a new one under `runs/`.
+        initial: An array or a function that replaces the case's initial data, as for `Simulation`.
+        potential: An array or a function that replaces the case's potential, as for `Simulation`.
+        observers: An `Observer`, a function of the simulation to call after every step, or a list
+            of these.
+        resume: If true, continue the run in `out`, or start it if the folder holds none.
+        overwrite: If true, replace the run in `out`. Only files that pdrlogse wrote are removed.
+        walltime: The wall-time limit, as a duration such as `"12h"` or a number of seconds.
+        pass_signal: If true, a signal that stops the run is passed on to your program after the
+            checkpoint, Ctrl-C as `KeyboardInterrupt`. Use it to stop a whole loop of runs.
+        comm: The MPI communicator to work on, by default all ranks.
+        quiet: If true, print nothing. `run.log` is still written.
+
+    Returns:
+        A `Status` with the run's `folder` and the keys of its `status.json`.
+
+    Raises:
+        InputError: If the input is invalid, or `out` already holds a run and neither `resume` nor
+            `overwrite` is set.
+        RunError: If the run fails. After a failed step, the last good state is saved.
     """
     folder = None if out is None else path_argument(out, "out")
     with new_job(comm, walltime, quiet, observers=observers, pass_signal=pass_signal) as job:
@@ -79,10 +98,32 @@ def restart(
     comm: MPI.Intracomm | None = None,
     quiet: bool = False,
 ) -> Status:
-    """Continue a run, a checkpoint or a snapshot, as `pdrlogse restart` does.
+    """Continue a run from a checkpoint or a snapshot, as `pdrlogse restart` does.
 
-    `overrides` may change grid.unbounded and the keys of time, scheme and output, and with a new
-    folder `out`, also grid.points. The other arguments and the result are those of `run`.
+    It needs no case file, initial data or potential. A finished run is left unchanged, unless
+    `overrides` raises `time.end`.
+
+    Args:
+        run: A run folder or the result of `run`, which continues from its newest intact checkpoint,
+            or a checkpoint or snapshot file. Without `out`, a file in a run folder rewinds that
+            run, and any other file continues in a new folder under `runs/`.
+        overrides: New values by dotted key, for `time.*`, `scheme.*`, `output.*`, `grid.unbounded`,
+            `grid.strips` and `grid.halo`. With a new `out`, `grid.points` may change too.
+        out: A new folder to continue in, which leaves the original run unchanged.
+        observers: An `Observer`, a function of the simulation to call after every step, or a list
+            of these.
+        walltime: The wall-time limit, as a duration such as `"12h"` or a number of seconds.
+        pass_signal: If true, a signal that stops the run is then passed on to your program, as for
+            `run`.
+        comm: The MPI communicator to work on, by default all ranks.
+        quiet: If true, print nothing. `run.log` is still written.
+
+    Returns:
+        A `Status`, as for `run`.
+
+    Raises:
+        InputError: If the run cannot be read, or an override is not allowed.
+        RunError: If the run fails.
     """
     source, folder = path_argument(run, "run"), None if out is None else path_argument(out, "out")
     with new_job(comm, walltime, quiet, observers=observers, pass_signal=pass_signal) as job:
@@ -204,7 +245,7 @@ def _claim(job: Job, out: Path | None, name: str, case: Case, overwrite: bool) -
     job.write(lambda: _check_free(job.folder, case, overwrite))  # again, now that none can intrude
     if overwrite:
         if job.comm.allreduce(bool(signals.received - {"SIGUSR1"}), MPI.LOR):
-            raise InputError(f"Interrupted before the run began. {path} is as it was.")
+            raise InputError(f"Interrupted before the run began. {path} is unchanged.")
         job.write(job.folder.clear)
 
 

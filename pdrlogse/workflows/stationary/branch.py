@@ -61,14 +61,49 @@ def branch(
     comm: MPI.Intracomm | None = None,
     quiet: bool = False,
 ) -> "xr.Dataset":
-    """Follow the state that `stationary_state` finds, around folds, as a `key` changes to `end`.
+    """Follow a branch of stationary states as one parameter changes, also around folds.
 
-    The key is a real one of the case, "mass" or "chemical_potential". With a folder `out`, every
-    state is kept, and the same call goes on with a branch that was stopped. `walltime` and
-    `pass_signal` are as for `run`.
+    The branch starts at the state that `stationary_state` finds. The stability of each point is
+    computed, and folds and changes of stability get points of their own. With `out`, repeating the
+    call resumes a stopped branch, or extends it to a farther `end`. A branch that fails after its
+    first state is found raises no exception, so check the attribute `state`.
 
-    The Dataset has `value`, `mass`, `energy`, `chemical_potential`, `growth_rate` and `event` over
-    `point`. Its attributes `state` and `reason` say how the branch ended.
+    Args:
+        case: A built-in name, a path, a dict or a `Case`, as for `load_case`.
+        key: The parameter to vary: `"mass"`, `"chemical_potential"`, or a real-valued key of the
+            case such as `"equation.lambda"` or `"parameters.w"`.
+        end: The value of that parameter at which to stop.
+        out: A folder for `branch.csv`, `branch.json` and the state at each point. By default no
+            files are written.
+        mass: The fixed mass, or its first value if it is varied. By default it is that of the
+            initial data.
+        chemical_potential: The chemical potential μ to fix instead of the mass, or its first value
+            if it is varied.
+        tolerance: The residual ‖Hφ − μφ‖/‖φ‖ to reach, relative to the state's characteristic
+            frequency.
+        max_iterations: The limit on the iterations for one state, as for `stationary_state`.
+        initial: An array or a function to use as the initial guess, as for `Simulation`.
+        potential: An array or a function that replaces the case's potential, as for `Simulation`.
+        overwrite: If true, replace the branch in `out` instead of resuming it.
+        walltime: The wall-time limit, as a duration such as `"12h"` or a number of seconds.
+        pass_signal: If true, a signal that stops the branch is then passed on to your program, as
+            for `run`.
+        comm: The MPI communicator to work on, by default all ranks.
+        quiet: If true, print nothing, and report a failed branch in a Python warning.
+
+    Returns:
+        An `xarray.Dataset` over the dimension `point`. Its variables are the columns of
+        `branch.csv`, namely the parameter's `value`, `mass`, `energy`, `chemical_potential`,
+        `growth_rate`, `growing_modes`, `event` (`"fold"`, `"stability change"` or empty),
+        `warnings`, `spectral_tail`, `edge_mass`, `nonlinearity`, and with `out`, `file`. The
+        attributes `state` (`"finished"`, `"stopped"` or `"failed"`) and `reason` say how the branch
+        ended. The other attributes are `key`, `messages` (the warnings as text), and with `out`,
+        `folder`.
+
+    Raises:
+        InputError: If the input is invalid, the potential is complex or depends on t, or `out`
+            holds a different branch.
+        RunError: If the first state is not found.
     """
     from pdrlogse.postprocess.branches import branch_dataset
 
@@ -153,8 +188,8 @@ def _earlier(out: Path | None, wanted: Branch) -> Branch | None:
     if not is_same or (wanted.end - found.first) / (found.end - found.first) < 1:
         raise InputError(
             f"{out} holds another branch, of {found.key} from {found.first:g} to {found.end:g}. It "
-            f"can go on only with the same settings, and the same end or a farther one. Choose "
-            f"another {option('out')}, or give {option('overwrite', True)}."
+            "can be resumed only with the same settings, and the same end value or a farther one. "
+            f"Choose another {option('out')}, or give {option('overwrite', True)}."
         )
     return dataclasses.replace(found, end=wanted.end)
 
@@ -165,8 +200,11 @@ def _summary(record: Branch, folder: BranchFolder | None) -> Iterator[str]:
     if record.state != "stopped":
         yield record.reason
     elif folder:
-        yield f"Stopped ({record.reason}). With {option('out', str(folder.path))}, it goes on."
+        yield (
+            f"Stopped ({record.reason}). To resume, repeat the command with "
+            f"{option('out', str(folder.path))}."
+        )
     else:
         yield f"Stopped ({record.reason})."
     if folder:
-        yield f"The table is {folder.table_file}; {call('plot', folder.path)} draws it."
+        yield f"The table is {folder.table_file}; plot it with {call('plot', folder.path)}."

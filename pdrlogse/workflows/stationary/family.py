@@ -38,7 +38,7 @@ class Family:
         if value is None or (self.key == MASS and self.constraint.chemical_potential is not None):
             raise InputError(
                 f"To follow the {self.key.replace('_', ' ')}, give its first value with "
-                f"{option(self.key)}, and leave the other of the two free."
+                f"{option(self.key)}. The mass and the chemical potential cannot both be given."
             )
         return float(value)
 
@@ -56,7 +56,7 @@ class Family:
             )
         if between.grid.bounds != self._case.grid.bounds and between.equation.file_keys:
             raise InputError(
-                f"{self.key} changes the box, but equation.potential is an array on its points. "
+                f"{self.key} changes the box, but equation.potential is an array on a fixed grid. "
                 "Give the potential as a formula."
             )
 
@@ -102,7 +102,7 @@ def _known_key(case: Case, key: str) -> str:
         nearest = [one for one in known.values() if one.lower().endswith(f".{word}")]
         physical = (one for one in known.values() if not one.startswith(("time", "output", "init")))
         hint = f"Did you mean {nearest[0]}?" if nearest else did_you_mean(word, physical)
-        raise InputError(f"The case has no real number {key} to follow. {hint}")
+        raise InputError(f"The case has no real-valued key {key} to follow. {hint}")
     return known[word]
 
 

@@ -114,8 +114,8 @@ class Follower:
             raise _Ended(
                 "failed",
                 f"No branch leaves the state at {self._place} in that direction. This happens if "
-                "the change breaks a symmetry, as a new potential does under a free soliton. Start "
-                "a little further on.",
+                "the change breaks a symmetry, for example when a potential is switched on for a "
+                "free soliton. Start from a value slightly closer to the end value.",
             )
 
     def _step(self, start: Foothold, length: float) -> Step:
@@ -125,7 +125,8 @@ class Follower:
             raise _Ended(
                 "failed",
                 f"The branch could not be followed beyond {self._place}: Newton's method failed "
-                "for every step. It may end there or meet another, or the grid may be too coarse.",
+                "for every step size. The branch may end there or meet another one, or the grid "
+                "may be too coarse.",
             ) from None
 
     def _events(self, start: Foothold, step: Step, last: _Examined) -> list[_Examined] | None:
@@ -222,9 +223,14 @@ class Follower:
         if has_fixed_mu and last.nonlinearity < min(
             LEAST_NONLINEARITY, record.rows[0].nonlinearity
         ):
-            raise _Ended("finished", f"The state has faded into a linear mode at {place}.")
+            raise _Ended(
+                "finished", f"The state has become a mode of the linear equation at {place}."
+            )
         if len(record.rows) >= MOST_POINTS:
-            reason = f"The branch has {MOST_POINTS} points at {place}. Start a new one from there."
+            reason = (
+                f"The branch has reached the limit of {MOST_POINTS} points at {place}. Start a new "
+                "branch from there."
+            )
             raise _Ended("failed", reason)
 
     @property
@@ -242,10 +248,11 @@ class Follower:
             allowed = 10 * hamiltonian.reachable(at, self._continuation.goal.tolerance)
             if not hamiltonian.error(at) <= allowed:
                 raise InputError(
-                    f"{path} is not stationary in this potential, so the branch began with another "
-                    f"one. Choose another {option('out')}, or give {option('overwrite', True)}."
+                    f"{path} is not stationary in this potential, so the stored branch was "
+                    f"computed with a different potential. Choose another {option('out')}, or give "
+                    f"{option('overwrite', True)}."
                 )
-        self._job.reporter.say(f"Going on from point {len(self._record.rows) - 1}, {self._place}.")
+        self._job.reporter.say(f"Resuming from point {len(self._record.rows) - 1}, {self._place}.")
         return Point(u, value)
 
     def _publish(self) -> None:

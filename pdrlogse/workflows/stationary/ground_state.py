@@ -74,12 +74,36 @@ def ground_state(
     comm: MPI.Intracomm | None = None,
     quiet: bool = True,
 ) -> StationaryState:
-    """The state of least energy that a search finds at a `mass`, by default the initial data's.
+    """Find the stationary state of lowest energy at a given mass.
 
-    `winding` is the charge of a vortex on the z axis, and `parity` is "odd" or "even" in x, or one
-    word for each axis. `tolerance` is the residual ‖Hu − μu‖/‖u‖ to reach, relative to the state's
-    own frequency. A file is written only if the folder `out` is given. `quiet=False` shows a
-    progress bar. Raises RunError if the search does not converge.
+    The search starts from the initial data and from several other guesses, and keeps the lowest
+    minimum. It cannot prove that there is no lower one. The potential is taken at t = 0, without
+    its imaginary part and the absorber.
+
+    Args:
+        case: A built-in name, a path, a dict or a `Case`, as for `load_case`.
+        out: A folder for `ground-state.h5`. By default no file is written.
+        mass: The mass of the state, by default that of the initial data.
+        winding: The charge of a vortex on the z axis, in 2-D or 3-D. The box must be centered on
+            that axis. It cannot be combined with `parity`.
+        parity: `"odd"` or `"even"` in x, or one word for each axis, as in `"even,odd,none"`. Along
+            those axes the box must be centered at 0 and the potential must be even.
+        tolerance: The residual ‖Hφ − μφ‖/‖φ‖ to reach, relative to the state's characteristic
+            frequency.
+        max_iterations: The limit on the iterations of each energy minimization.
+        initial: An array or a function to use as the initial guess, as for `Simulation`.
+        potential: An array or a function that replaces the case's potential, as for `Simulation`.
+        overwrite: If true, replace the file in `out` if it exists.
+        comm: The MPI communicator to work on, by default all ranks.
+        quiet: If false, show a progress bar.
+
+    Returns:
+        A `StationaryState`, which can be passed to `stability`, or to `run` as `initial`.
+
+    Raises:
+        InputError: If the input is invalid, or the trap cannot confine the field against
+            `equation.rotation`.
+        RunError: If the search does not converge, or the field collapses.
     """
     comm = world(comm)
     search = SearchOptions.checked(mass, winding, parity, tolerance, max_iterations)
@@ -156,12 +180,12 @@ def _of_the_phase(hamiltonian: Hamiltonian, u: Array, winding: int) -> list[RunW
 
 def _account(minima: Minima, grid: Grid) -> Iterator[str]:
     lowest = minima.lowest
-    saddles = f", leaving {lowest.saddles} saddle point{'s' * (lowest.saddles > 1)} on the way"
+    saddles = f", after escaping {lowest.saddles} saddle point{'s' * (lowest.saddles > 1)}"
     yield f"Converged in {lowest.iterations} iterations{saddles * bool(lowest.saddles)}."
     if minima.starts > 1:
         yield (
-            f"This is the lowest minimum that {minima.starts} starts led to. A search cannot prove "
-            "that there is no lower one."
+            f"This is the lowest minimum found from {minima.starts} initial guesses. A search "
+            "cannot prove that there is no lower one."
         )
     for other in minima.others:
         axes = zip(other.center, grid.bases, strict=True)

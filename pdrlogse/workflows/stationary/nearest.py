@@ -64,11 +64,32 @@ def stationary_state(
     comm: MPI.Intracomm | None = None,
     quiet: bool = True,
 ) -> StationaryState:
-    """The stationary state nearest to the initial data, stable or not, by Newton's method.
+    """Find the stationary state nearest to the initial data, by Newton's method.
 
-    It has the given `mass` or `chemical_potential`, or else the mass of the initial data. The other
-    arguments and the result are those of `ground_state`. The result's `distance` is the relative L²
-    distance between its shape and the start's.
+    It also finds excited and unstable states, but needs an initial guess that resembles the state.
+    If the two differ by more than 30%, the result gets the warning `distance`. The potential is
+    taken at t = 0, without its imaginary part and the absorber.
+
+    Args:
+        case: A built-in name, a path, a dict or a `Case`, as for `load_case`.
+        out: A folder for `stationary-state.h5`. By default no file is written.
+        mass: The mass of the state, by default that of the initial data.
+        chemical_potential: The chemical potential μ, to fix instead of the mass.
+        tolerance: The residual ‖Hφ − μφ‖/‖φ‖ to reach, relative to the state's characteristic
+            frequency.
+        max_iterations: The limit on the linear solver's iterations, summed over all Newton steps.
+        initial: An array or a function to use as the initial guess, as for `Simulation`.
+        potential: An array or a function that replaces the case's potential, as for `Simulation`.
+        overwrite: If true, replace the file in `out` if it exists.
+        comm: The MPI communicator to work on, by default all ranks.
+        quiet: If false, show a progress bar.
+
+    Returns:
+        A `StationaryState`, whose `distance` says how far it is from the initial data.
+
+    Raises:
+        InputError: If the input is invalid, or both `mass` and `chemical_potential` are given.
+        RunError: If Newton's method does not converge.
     """
     comm, constraint = world(comm), Constraint.checked(mass, chemical_potential)
     goal, given = goal_argument(tolerance, max_iterations), UserFields(initial, potential)
@@ -102,7 +123,10 @@ def find_stationary_state(
         with progress_bar(comm, quiet) as report:
             nearest = converged_from_start(workspace, hamiltonian, goal._replace(report=report))
         found, distance = nearest
-        remark = f"Converged in {found.iterations} iterations, at {distance:.2g} from the start."
+        remark = (
+            f"Converged in {found.iterations} iterations, at a relative L² distance of "
+            f"{distance:.2g} from the initial data."
+        )
         state, mu = workspace.hold(found.at.u), found.chemical_potential(hamiltonian)
         result = workspace.result(state, found, mu, [remark], destination, of_the_distance(nearest))
     return dataclasses.replace(result, distance=distance)
@@ -112,9 +136,12 @@ def converged_from_start(workspace: Workspace, hamiltonian: Hamiltonian, goal: G
     """From the field that the workspace holds."""
     nearest = find_nearest(hamiltonian, workspace.fields.u, goal)
     if not (found := nearest.stationary).has_converged:
-        fix = "Start nearer to one, as from a ground state"
+        fix = "Use initial data closer to a stationary state, such as a ground state"
         if hamiltonian.fixed_mu is not None:
-            fix = "There may be none with this chemical potential. Otherwise start nearer to it"
+            fix = (
+                "There may be none with this chemical potential. If there is one, use initial data "
+                "closer to it"
+            )
         if found.iterations >= goal.limit:
             fix += f", or raise {option('max_iterations')}"
         raise RunError(
@@ -126,7 +153,8 @@ def converged_from_start(workspace: Workspace, hamiltonian: Hamiltonian, goal: G
 def of_the_distance(nearest: Nearest) -> list[RunWarning]:
     message = (
         f"The state is far from the initial data: their shapes differ by {nearest.distance:.0%} in "
-        "the L² norm. It may not be the one that you meant, so plot it, or start nearer to that."
+        "the L² norm. Plot it to check that it is the state you want. If not, use initial data "
+        "closer to that state."
     )
     found = warning("distance", 0.0, message, "distance", nearest.distance, 0.0)
     return [found] * (nearest.distance > FAR)

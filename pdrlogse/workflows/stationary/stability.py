@@ -54,12 +54,36 @@ def stability(
     comm: MPI.Intracomm | None = None,
     quiet: bool = False,
 ) -> "xr.Dataset":
-    """The Bogoliubov–de Gennes modes of a stationary state, or of the one in a file.
+    """Compute the Bogoliubov–de Gennes modes of a stationary state, and its linear stability.
 
-    They are those of its symmetries, every growing one, and the lowest `modes` of the others. The
-    Dataset has the complex `frequency` over `mode`, this rank's part of their shapes `a` and `b`,
-    and the largest `growth_rate`. They are written to the file `out`, if that is given. Raises
-    InputError if the field is not stationary.
+    A mode is a small perturbation `exp(-iμt) (φ + a exp(-iωt) + conj(b exp(-iωt)))`. It oscillates
+    with the frequency Re ω ≥ 0 and grows at the rate Im ω ≥ 0. The modes of the symmetries come
+    first, then all growing modes from the fastest down, then the lowest of the others. An absorber
+    is ignored.
+
+    Args:
+        state: A `StationaryState`, an HDF5 file of one, or the folder that `ground_state` or
+            `stationary_state` wrote.
+        out: An HDF5 file to write the state and its modes to. By default no file is written.
+        modes: How many of the lowest modes to compute, from 0 to 500, in addition to the symmetry
+            modes and the growing modes.
+        overwrite: If true, replace the file `out` if it exists.
+        comm: The MPI communicator to work on, by default all ranks.
+        quiet: If true, print nothing.
+
+    Returns:
+        An `xarray.Dataset` over the dimension `mode` and the axes of the grid. For each mode it has
+        the complex `frequency` ω, the `residual` of its equation, its `energy_sign` (±1, or 0 for a
+        growing or symmetry mode), the name of its `symmetry` if any, the kinds of its `warnings`,
+        and its shapes `a` and `b`. The scalar `growth_rate` is the largest Im ω, and `u` is the
+        state. On several ranks, `u`, `a` and `b` are this rank's parts. The attributes are
+        `chemical_potential`, `points` (of the whole grid), `messages` (the warnings as text), and
+        with `out`, `file`.
+
+    Raises:
+        InputError: If the field is not stationary (its residual is above 1e-6), or the potential is
+            complex or depends on t.
+        RunError: If the modes do not converge.
     """
     comm, is_at_hand = world(comm), isinstance(state, StationaryState)
     file = None if out is None else path_argument(out, "out")
@@ -123,8 +147,8 @@ def find_stability(
         if not (residual := hamiltonian.error(at)) <= hamiltonian.reachable(at, LARGEST_RESIDUAL):
             raise InputError(
                 f"The field is not stationary: its residual is {residual:.1e}, and at most "
-                f"{LARGEST_RESIDUAL:g} is allowed. Give it to `stationary` as initial.file, which "
-                "finds the nearest state that is."
+                f"{LARGEST_RESIDUAL:g} is allowed. Give it to `stationary` as initial.file to find "
+                "the nearest stationary state."
             )
         with progress_bar(comm, quiet) as report:
             spectrum = spectrum_of(problem, hamiltonian, at, count, workspace.localised, report)
@@ -185,4 +209,4 @@ def _report(
         verdict = "is unstable" if is_sure else "is unstable on this grid, but see the warning"
         yield f"The state {verdict}: {count} at the rate {spectrum.growth_rate:.6g}."
     if file:
-        yield f"The modes are in {file}; {call('plot', file)} draws them."
+        yield f"The modes are in {file}; plot them with {call('plot', file)}."

@@ -43,9 +43,30 @@ FOOTPRINT = Footprint(transform_buffers=1, array_bytes=20 * 16)
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class StationaryState:
-    """As an array it is `u`, so `initial=` takes it. As a path it is `file`."""
+    """A stationary state u = exp(−iμt) φ, as `ground_state` and `stationary_state` return it.
 
-    u: ComplexArray  # this rank's part
+    Used as an array it is `u`, so it can be passed as `initial`. Used as a path it is `file`.
+    Printing it gives a summary.
+
+    Attributes:
+        u: This rank's part of φ, as a complex array.
+        coordinates: The coordinates of the points of `u`, one array for each axis, shaped to
+            broadcast with it.
+        mass: The mass of the state.
+        energy: The energy of the state.
+        chemical_potential: The chemical potential μ.
+        residual: The final ‖Hφ − μφ‖/‖φ‖, relative to the state's characteristic frequency.
+        iterations: The number of iterations that led to this state.
+        warnings: The accuracy warnings, as a list of dicts like `Status.warnings`.
+        file: The HDF5 file that was written, or `None` if `out` was not given.
+        angular_momentum: The angular momentum `L_z` per unit mass, if `winding` was given or the
+            frame rotates. Otherwise `None`.
+        other_minima: The other local minima that `ground_state` found, each a `Minimum`.
+        distance: The relative L² distance from the initial data, at equal mass and the best global
+            phase. It is `None` for `ground_state`.
+    """
+
+    u: ComplexArray
     coordinates: tuple[RealArray, ...]
     mass: float
     energy: float
@@ -58,9 +79,9 @@ class StationaryState:
     _inputs: Inputs
     _given: UserFields
     _remarks: list[str]
-    angular_momentum: float | None = None  # L_z over the mass, of a vortex or in a rotating frame
+    angular_momentum: float | None = None
     other_minima: list[Minimum] = dataclasses.field(default_factory=list)
-    distance: float | None = None  # from the start of Newton's method
+    distance: float | None = None
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.u, dtype, copy=copy)
@@ -81,7 +102,7 @@ class StationaryState:
             *([] if turning is None else [f"L_z / mass          {turning:.15g}"]),
             f"residual            {self.residual:.1e}",
             *warning_lines(self.warnings),
-            *([f"It is in {self.file}, which initial.file takes."] if self.file else []),
+            *([f"The state is saved in {self.file}; use it as initial.file."] if self.file else []),
         ]
         return "\n".join(lines)
 
@@ -155,7 +176,7 @@ class Workspace:
     def of(
         cls, case: Case, comm: MPI.Intracomm, given: UserFields, sampler: Sampler | None = None
     ) -> Iterator["Workspace"]:
-        refuse_strips(case, "The search for a stationary state", "it needs the whole box's FFT")
+        refuse_strips(case, "The search for a stationary state", "it needs an FFT of the whole box")
         with Problem.build(case, comm, given, footprint=FOOTPRINT, sampler=sampler) as problem:
             yield cls(problem)
 
@@ -198,7 +219,7 @@ class Workspace:
         """On the parts of the equation that a stationary state leaves out."""
         notes = ["Note: equation.potential is taken at t = 0."] * is_driven(self.problem.case)
         if Conserved.MASS not in self.problem.equation.invariants:
-            notes.append("Note: the state is that of the equation without its loss or gain.")
+            notes.append("Note: the state was computed without the equation's loss or gain.")
         return notes
 
     def save(

@@ -47,12 +47,35 @@ def sweep(
     comm: MPI.Intracomm | None = None,
     quiet: bool = False,
 ) -> "xr.Dataset":
-    """Run every combination of the values in `vary`, a dict by dotted keys, like `pdrlogse sweep`.
+    """Run a case for every combination of the given values, as `pdrlogse sweep` does.
 
-    The ranks work in groups of `ranks_per_run`. Runs that the folder `out` already holds are not
-    made again. `walltime` and `pass_signal` are as for `run`, and apply to the whole sweep.
+    Finished runs that `out` already holds are reused, so repeating the call resumes a stopped
+    sweep, and adding values extends it. A run that fails raises no exception, so check `state` in
+    the result.
 
-    The result is that of `open_sweep`. A member that fails raises nothing: its `state` says so.
+    Args:
+        case: A built-in name, a path, a dict or a `Case`, as for `load_case`.
+        vary: A dict from dotted keys to their values, such as `{"parameters.k": [1, 2]}`. A string
+            such as `"0:1:3"` (first:last:count) is read as on the command line.
+        out: The sweep's folder, by default a new one under `runs/`.
+        ranks_per_run: The number of MPI ranks for each run. The ranks form groups of this size, and
+            each group takes the next run when it is free.
+        walltime: The wall-time limit of the whole sweep, as a duration such as `"12h"` or a number
+            of seconds.
+        pass_signal: If true, a signal that stops the sweep is then passed on to your program, as
+            for `run`.
+        comm: The MPI communicator to work on, by default all ranks.
+        quiet: If true, print nothing, and report failed runs in a Python warning.
+
+    Returns:
+        The `xarray.Dataset` that `open_sweep` gives, with one dimension for each varied key. Its
+        variables are each run's `state`, `reason`, `warnings`, `folder` and `time_error`, and its
+        last diagnostics and observables (`step`, `time`, `mass` and so on). Its attributes are the
+        `state` and `folder` of the whole sweep.
+
+    Raises:
+        InputError: If any of the runs is invalid. All are checked before the first one starts.
+        RunError: If the sweep is stopped during that check.
     """
     from pdrlogse.postprocess.reading import sweep_dataset
 
@@ -94,7 +117,9 @@ def run_sweep(
         job.reporter.say(_introduction(plan, groups, ranks_per_run))
         share = unchecked[comm.rank // ranks_per_run :: groups]
         if stop := _gathered(comm, group.check(share)).stop:
-            raise Interrupted(f"Stopped ({stop}) while the runs were checked. None was started.")
+            raise Interrupted(
+                f"Stopped ({stop}) while the runs were being checked. No run was started."
+            )
         job.hold(out or on_root(comm, lambda: make_fresh(f"sweep-{name_for(source)}")))
         return _run_members(job, group, plan, SweepFolder(job.folder.path))
     finally:
@@ -167,8 +192,8 @@ def _introduction(plan: Plan, groups: int, ranks_per_run: int) -> str:
     lines += [f"  {listed(one.key, one.labels)}" for one in plan.variations]
     if groups > count:
         lines.append(
-            f"Note: {(groups - count) * ranks_per_run} ranks have no run to make. Start fewer "
-            f"ranks, or raise {option('ranks_per_run')}."
+            f"Note: {(groups - count) * ranks_per_run} ranks will be idle. Start fewer ranks, or "
+            f"raise {option('ranks_per_run')}."
         )
     return "\n".join([*lines, *plan.notes])
 
@@ -178,8 +203,9 @@ def _about_the_folder(folder: SweepFolder, manifest: Manifest, finished: int) ->
     text += f", where {finished} of them are finished already." if finished else "."
     if others := len(set(folder.member_names()) - set(manifest.members)):
         text += (
-            f"\nNote: it also holds {others} run{'s' * (others > 1)} with other values, settings "
-            "or input files. Such runs are kept, but the table has only those of this command."
+            f"\nNote: the folder also holds {others} run{'s' * (others > 1)} with other values, "
+            "settings or input files. Such runs are kept, but the table lists only the runs of "
+            "this command."
         )
     return text
 
@@ -188,9 +214,9 @@ def _summary(table: Table, seconds: float) -> str:
     manifest, folder = table.manifest, table.folder
     counts = ", ".join(f"{count} {state}" for state, count in table.counts().items())
     verb = f"Stopped ({manifest.reason})" if manifest.state == "stopped" else "The sweep ended"
-    follow = f"{call('plot', folder.path)} draws it"
+    follow = f"plot it with {call('plot', folder.path)}"
     if manifest.state == "stopped":
-        follow = f"the same sweep with {option('out', str(folder.path))} goes on"
+        follow = f"to resume, repeat the sweep with {option('out', str(folder.path))}"
     return "\n".join(
         [
             f"{verb} after {describe_duration(seconds)}: {counts}.",

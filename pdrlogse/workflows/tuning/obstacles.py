@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from pdrlogse.spectral.grid import Grid
-from pdrlogse.workflows.accuracy.verification import ACCUMULATED_ROUND_OFF
+from pdrlogse.workflows.accuracy.verification import ACCUMULATED_ROUND_OFF, SOURCE_NAMES
 from pdrlogse.workflows.accuracy.wider_box import Ends
 from pdrlogse.workflows.tuning.settings import Freedom
 from pdrlogse.workflows.tuning.trials import Trial, Verified
@@ -33,18 +33,18 @@ def why_the_box_stays(freedom: Freedom, found: Verified) -> str | None:
     """None if it may grow."""
     trial, case = found.trial, freedom.case
     is_guessed = case.grid.unbounded is None and not case.equation.rotation
-    ring = (
-        "the box may be meant as a ring, as {}. Set grid.unbounded to false if it is a ring, or to "
-        "true if it stands for all of space."
+    periodic = (
+        "the domain may be meant to be periodic, because {}. Set grid.unbounded to false for a "
+        "periodic domain, or to true for an unbounded one."
     )
     if movable_axes(freedom, trial, (Ends.FADING, Ends.BACKGROUND)):
         at_edge = trial.warnings.get("boundary", {})
         crosses = at_edge.get("quantity") == "edge_mass" and at_edge["worst"] > CROSSING
         is_doubtful = is_guessed and crosses and found.findings["box"].error > UNRESOLVED
-        return ring.format("much of the field crosses its edge") if is_doubtful else None
+        return periodic.format("much of the field crosses the edge") if is_doubtful else None
     if "box" not in freedom.held and Ends.PERHAPS_A_RING in trial.ends:
-        return ring.format("the field does not fade towards its edge")
-    cause = "the walls are left where they are"
+        return periodic.format("the field does not decay towards the edge")
+    cause = "`tune` does not move walls"
     if Ends.ABSORBING in trial.ends:
         cause = "it comes from the absorbing layers, which are part of the equation"
     return f"{freedom.held.get('box', cause)}. {found.findings['box'].advice}"
@@ -74,10 +74,14 @@ def why_it_stagnates(freedom: Freedom, last: Verified) -> str:
     )
     equation = freedom.case.equation
     if worst.source == "box" and equation.is_fractional:
-        cause = "With equation.fractional_order, it falls only as a power of the box's length."
+        cause = (
+            "With equation.fractional_order, this error falls only as a power of the box length."
+        )
     elif worst.source == "box" and not equation.rotation:
-        cause = f"The field sheds fast waves, which equation.absorber could take up. {cause}"
-    text = f"The error from the {worst.source} falls too slowly as the run is refined."
+        cause = f"The field sheds fast waves, which equation.absorber could absorb. {cause}"
+    text = (
+        f"The error from the {SOURCE_NAMES[worst.source]} falls too slowly as the run is refined."
+    )
     return f"{text} {evident_obstacle(last) or cause}"
 
 
@@ -92,6 +96,6 @@ def evident_obstacle(found: Verified) -> str:
     if growth > AMPLIFYING:
         return (
             f"Small differences grow by a factor of {growth:.0e} or more, as in a chaotic or "
-            "unstable run. A shorter time.end may be within reach."
+            "unstable run. Try a shorter time.end."
         )
     return ""

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pdrlogse.errors import InputError, Interrupted, PdrlogseError
 from pdrlogse.schemes import scheme_for
 from pdrlogse.spectral.grid import fast_count
+from pdrlogse.workflows.accuracy.verification import SOURCE_NAMES
 from pdrlogse.workflows.accuracy.wider_box import ENLARGEMENT, Ends
 from pdrlogse.workflows.tuning.obstacles import (
     UNRESOLVED,
@@ -46,7 +47,7 @@ def refine(trials: Trials, settings: Settings, wanted: float) -> Verified:
         trials.say(row(freedom, settings, found))
         if unknown := [one for one in found.findings.values() if math.isnan(one.error)]:
             source, cause = unknown[0].source, unknown[0].rerun
-            failures.append(f"The error from the {source} is unknown. {cause}")
+            failures.append(f"The error from the {SOURCE_NAMES[source]} is unknown. {cause}")
             settings = _safer(freedom, settings, False, failures[-1])
             continue
         if found.error <= wanted and not found.trial.is_aliased:
@@ -55,7 +56,7 @@ def refine(trials: Trials, settings: Settings, wanted: float) -> Verified:
         if len(rounds) >= MOST_ROUNDS or is_hopeless(rounds, wanted, trials.seconds_left()):
             raise Unreachable(why_it_stagnates(freedom, found))
         settings = _finer(trials, rounds, wanted)
-    raise Unreachable(f"The run fails also with shorter steps. {failures[-1]}")
+    raise Unreachable(f"The run fails even with shorter time steps. {failures[-1]}")
 
 
 def steps_of(freedom: Freedom, trial: Trial) -> float:
@@ -98,7 +99,8 @@ def _finer(trials: Trials, rounds: list[Verified], wanted: float) -> Settings:
     if not sources:
         worst = max(obstacles, key=errors.__getitem__)
         raise Unreachable(
-            f"The error from the {worst} is {errors[worst]:.1e}, and {obstacles[worst]}"
+            f"The error from the {SOURCE_NAMES[worst]} is {errors[worst]:.1e}, and "
+            f"{obstacles[worst]}"
         )
     if "step" in sources and "step" in freedom.held:
         settings = dataclasses.replace(settings, scheme=_untried_schemes(freedom, rounds)[0])

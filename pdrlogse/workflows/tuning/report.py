@@ -24,7 +24,7 @@ def row(freedom: Freedom, settings: Settings, outcome: Verified | str) -> str:
     errors = outcome.errors.values()
     texts = ["unknown" if math.isnan(error) else f"{error:.1e}" for error in errors]
     return first + "  ".join(
-        texts + ["but the grid misses a part of the data"] * outcome.trial.is_aliased
+        texts + ["but the grid does not resolve the input data"] * outcome.trial.is_aliased
     )
 
 
@@ -36,9 +36,14 @@ def best_found(trials: Trials) -> str:
     best = min(measured, key=lambda one: one.error)
     changes = trials.freedom.overrides(best.trial.settings)
     settings = ", ".join(f"{key} = {_shown(value)}" for key, value in changes.items())
-    doubt = "" if sound else " It may be larger, as that grid too misses a part of the data."
+    doubt = (
+        ""
+        if sound
+        else " The true error may be larger, because that grid does not resolve the input data either."
+    )
     return (
-        f"The best error found is {best.error:.1e}, with {settings or 'the case as it is'}.{doubt}"
+        f"The smallest error found is {best.error:.1e}, with "
+        f"{settings or 'the original settings'}.{doubt}"
     )
 
 
@@ -46,9 +51,9 @@ def result(trials: Trials, best: Verified, error: float, ranks: int) -> Iterator
     freedom, given = trials.freedom, trials.verified[0]
     changes, written = freedom.overrides(best.trial.settings), dict(entries(freedom.case.to_dict()))
     numbers = dict(entries(values_of(freedom.case)))
-    yield "Changed:" if changes else "Nothing is changed."
+    yield "Changed:" if changes else "No settings were changed."
     for key, value in changes.items():
-        follows = "; it no longer follows the parameters" * (written[key] != numbers[key])
+        follows = "; it no longer depends on the parameters" * (written[key] != numbers[key])
         yield f"  {key} = {_shown(value)} (was {_shown(written[key])}{follows})"
     text = (
         f"The measured error is {error:.1e}. The run's steps take about "
@@ -63,13 +68,13 @@ def result(trials: Trials, best: Verified, error: float, ranks: int) -> Iterator
     yield text
     if "grid.bounds" in changes and freedom.case.grid.unbounded is None:
         yield (
-            "Note: the box is taken to stand for all of space, as the initial field fades. If it "
-            "is a ring, set grid.unbounded to false and tune again."
+            "Note: the domain is assumed to be unbounded, because the initial data decay towards "
+            "the edges. If it is periodic, set grid.unbounded to false and tune again."
         )
     if kinds := list(best.trial.warnings):
         yield (
             f"Note: the tuned run will get the warning{'s' * (len(kinds) > 1)} "
-            f"{' and '.join(kinds)}. Warnings rest on estimates, but the error above is measured."
+            f"{' and '.join(kinds)}. Warnings use estimates, but the error above was measured."
         )
 
 

@@ -64,14 +64,19 @@ class Freedom:
     def __init__(self, case: Case, hold: Iterable[str]) -> None:
         if case.grid.strips > 1:
             raise InputError(
-                "`tune` cannot take grid.strips, which depend on the nodes that a run gets. Tune "
-                "with grid.strips = 1, then set the strips and check them with `verify`."
+                "`tune` cannot take grid.strips, because the best number of strips depends on the "
+                "nodes that the run uses. Tune with grid.strips = 1, then set the strips and check "
+                "them with `verify`."
             )
         self.case, dimensions = case, len(case.grid.points)
-        self.held = {name: f"{option('hold')} fixes the {name}" for name in map(_named, hold)}
+        self.held = {
+            name: f"{option('hold')} keeps {_KEYS[name]} fixed" for name in map(_named, hold)
+        }
         arrays = [*input_files(case), *["the initial noise"] * has_noise(case)]
         for name in ("points", "box") if arrays else ():
-            self.held[name] = f"the grid cannot change, as {arrays[0]} is given on its points"
+            self.held[name] = (
+                f"the grid cannot change, because {arrays[0]} is defined only on this grid"
+            )
         self.has_arrays = bool(arrays)
         self.own = Settings(case.scheme.name, None, case.grid.points, (OWN_WIDTH,) * dimensions)
         # Steps divide this time, so that the snapshots stay where they were.

@@ -147,5 +147,5 @@ class Trials:
     def _check_time(self) -> None:
         if (left := self.seconds_left()) < 0:
             raise Interrupted(
-                "A signal ended the search." if math.isinf(left) else "The time is up."
+                "A signal ended the search." if math.isinf(left) else "The time limit was reached."
             )

@@ -40,12 +40,19 @@ RUNS_TO_CONFIRM = 7  # the cost of `verify`
 
 @dataclasses.dataclass(frozen=True)
 class Tuned:
-    """The result of `tune`."""
+    """The result of `tune`.
+
+    Attributes:
+        case: The tuned `Case`, ready for `run`.
+        error: Its measured relative L² error at `time.end`.
+        changes: The settings that changed, as overrides by dotted key that `load_case` takes.
+        seconds: The wall time that its time steps took, on the ranks used for tuning.
+    """
 
     case: Case = dataclasses.field(repr=False)
-    error: float  # as measured: relative, in L², at the end
-    changes: dict[str, Any]  # the overrides that make `case` of the given one
-    seconds: float  # that its steps took, on the ranks that tuned it
+    error: float
+    changes: dict[str, Any]
+    seconds: float
 
 
 def tune(
@@ -59,12 +66,31 @@ def tune(
     comm: MPI.Intracomm | None = None,
     quiet: bool = False,
 ) -> Tuned:
-    """A cheap scheme, step, number of points and box with this relative L² error at the end.
+    """Find a cheap scheme, time step, grid resolution and box size that reach a given error.
 
-    `hold` names any of "scheme", "step", "points" and "box" that must stay as they are. After
-    `walltime`, the search ends with the best that it has confirmed. The case is written to the
-    file `out`, if that is given. Raises RunError, with the reason and the best error that was
-    found, if the error is not reached.
+    The search takes about 20 to 50 runs, so it pays off for a case that you will run many times. It
+    does not change the equation, the initial data, the end time or the output.
+
+    Args:
+        case: A built-in name, a path, a dict or a `Case`, as for `load_case`.
+        error: The relative L² error to reach at `time.end`, from 1e-13 to 0.1.
+        out: A file to write the tuned case to, as TOML. By default no file is written.
+        hold: The settings that must not change, as a list or a comma-separated string of
+            `"scheme"`, `"step"`, `"points"` and `"box"`.
+        walltime: The time limit of the search, as a duration or a number of seconds; `None` means
+            no limit. At the limit, the cheapest case confirmed so far is returned.
+        overwrite: If true, replace the file `out` if it exists.
+        comm: The MPI communicator to work on, by default all ranks.
+        quiet: If true, print nothing.
+
+    Returns:
+        A `Tuned` with the tuned `case`, its measured `error`, the `changes`, and the `seconds` that
+        its time steps took.
+
+    Raises:
+        InputError: If the input is invalid, or the case uses strips.
+        RunError: If the error is not reached. The message gives the reason and the smallest error
+            that was found.
     """
     comm, file = world(comm), None if out is None else path_argument(out, "out")
     check_agreement(comm, case=case, error=error, hold=(held := words_argument(hold)))
@@ -86,8 +112,8 @@ def tune_case(
     began, wanted, say = time.monotonic(), number_argument("error", error), speaker(comm, quiet)
     if not SMALLEST_ERROR <= wanted <= LARGEST_ERROR:
         raise InputError(
-            f"{option('error')} is a relative error from {SMALLEST_ERROR:g} to {LARGEST_ERROR:g}, "
-            f"not {wanted:g}."
+            f"{option('error')} must be a relative error from {SMALLEST_ERROR:g} to "
+            f"{LARGEST_ERROR:g}, not {wanted:g}."
         )
     freedom = Freedom(case, hold)
     trials = Trials(freedom, comm, began + (walltime_argument(walltime) or math.inf), say)
@@ -103,7 +129,7 @@ def tune_case(
     say("\n".join(report.result(trials, best, measured, comm.size)))
     if out:
         on_root(comm, lambda: _write(out, tuned))
-        say(f"The tuned case is {out}; {call('run', out)} runs it.")
+        say(f"The tuned case is {out}; run it with {call('run', out)}.")
     return tuned
 
 
@@ -116,7 +142,7 @@ def _search(trials: Trials, wanted: float) -> tuple[Verified, float]:
     except Interrupted as why:
         walltime = option("walltime")
         cause = evident_obstacle(trials.verified[-1]) if trials.verified else ""
-        reason = f"{why} {cause or f'It needs more time; see {walltime}.'}"
+        reason = f"{why} {cause or f'The search needs more time; see {walltime}.'}"
         raise _failure(trials, wanted, reason) from None
     trials.say("This is accurate enough. Cheaper settings are now compared with a finer run.")
     cheapest = None
@@ -139,7 +165,7 @@ def _noting_failure(trials: Trials) -> Iterator[None]:
     try:
         yield
     except Interrupted:
-        trials.say("Note: the search was cut short. With more time it may gain more.")
+        trials.say("Note: the search was cut short. With more time it may find cheaper settings.")
     except (Unreachable, PdrlogseError) as why:
         trials.say(f"Note: no cheaper run was confirmed. {why}")
 
