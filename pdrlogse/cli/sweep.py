@@ -11,7 +11,7 @@ from pdrlogse.errors import EXIT_STATUSES
 
 def command(
     case: CaseName,
-    vary: Variations = None,
+    vary: Variations,
     out: Annotated[
         Path | None,
         typer.Option(

@@ -109,3 +109,5 @@ def test_commands_from_a_state_to_its_picture():
     assert cli("plot", "top/stationary-state-modes.h5", "--mode=0,2").split() == [
         f"top/plots/{name}.png" for name in ("modes", "mode-0", "mode-2")
     ]
+    refusal = cli("plot", "top/stationary-state-modes.h5", "--movie=gif", status=2)
+    assert "--movie needs a run" in refusal

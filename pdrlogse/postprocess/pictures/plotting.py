@@ -119,10 +119,17 @@ def plot(
 
     pictures, scene = Pictures(), None
     if study:
-        if is_for_a_field or names or log:
+        if movie or names:
+            raise InputError(
+                f"{option('movie' if movie else 'columns')} needs a run, because modes and "
+                "branches have no time evolution. Start a run with a state's file as "
+                "initial.file, and plot that run."
+            )
+        if is_for_a_field or log:
             raise InputError(
                 f"Plots of modes and branches take only {option('mode')}, {option('out')} "
-                f"and {option('format')}. For the other options, plot the file of a state."
+                f"and {option('format')}. To see a field with other options, plot the file of a "
+                "state."
             )
         pictures.update(study.pictures(numbers_argument("mode", mode)))
     elif mode is not None:
