@@ -1,4 +1,4 @@
-"""Compare runs on strips with runs on the whole box. docs/strips.md has the results.
+"""Compare runs on strips with runs on the whole box. docs/method/strips.md has the results.
 
 mpirun -n 4 .venv/bin/python scripts/study_strips.py [accuracy | long | halos]...
 

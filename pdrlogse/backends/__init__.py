@@ -52,7 +52,7 @@ def choose_backend(comm: MPI.Intracomm | None) -> Choice:
         return Choice(NumpySpace)
     notices.give(
         f"Note: {obstacles[0]}, so the slower {MPI4PY_FFT} back end is used instead of the "
-        f"{COMPILED} one. Setting {VARIABLE}={MPI4PY_FFT} chooses it without this note."
+        f"{COMPILED} one. Set {VARIABLE}={MPI4PY_FFT} to silence this note."
     )
     return Choice(NumpySpace, obstacles[0])
 

@@ -48,7 +48,7 @@ class SlurmJob:
 
     def requeue(self) -> bool:
         """False if the job was cancelled meanwhile, which requeueing would undo."""
-        cause = "SLURM does not answer"
+        cause = "SLURM is not responding"
         for _ in _attempts(PAUSES):
             if (standing := self._standing()) and not standing.is_running:
                 return False

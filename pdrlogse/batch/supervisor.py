@@ -146,7 +146,7 @@ def _launch_command(launcher: str) -> list[str]:
     except ValueError:
         words = []
     if not words or not shutil.which(words[0]):
-        raise InputError(f"The launcher {launcher!r} is not found. Load its module in the script.")
+        raise InputError(f"The launcher {launcher!r} was not found. Load its module in the script.")
     if Path(words[0]).name == "srun":
         words.insert(1, "--kill-on-bad-exit=1")
         if len(words) == 2 and "SLURM_MPI_TYPE" not in os.environ and _needs_pmix():

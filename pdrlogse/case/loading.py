@@ -355,7 +355,8 @@ def _first_problem(failure: ValidationError) -> KeyProblem:
             return KeyProblem(key, "it is missing")
         case "missing":
             return KeyProblem(
-                key, "it is missing; the command `pdrlogse cases pendulum-2d` shows a whole case"
+                key,
+                "it is missing; the command `pdrlogse cases pendulum-2d` prints a complete example",
             )
         case "value_error":
             return KeyProblem(key, str(context["error"]))

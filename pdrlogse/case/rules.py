@@ -284,10 +284,10 @@ def _check_perturbation(initial: InitialSection, dimensions: int) -> None:
     if uses_mode and initial.mode is None:
         raise KeyProblem("initial.perturbation", "it uses mode, so set initial.mode to its number")
     if initial.mode is not None and not uses_mode:
-        problem = 'say how much of it to add, as in initial.perturbation = "1e-6 * mode"'
+        problem = 'give the amplitude of the mode, as in initial.perturbation = "1e-6 * mode"'
         raise KeyProblem("initial.mode", problem)
     if uses_mode and not initial.file:
-        raise KeyProblem("initial.mode", "it needs the file that `stability` wrote as initial.file")
+        raise KeyProblem("initial.mode", "initial.file must be a file of modes from `stability`")
 
 
 def _check_counts(case: Case, snapshot_every: float) -> None:

@@ -180,7 +180,7 @@ class BoundaryWatch:
         pairs = ", ".join(f"[{low:.6g}, {high:.6g}]" for low, high in bounds)
         typed = any(one.is_typed for one in self.layers)
         return (
-            f"{'Take the layers out of equation.potential. ' * typed}"
+            f"{'Remove the layers from equation.potential. ' * typed}"
             f"Set equation.absorber.width = {width}, equation.absorber.strength = "
             f"{absorber.strength:g}, grid.bounds = [{pairs}] and grid.points = {points}."
         )

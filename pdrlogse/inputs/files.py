@@ -226,7 +226,8 @@ def _snapshot_header(request: Request, grid: Grid) -> Header | None:
     path = request.path
     if path == Path(NO_FILE):
         raise InputError(
-            f"{request.key} was an array or a function, which a case does not hold. Give it again."
+            f"{request.key} was given in Python as an array or a function, which a case cannot "
+            "store. Pass it again."
         )
     is_kept = path.parent.name == START and request.selection == "/restart/potential"
     if kind_of(path) != "hdf5" or (request.selection and not is_kept) or not _is_snapshot(path):

@@ -71,8 +71,8 @@ def _evaluate(
     if largest(comm, change) > 1e-5 * largest(comm, peak):
         raise InputError(
             f"{name}: its function is called for a part of the grid at a time, but its value at a "
-            "point depends on the other points. Take sums, means and the seeding of random numbers "
-            "out of it, or give an array."
+            "point depends on the other points. Move sums, means and the seeding of random "
+            "numbers out of the function, or give an array."
         )
 
 
@@ -139,7 +139,10 @@ def _copy(
     found = comm.allgather(nodes if part.size else None)
     nodes = next(one for one in found if one is not None)
     if any(other not in (None, nodes) for other in found):
-        raise InputError(f"{name} is on nodes on some ranks only. Give all ranks the whole array.")
+        raise InputError(
+            f"{name} is given on the grid nodes on only some of the ranks. Give all ranks the "
+            "whole array."
+        )
     part, mismatch = part_to_read(decomposition, nodes), 0.0
     read = np.empty(part.shape, into.dtype) if nodes else into
     if is_whole:

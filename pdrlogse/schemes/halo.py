@@ -1,7 +1,7 @@
 """How wide a halo must be, so that what the window does to a strip stays out of its own cells.
 
 It depends on the Courant number c = 2πατ/h², the cells that the grid's shortest wave travels in a
-step. docs/strips.md has the measurements behind the constants.
+step. docs/method/strips.md has the measurements behind the constants.
 """
 
 import enum

@@ -52,8 +52,8 @@ class StepChecks:
             return
         if finding := collapse.finding(self._problem.comm, before.measured, after.measured, tau):
             raise StepFailed(
-                f"The field collapses after t = {time:g}: {finding} would follow it further. "
-                f"{collapse.cause()}."
+                f"The field collapses after t = {time:g}: {finding} to follow the collapse "
+                f"further. {collapse.cause()}."
             )
 
     def _lost_invariant(self, before: StepState, after: StepResult, tau: float) -> StepFailed:

@@ -44,12 +44,13 @@ class Collapse(NamedTuple):
         peak = peak_density(comm, after)
         reached = f"its density has reached {peak:.3g}"
         if self.has_reached_the_grid(after, peak):
-            return f"{reached}, and its peak is as narrow as the grid can resolve. More grid.points"
+            return (
+                f"{reached}, and its peak is as narrow as the grid can resolve. Raise grid.points"
+            )
         is_too_fast = self._frequency(peak) * tau > LONGEST_TURN
         if is_too_fast and peak > RISING * peak_density(comm, before):
             return (
-                f"{reached}, and its phase changes too fast for the time step. Setting "
-                "time.tolerance"
+                f"{reached}, and its phase changes too fast for the time step. Set time.tolerance"
             )
         return ""
 

@@ -1,6 +1,8 @@
 """Fields on the decomposed grid, and the interface by which a back end runs formulas on them.
 
-A scheme alternates between launches on the points and on the modes; docs/architecture.md shows how.
+A scheme alternates between launches on the points and on the modes, as described in
+docs/development/architecture.md.
+
 What one launch sends is transformed, and arrives at the next under the same name. The other
 arguments are numbers, arrays from `new_field` or `new_spectrum`, or lists of those. A formula is
 traced at its first launch, so all that may change is the value of an argument, not its type.

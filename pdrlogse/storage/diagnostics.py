@@ -68,7 +68,9 @@ def read_columns(path: Path, names: Sequence[str]) -> dict[str, RealArray]:
     except InputError:
         raise
     except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read ({error}). Was it edited?") from None
+        raise InputError(
+            f"{path} cannot be read ({error}). If it was edited, restore the original."
+        ) from None
     return dict(zip(names, table.T, strict=True))
 
 

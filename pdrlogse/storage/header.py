@@ -28,7 +28,7 @@ class DamagedFile(InputError):
 
 @dataclasses.dataclass(frozen=True)
 class Header:
-    """The root attributes of the format. See docs/output.md. A new one needs a default."""
+    """The file's root attributes (see docs/reference/output.md). A new one needs a default."""
 
     case: str
     step: int

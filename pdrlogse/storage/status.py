@@ -83,12 +83,13 @@ class Status:
         return self.step - self.start_step > (1 if self.reason == "walltime" else 0)
 
     def write(self, path: Path) -> None:
+        """Write the status to the JSON file `path`. This is internal."""
         self.updated = timestamp()
         write_keys(path, {key: value for key, value in vars(self).items() if key != "folder"})
 
     @classmethod
     def read(cls, path: Path) -> "Status | None":
-        """None if there is no such file of ours."""
+        """Read a status file; return `None` if it is missing or invalid. This is internal."""
         keys = read_keys(path, cls, LARGEST_STATUS)
         return None if keys is None else dataclasses.replace(cls(**keys), folder=path.parent)
 

@@ -352,6 +352,9 @@ class Simulation:
 
         Returns:
             The integral, the same on all ranks. It is complex if `values` is, and otherwise real.
+
+        Raises:
+            InputError: If `values` is not an array of numbers that broadcasts to the shape of `u`.
         """
         self._check_open()
         comm, shape = self._problem.comm, self._stepper.now.u.shape
@@ -376,6 +379,9 @@ class Simulation:
 
         Returns:
             A copy of the whole field on rank `root`, and `None` on the other ranks.
+
+        Raises:
+            InputError: If `root` is not a rank of the simulation's communicator.
         """
         self._check_open()
         comm = self._problem.comm
@@ -434,7 +440,7 @@ class Simulation:
 
     def _check_unobserved(self) -> None:
         if self._is_observed:
-            raise InputError("An observer may look at the simulation, but not step or close it.")
+            raise InputError("An observer may read the simulation, but not step or close it.")
 
 
 def warn_of(notes: Iterable[str], comm: MPI.Intracomm) -> None:

@@ -34,7 +34,7 @@ def test_saved_case_says_which_defaults_it_fixes(is_loaded):
     saved = pdrlogse.load_case("run/case.toml") if is_loaded else "run/case.toml"
     case = pdrlogse.load_case(saved, {"equation.lambda": -4})
     (note,) = notes_of(case)
-    assert "initial.gaussians.0.width stays 1, as run/case.toml fixes it" in note
+    assert "initial.gaussians.0.width stays 1, because run/case.toml sets it explicitly" in note
     fixed = pdrlogse.load_case(case, {"initial.gaussians.0.width": None})
     assert (fixed.initial.gaussians[0].width, notes_of(fixed)) == (0.5, [])
     assert notes_of(pdrlogse.load_case(saved, {"scheme.name": "split4"})) == []

@@ -55,7 +55,7 @@ def test_layer_that_reflects_slow_waves_is_warned_of_and_verified(layers):
     assert error > 0.5
     assert 0.5 < warning["worst"] / error < 2
     assert 1 / 3 < box_error(case) / error < 3
-    assert ("Take the layers out" in warning["message"]) == (layers == "typed")
+    assert ("Remove the layers from" in warning["message"]) == (layers == "typed")
 
     advised = pdrlogse.load_case(following(case, warning["message"]), {"equation.potential": None})
     assert error_of_free_packet(advised) < 1e-3
@@ -70,7 +70,7 @@ def test_layer_that_does_its_job_is_not_warned_of():
 def test_layer_that_takes_what_a_trap_would_return():
     swinging = {"initial__gaussians": [{"wavevector": 4.5}], "equation__potential": "x^2/4"}
     warning = warnings_of(boxed(**swinging, **LAYERS["absorber"], time__end=3))["boundary"]
-    assert "would have sent these waves back" in warning["message"]
+    assert "the potential would have reflected" in warning["message"]
 
 
 def test_advice_holds_under_a_drive():
@@ -81,7 +81,7 @@ def test_advice_holds_under_a_drive():
 
 def test_layer_that_swallows_a_background():
     warning = warnings_of(bump(**LAYERS["absorber"]))["boundary"]
-    assert "swallow a background" in warning["message"]
+    assert "will absorb its background" in warning["message"]
 
 
 def test_layer_that_is_switched_off_leaves_the_edge_watched():
@@ -97,8 +97,8 @@ def test_layer_that_is_switched_off_leaves_the_edge_watched():
 def test_wide_typed_layer_is_watched(loss, unbounded):
     case = boxed(equation__lambda=0, equation__potential=loss, grid__unbounded=unbounded)
     (warning,) = [one for one in run(case).warnings if one["kind"] == "boundary"]
-    assert "Take the layers out" in warning["message"]
-    assert "taken for absorbing layers in x" in Path("run/run.log").read_text()
+    assert "Remove the layers from" in warning["message"]
+    assert "treated as absorbing layers in x" in Path("run/run.log").read_text()
 
 
 def test_restart_may_say_what_the_box_stands_for():
@@ -172,8 +172,8 @@ def test_ring_has_no_error_from_its_box(start):
 @pytest.mark.parametrize(
     ("case", "said"),
     [
-        (bump(), "taken for a ring in x"),
-        (boxed(), "taken to stand for all of space"),
+        (bump(), "assumed to be periodic in x"),
+        (boxed(), "assumed to represent an unbounded domain"),
         (bump(grid__unbounded=False), None),
         (bump(grid__boundaries="neumann"), None),
     ],

@@ -146,13 +146,13 @@ def test_snapshot_notices_another_imaginary_part():
 def test_restart_refuses_another_equation(setting):
     run(small(**EVERYTHING, time__end=0.01))
     said = cli("restart", "run", "--set=time.end=1", f"--set={setting}", status=2)
-    assert "cannot go on as another problem" in said
+    assert "cannot continue with a different problem" in said
 
 
 def test_column_keeps_its_meaning():
     run(line(time__end=0.02, output__observables={"q": "density * x^2"}))
     said = cli("restart", "run", "--set=time.end=1", "--set=output.observables.q=density", status=2)
-    assert "Give the new one another name" in said
+    assert "Give the new observable another name" in said
 
 
 def test_observable_that_is_not_finite_is_warned_of():

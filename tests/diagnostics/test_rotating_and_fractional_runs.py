@@ -27,7 +27,7 @@ def test_well_resolved_rotating_run_is_silent():
 
 def test_field_at_the_edge_is_warned_of_even_if_it_looks_periodic():
     found = warnings_of(rotating(16, 4, "1 + 0.1 * cos(pi*x/4)", equation__potential=None))
-    assert "where a periodic box cannot turn it" in found["boundary"]["message"]
+    assert "where a periodic box cannot represent the rotation" in found["boundary"]["message"]
 
 
 @pytest.mark.parametrize(("omega", "warns"), [(1.3, False), (-1.5, True)])
@@ -40,7 +40,7 @@ def test_rotation_that_is_too_fast_for_the_trap(omega, warns):
 
 @pytest.mark.parametrize(
     ("scheme", "step", "cause"),
-    [("svm4", 0.05, "corners"), ("etd4", 0.05, "corners"), ("split4", 0.5, "turns by 1.5 rad")],
+    [("svm4", 0.05, "corners"), ("etd4", 0.05, "corners"), ("split4", 0.5, "rotates by 1.5 rad")],
 )
 def test_step_that_is_too_long_for_the_rotation(scheme, step, cause):
     changes = {"equation__rotation": 3, "equation__potential": None, "scheme__name": scheme}

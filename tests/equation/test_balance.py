@@ -60,8 +60,8 @@ def test_energy_of_a_quench_is_accounted_for():
 
 def test_summary_info_and_picture_tell_of_the_balance():
     said = cli("run", "accuracy-1d", "--out=run", "--set=equation.potential=-0.1j")
-    assert "The balance laws account for" in said
-    assert "balance     now off by" in cli("info", "run")
+    assert "Drift that the balance laws do not explain" in said
+    assert "balance     current error" in cli("info", "run")
     assert "drift.png" in cli("plot", "run")
 
 
@@ -169,4 +169,4 @@ def test_messages_blame_the_potential_where_it_is_the_cause():
 def test_new_run_from_a_snapshot_tells_that_the_drive_begins_again():
     run(case := line(equation__potential="x * sin(t)", time__end=0.1), "first")
     run(pdrlogse.load_case(case, {"initial.file": "first/snapshots/step-000000010.h5"}))
-    assert "write (t + 0.1) for it" in Path("run/run.log").read_text()
+    assert "replace t with (t + 0.1)" in Path("run/run.log").read_text()

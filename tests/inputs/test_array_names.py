@@ -131,13 +131,13 @@ def test_other_names_are_refused_with_both_readings(file, name):
     ids=" ".join,
 )
 def test_doubtful_halves_are_refused_with_a_setting_that_joins_them(file, arrays):
-    assert any(one.gives(U) for one in offered(saved(file, **arrays), "two halves|several"))
+    assert any(one.gives(U) for one in offered(saved(file, **arrays), "two components|several"))
 
 
 def test_parts_beside_a_real_u():
     arrays = {"u": MODULUS, "u_re": U.real, "u_im": U.imag}
     assert reading(saved("u.csv", **arrays)).gives(U)
-    assert offered(saved("u.npz", **arrays), "two halves")[0].gives(U)
+    assert offered(saved("u.npz", **arrays), "two components")[0].gives(U)
 
 
 def test_a_named_half_is_not_taken_for_the_field():
@@ -145,7 +145,7 @@ def test_a_named_half_is_not_taken_for_the_field():
     (example,) = offered("f.h5", "several arrays")
     assert example.gives(U)
     for name, values in (("uR", U.real), ("uI", U.imag)):
-        joined, alone = offered(f"f.h5:/a/{name}", "two halves")
+        joined, alone = offered(f"f.h5:/a/{name}", "two components")
         assert joined.gives(U)
         assert alone.gives(values)
 
@@ -156,22 +156,22 @@ def test_what_is_left_out_is_named():
     found = reading(saved("u.npz", u0=MODULUS, u_re=U.real, u_im=U.imag))
     assert found.gives(MODULUS)
     assert found.account.endswith("leaving out u_re, u_im.")
-    assert offered(saved("u.csv", u=U.real, v=U.imag), "two halves")[0].gives(U)
+    assert offered(saved("u.csv", u=U.real, v=U.imag), "two components")[0].gives(U)
 
 
 @pytest.mark.parametrize(
     ("arrays", "selection", "message"),
     [
-        ({"psi_imag": U.imag}, "", "other half of u is missing"),
-        ({"phase": PHASE}, ":phase", "other half of u is missing"),
+        ({"psi_imag": U.imag}, "", "other component of u is missing"),
+        ({"phase": PHASE}, ":phase", "other component of u is missing"),
         ({"rho": DENSITY}, ":rho", "does not say"),
-        ({"psi": U.real, "psi_i": U.imag}, "", "two halves"),
+        ({"psi": U.real, "psi_i": U.imag}, "", "two components"),
         ({"psi": U.real, "psi_imag": U.imag[1:]}, "", r"psi \(32,\) and psi_imag \(31,\) differ"),
         ({"density": U.real}, "", "cannot be negative"),
         ({"a": U, "b": X}, ":re=a,im=b", "a is complex, so it cannot be Re u"),
-        ({"a": X, "b": X}, ":re=a,phase=b", "does not make up u"),
-        ({"a": X, "b": X}, ":re=a,re=b", "does not make up u"),
-        ({"a": X, "b": X}, ":real=a", "does not make up u"),
+        ({"a": X, "b": X}, ":re=a,phase=b", "does not define u"),
+        ({"a": X, "b": X}, ":re=a,re=b", "does not define u"),
+        ({"a": X, "b": X}, ":real=a", "does not define u"),
         ({"a": X, "b": X}, ":re=a,im=c", "no array 'c'. It has: x, a, b"),
         ({"a": X, "b": 2 * X}, ":x=b,u=a", r"x\[0\] is -8"),
         ({"u": [U, U]}, ":u[2]", r"\(2, 32\), so there is no u\[2\]"),

@@ -109,7 +109,7 @@ def test_a_cube_is_offered_the_usual_orders_that_its_meshes_leave_open():
 @pytest.mark.parametrize("text", ["", "x", "xx", "yxz", "y,x", "ij", "yx,axes=xy"])
 def test_what_is_no_order(text):
     np.save("u.npy", lump(SQUARE))
-    with pytest.raises(InputError, match="is no order of the grid's axes"):
+    with pytest.raises(InputError, match="is not an ordering of the grid's axes"):
         reading(f"u.npy:axes={text}", grid=SQUARE)
 
 
@@ -171,5 +171,5 @@ def test_dimensions_of_a_data_array_go_by_their_names_as_in_a_file(names):
     given = xr.DataArray(u.T, coordinates, tuple(names))
     with pdrlogse.Simulation(case, initial=given) as simulation:
         assert np.array_equal(simulation.u, u)
-    with pytest.raises(InputError, match="other points"):
+    with pytest.raises(InputError, match="on a different grid"):
         pdrlogse.Simulation(case, initial=given.assign_coords({names[1]: x.ravel() / 2}))

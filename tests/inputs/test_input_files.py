@@ -143,7 +143,11 @@ def swapped_axes(path):
         ("u.txt", lambda f: Path(f).write_text("1,2,3\n1,oops,3\n"), "line 2: 'oops'"),
         ("u.txt", lambda f: Path(f).write_text("1,5,2,5,3,5\n"), "line 1.*semicolons"),
         ("u.txt", lambda f: Path(f).write_text("x,re,im\nN/A,2,3\n"), "line 2: 'n/a'"),
-        ("u.txt", lambda f: Path(f).write_text("x,re,im\n1,2,\n"), "x, re, im, over 2 columns"),
+        (
+            "u.txt",
+            lambda f: Path(f).write_text("x,re,im\n1,2,\n"),
+            "x, re, im, but there are 2 columns",
+        ),
         ("u.txt", lambda f: Path(f).write_text("1,2,3\n1,2,\n"), "line 2: column 3 is empty"),
         ("u.h5", lambda f: save_hdf5(f, data__u=U, grid__xs=2 * X), r"x\[0\] is -20"),
     ],

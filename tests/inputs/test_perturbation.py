@@ -76,7 +76,7 @@ def test_state_plus_a_mode_moves_as_that_mode(number):
     ("initial", "message"),
     [
         ({"file": "modes.h5", "perturbation": "mode"}, "set initial.mode"),
-        ({"file": "modes.h5", "mode": 1}, "how much of it"),
+        ({"file": "modes.h5", "mode": 1}, "amplitude of the mode"),
         ({"expression": "1", "mode": 1, "perturbation": "mode"}, "as initial.file"),
         ({"file": "modes.h5", "mode": 3, "perturbation": "mode"}, "the modes 0 to 2"),
         ({"file": "state/ground-state.h5", "mode": 0, "perturbation": "mode"}, "has no modes"),

@@ -79,7 +79,7 @@ def test_real_data(header, columns):
     [
         ("# one other", "x abs", "'other' does not say"),
         ("# brightness", "abs", "'brightness' does not say"),
-        ("# x optical brightness", "x abs", "over 2 columns"),
+        ("# x optical brightness", "x abs", "but there are 2 columns"),
         ("", "x abs j arg", "4 columns without names"),
     ],
 )

@@ -83,7 +83,7 @@ def test_run_folder_does_not_depend_on_the_ranks(name, comm, shared):
         for column in set(one.dtype.names) - {"iterations", "correction"}:
             assert np.allclose(many[column], one[column], rtol=1e-9, atol=1e-12), column
         assert same_diagnostics(shared / "many", shared / "one") or not is_compiled()
-        waits = "the others wait" in (shared / "many/run.log").read_text()
+        waits = "the other ranks are idle" in (shared / "many/run.log").read_text()
         assert waits == (name == "1-D" and comm.size > 1)
 
 

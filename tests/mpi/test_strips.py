@@ -174,7 +174,7 @@ def test_restart_on_other_strips_keeps_the_field_and_the_drift(comm, shared):
         )
     rows, whole = rows_of(folder), solved(pdrlogse.load_case(case, {"time.end": 0.08}), comm)
     assert np.ptp(rows["energy"]) > 1e-9 > 2e-14 > abs(rows["energy_drift"]).max()
-    assert "the field's energy differs by" in (folder / "run.log").read_text()
+    assert "the computed energy differs by" in (folder / "run.log").read_text()
     assert status.cut_error == np.nanmax(rows["cut_error"])
     assert distance(final_field(folder), whole) < 3 * status.cut_error < 1e-3
 

@@ -189,8 +189,8 @@ def test_files_are_written_and_cleared(kind, mark):
 def test_bad_requests_write_nothing():
     result = run(small())
     for options, message in (
-        ({"quantity": "speed"}, "`quantity=` is one of density"),
-        ({"format": "bmp"}, "`format=` is one of png"),
+        ({"quantity": "speed"}, "`quantity=` must be one of density"),
+        ({"format": "bmp"}, "`format=` must be one of png"),
         ({"columns": "mass,wdith_x"}, "no column 'wdith_x'. Choose from step"),
         ({"through": (0, 0, 0)}, "this one is 2-D"),
         ({"window": (1, 2, 3)}, "a low and a high bound"),
@@ -203,7 +203,7 @@ def test_bad_requests_write_nothing():
             plot(result, "out", **options)
     for runs, options, message in (
         ([], {}, "is empty"),
-        ([result, result], {"quantity": "real"}, "Plot each run alone"),
+        ([result, result], {"quantity": "real"}, "plot each run alone"),
         (files_of(result)[0], {"columns": "mass"}, "Give the folder"),
     ):
         with pytest.raises(InputError, match=message):

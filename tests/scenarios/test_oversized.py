@@ -129,8 +129,8 @@ def test_arrays(key):
         wanted[f"sibling.{suffix}"] = "accepted"
     for suffix in ("npz", "mat"):
         savers[suffix](f"series.{suffix}", **{name: (2**22, 64)})
-        wanted[f"series.{suffix}:[0]"] = "would have to be loaded at once"
-        wanted[f"coordinate.{suffix}"] = "would have to be loaded at once"
+        wanted[f"series.{suffix}:[0]"] = "values at once, and the limit is"
+        wanted[f"coordinate.{suffix}"] = "values at once, and the limit is"
     for suffix in ("h5", "73.mat"):
         wanted[f"coordinate.{suffix}"] = "268435456 values of x"
     np.lib.format.open_memmap("field.npy", "w+", "f8", HUGE)
@@ -144,7 +144,7 @@ def test_arrays(key):
         "field.npy": "has the shape (16384, 16384)",
         "header.npy": "cannot be read",
         "lying.mat": "does not fit in memory",
-        "chunk.h5": "would have to be loaded at once",
+        "chunk.h5": "values at once, and the limit is",
         "many.npz": "10,000 arrays or more",
     }
     assert_outcomes(key, wanted)
@@ -158,10 +158,10 @@ def test_text():
     Path("blank.txt").write_text("\n" * 4 * 10**6)
     Path("digits.txt").write_text(("1" * 60_000 + "x,(" + " " * 5000 + "\n") * 64)
     wanted = {
-        "large.txt": "300 MB of text, too much for 64 grid points",
-        "rows.txt": "rows, too much for 64 grid points",
+        "large.txt": "300 MB of text, which is too much for 64 grid points",
+        "rows.txt": "rows, which is too much for 64 grid points",
         "line.txt": "line 1 has more than 65,536 characters",
-        "blank.txt": "lines, too much for 64 grid points",
+        "blank.txt": "lines, which is too much for 64 grid points",
         "digits.txt": "no rows of numbers",
     }
     assert_outcomes("initial.file", wanted)

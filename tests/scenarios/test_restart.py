@@ -1,4 +1,4 @@
-"""Going on from checkpoints, sound or damaged."""
+"""Resuming from checkpoints, sound or damaged."""
 
 import json
 import shutil
@@ -123,13 +123,13 @@ def test_damaged_checkpoint_falls_back_to_the_one_before(damage):
     DAMAGES[damage](checkpoints()[-1])
     output = cli("restart", "run")
     assert "step-000000020.h5 is damaged" in output
-    assert "Going on from run/checkpoints/step-000000012.h5" in output
+    assert "Resuming from run/checkpoints/step-000000012.h5" in output
     assert_same_run("run", "unbroken")
 
     for path in checkpoints():
         DAMAGES[damage](path)
     before = contents("run")
-    assert "no sound checkpoint" in cli("restart", "run", ranks=2, status=2)
+    assert "no intact checkpoint" in cli("restart", "run", ranks=2, status=2)
     assert contents("run") == before
 
 
@@ -229,7 +229,7 @@ def test_restart_on_a_finer_and_a_coarser_grid():
     )
     dropped = Plain(case).mass(final_field("run")) - rows_of("coarse")["mass"][0]
     assert dropped > 1e-4
-    assert f"dropped the mass {dropped:.3e}" in output
+    assert f"removed a mass of {dropped:.3e}" in output
     assert rows_of("coarse")["mass_drift"][0] == 0
     assert contents("run") == before
 

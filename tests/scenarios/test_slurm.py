@@ -60,7 +60,7 @@ def test_job_with_time_only_for_writing_does_not_requeue(slurm):
     job = sbatch(slurm, "multi-node.sh", *arguments, options=one_rank, LAUNCHER=f"{launcher} env")
     slurm.drain()
     assert status_of("run")["step"] == status_of("run")["start_step"] + 1
-    assert "needs a longer limit" in next(Path().glob(f"*{job}.out")).read_text()
+    assert "raise the time limit" in next(Path().glob(f"*{job}.out")).read_text()
 
 
 @pytest.mark.parametrize("launcher", ["srun", "mpirun"])

@@ -29,7 +29,7 @@ def assert_ends_as(unbroken, slurm, job, out="run"):
     slurm.hurry(job)
     slurm.drain()
     assert slurm.state_of(job) == "COMPLETED", log_of(job, out)
-    assert "Going on from" in log_of(job, out)
+    assert "Resuming from" in log_of(job, out)
     assert log_of(job, out).count("2 ranks on 2 nodes") == 2
     assert_same_run(out, unbroken)
 
@@ -43,7 +43,7 @@ def test_signal_gets_past_a_launcher_that_is_a_shell_script(slurm, launcher, unb
     wait_until_stepping(out)
     slurm("scancel", "--batch", "--signal=USR1", job)
     assert_ends_as(unbroken, slurm, job, out)
-    for line in ("Stopped (SIGUSR1)", f"Requeueing job {job}", "Going on from", "Finished"):
+    for line in ("Stopped (SIGUSR1)", f"Requeueing job {job}", "Resuming from", "Finished"):
         assert log_of(job, out).count(line) == 1
     assert [path.name for path in Path(out).glob(".*")] == [".snapshot-times"]
 
@@ -80,7 +80,7 @@ def test_job_outlives_a_node(slurm, launcher, node, unbroken):
     with slurm.crashed(node):
         if (launcher, node) == ("mpirun", "node2"):  # mpirun gives up before SLURM knows why
             wait_for(lambda: slurm.states() == ["COMPLETING"], pause=0.2)
-            assert "a node does not answer" in log_of(job)
+            assert "a node is not responding" in log_of(job)
             # With control groups SLURM would end mpirun's orphan, which else cancels the next step.
             slurm("sh", "-c", "pkill -KILL -x srun; true", host="node1")
         else:  # as the controller would after five minutes

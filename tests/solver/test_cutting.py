@@ -108,9 +108,9 @@ def test_strips_that_do_not_fit_are_refused_with_what_would(changes, words):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"scheme__name": "strang"}, "strang cannot take grid.strips"),
-        ({"scheme__name": "ieq4"}, "ieq4 cannot take grid.strips"),
-        ({"scheme__start": "extrapolated"}, "extrapolated start cannot take grid.strips"),
+        ({"scheme__name": "strang"}, "strang does not support grid.strips"),
+        ({"scheme__name": "ieq4"}, "ieq4 does not support grid.strips"),
+        ({"scheme__start": "extrapolated"}, "extrapolated start does not support grid.strips"),
         ({"output__observables": {"Cut_error": "density"}}, "has a column of this name"),
     ],
 )
@@ -131,7 +131,7 @@ def test_commands_that_need_the_whole_box_or_more_ranks_say_so():
 def test_advice_names_the_strips_or_what_is_in_their_way():
     assert advice_on_strips(long_line(grid__strips=1), 4).startswith("Try grid.strips = 4")
     assert "too many for 1024 points" in advice_on_strips(long_line(grid__strips=1), 16)
-    assert "strang cannot" in advice_on_strips(line(scheme__name="strang"), 2)
+    assert "strang does not support" in advice_on_strips(line(scheme__name="strang"), 2)
 
 
 def test_submit_advises_strips_beforehand_and_checks_them():

@@ -157,7 +157,7 @@ def test_restart_where_the_potential_is_zero_over_zero():
 
 @pytest.mark.parametrize("pulse", ["2e17*(t < 1e-18)", "2e14*(t >= 0.05)*(t < 0.05 + 1e-16)"])
 def test_pulse_below_the_round_off_of_t_is_not_dropped(pulse):
-    with pytest.raises(pdrlogse.RunError, match="too short for the precision of t"):
+    with pytest.raises(pdrlogse.RunError, match="a pulse that is too short to resolve"):
         evolved(kicked(f"x*{pulse}"))
 
 

@@ -76,7 +76,7 @@ def test_solitons_by_their_mass_and_by_their_chemical_potential(key, end, start)
             0,
             {"chemical_potential": 0.7},
             "finished",
-            "linear mode at chemical_potential = 0.5000",
+            "a mode of the linear equation at chemical_potential = 0.5000",
         ),
     ],
     ids=["box", "grid", "linear"],
@@ -152,7 +152,7 @@ def test_command_stops_on_a_signal_and_goes_on_to_a_farther_end():
         assert "Stopped (SIGTERM)" in finish(process, status=75)
     assert "stopped (SIGTERM)" in cli("info", "curve")
     said = cli(*words, "equation.lambda=-4.25")
-    assert "Going on from point" in said
+    assert "Resuming from point" in said
     assert "has reached equation.lambda = -4.25." in said
     assert cli("plot", "curve").split() == ["curve/plots/branch.png"]
 
@@ -161,7 +161,7 @@ def test_command_stops_on_a_signal_and_goes_on_to_a_farther_end():
     ("key", "end", "message"),
     [
         ("w", 2, "Did you mean parameters.w"),
-        ("grid.points.0", 256, "no real number"),
+        ("grid.points.0", 256, "no real-valued key"),
         ("time.step", 1, "do not depend on time.step"),
         ("parameters.w", 1, "is 1 already"),
         ("equation.dispersion", -1, "equation.dispersion: it must be between"),

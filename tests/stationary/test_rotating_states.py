@@ -73,7 +73,7 @@ def test_state_that_is_odd_along_the_axis():
     [
         ({"equation.rotation": 1.01}, {}, "no ground state.*up to .Ω. = 1"),
         ({"equation.potential": None}, {}, "trap"),
-        ({}, {"parity": "odd"}, "whose sense a mirror reverses"),
+        ({}, {"parity": "odd"}, "a reflection reverses the rotation"),
     ],
     ids=str,
 )

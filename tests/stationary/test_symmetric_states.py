@@ -108,7 +108,7 @@ def test_even_state_of_a_double_well_is_kept_from_breaking():
         ({"initial__expression": "exp(-x^2 + i*x)"}, "without the initial field's sign or phase"),
         ({"initial__expression": "-i * exp(-x^2)"}, None),
         ({"equation__potential": "x * sin(t)"}, "is taken at t = 0"),
-        ({"equation__absorber__width": 3}, "without its loss or gain"),
+        ({"equation__absorber__width": 3}, "without the equation's loss or gain"),
     ],
 )
 def test_what_is_dropped_gets_a_note(changes, note):
@@ -123,7 +123,7 @@ def test_what_is_dropped_gets_a_note(changes, note):
         (["accuracy-1d", "--winding=1"], "needs a 2-D or 3-D case"),
         (["accuracy-1d", "--parity=odd,odd"], "--parity takes"),
         (["accuracy-1d", "--parity=up"], "--parity takes"),
-        (["accuracy-1d", "--parity=odd", "--set=grid.bounds=[-8,16]"], "middle is at x = 0"),
+        (["accuracy-1d", "--parity=odd", "--set=grid.bounds=[-8,16]"], "centered at x = 0"),
         (["accuracy-1d", "--parity=odd", "--set=equation.potential=sin(x)"], "not even in x"),
         (["accuracy-2d", "--parity=odd", "--winding=1"], "exclude each other"),
         (["accuracy-2d", "--winding=99"], "needs more grid.points"),

@@ -81,7 +81,7 @@ def test_the_other_files_of_a_run(finished, in_little_memory):
     assert np.allclose(pdrlogse.open_run("run").time, [0, 0.01, 0.02])
     with pytest.raises(pdrlogse.InputError, match=r"case.toml is too large.* at most 1 MiB"):
         pdrlogse.restart("run", quiet=True)
-    with pytest.raises(pdrlogse.InputError, match="is not from `submit`"):
+    with pytest.raises(pdrlogse.InputError, match="was not written by `submit`"):
         _queue("", Path("run/job.sh"), [])
 
 

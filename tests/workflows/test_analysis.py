@@ -116,9 +116,9 @@ def test_wider_equation_has_no_exact_reference(changes):
 
 
 def test_studies_that_cannot_converge_are_refused():
-    with pytest.raises(pdrlogse.InputError, match="another on each grid"):
+    with pytest.raises(pdrlogse.InputError, match="different on each grid"):
         Study(line(initial__expression="noise"), "points")
-    with pytest.raises(pdrlogse.InputError, match="has no order"):
+    with pytest.raises(pdrlogse.InputError, match="no order of convergence"):
         Study(line(), "epsilon", values=[0.1, 0])
 
 

@@ -120,7 +120,7 @@ def test_resuming_compares_own_fields():
     for name in given:
         with pytest.raises(InputError, match=f"`{name}=` does not give the values"):
             run(small(time__end=0.3), resume=True, **given | {name: lambda x, y: start(y, x)})
-        with pytest.raises(InputError, match="another problem"):
+        with pytest.raises(InputError, match="a different problem"):
             run(small(time__end=0.3), resume=True, **given | {name: None})
     assert contents("run") == before
     run(small(time__end=0.3), resume=True, **given)
@@ -135,7 +135,7 @@ def test_resuming_compares_own_fields():
         ({"initial": lambda x, y, z: x}, r"called with \(x, y\)"),
         ({"potential": "x**2"}, "goes into the case"),
         ({"initial": lambda x, y: np.ones(7)}, "a number for each"),
-        ({"initial": xr.Dataset()}, "give its `.u`"),
+        ({"initial": xr.Dataset()}, "pass its `.u`"),
         ({"initial": labelled(start).assign_coords(x=np.arange(48))}, r"x\[0\] is 0, but the grid"),
         ({"potential": np.ones((3, 3))}, "The potential"),
         ({"potential": lambda x, y: 1 / x}, "The potential is not finite"),
@@ -153,7 +153,7 @@ def test_case_holds_no_array():
         for value in (trap, np.ones((48, 40))):
             with pytest.raises(InputError, match=f"`{argument}=`"):
                 pdrlogse.load_case(small(), {key: value})
-    with pytest.raises(InputError, match="Give it again"):
+    with pytest.raises(InputError, match="Pass it again"):
         run(Simulation(small(), potential=trap).case)
 
 
@@ -178,7 +178,7 @@ def test_opened_run_goes_on_as_an_unbroken_one():
         assert abs(simulation.u - final_field(unbroken)).max() < 1e-13
     with pytest.warns(UserWarning, match="Resampled"):
         assert Simulation.open(result, {"grid.points": [96, 80]}).u.shape == (96, 80)
-    with pytest.raises(InputError, match="another problem"):
+    with pytest.raises(InputError, match="a different problem"):
         Simulation.open(result, {"equation.lambda": 1})
     assert contents("run") == before
 
@@ -286,7 +286,7 @@ def test_own_functions_are_verified_and_refined_as_formulas_are():
         (lambda: pdrlogse.converge(line(), levels=1), "`levels=`"),
         (lambda: pdrlogse.converge(small(), reference="exact"), "`reference='fine'`"),
         (lambda: pdrlogse.converge(line(), vary="points", initial=np.ones(128)), "a function"),
-        (lambda: pdrlogse.verify(run(line()), initial=np.ones(128)), "with a case"),
+        (lambda: pdrlogse.verify(run(line()), initial=np.ones(128)), "give a case instead"),
         (lambda: pdrlogse.plot(run(line()), window=(20, 30)), "`window="),
         (lambda: pdrlogse.plot(pdrlogse.open_run(run(line()))), "`runs=`"),
         (lambda: pdrlogse.restart(run(line()), 2), "`overrides=`"),

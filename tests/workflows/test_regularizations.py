@@ -60,7 +60,7 @@ def test_command_prints_and_writes_the_comparison(capsys):
     ("changes", "vary", "names", "message"),
     [
         ({}, "step", "local", "varies the step. Give `vary='epsilon'`"),
-        ({}, "epsilon", "shift,cubic", "is one of shift, square, local, not 'cubic'"),
+        ({}, "epsilon", "shift,cubic", "must be one of shift, square, local, not 'cubic'"),
         ({}, "epsilon", "square:3", "Write square instead of square:3"),
         ({}, "epsilon", "local:1", "a whole number from 2 to 100"),
         ({}, "epsilon", "local:", "a whole number from 2 to 100"),

@@ -29,7 +29,7 @@ def test_time_is_exact_and_advance_lands():
         simulation.advance(0.35)
         simulation.step()
         assert (simulation.time, simulation.steps) == (0.45, 5)
-        with pytest.raises(pdrlogse.InputError, match=r"from t = 0\.45"):
+        with pytest.raises(pdrlogse.InputError, match=r"at or after t = 0\.45"):
             simulation.advance(0.1)
         with pytest.raises(ValueError, match="read-only"):
             simulation.u[0, 0] = 1

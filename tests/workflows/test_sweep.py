@@ -149,10 +149,10 @@ def test_a_member_that_fails_does_not_stop_the_others():
         ({"grid.halo": [8, 16]}, "grid.halo has no effect"),
         ({"parameters.v": range(10**12)}, f"more than {MOST_MEMBERS:,} runs"),
         ({"parameters.v": range(101), "parameters.g": range(100)}, "more than"),
-        ({"time.step": [0.01, -1]}, "time.step = -1 is refused, so none was started"),
+        ({"time.step": [0.01, -1]}, "time.step = -1 is refused, so no run was started"),
         ({"equation.potential": ["0", "1/x"]}, "1/x is refused.* not finite at the point"),
         ({"initial.gaussians.0.amplitude": [1, 0]}, "is zero on the grid"),
-        ({"initial.expression": [np.ones(128)]}, r"…[^…]{0,99} is refused.* holds no array"),
+        ({"initial.expression": [np.ones(128)]}, r"…[^…]{0,99} is refused.* cannot hold an array"),
         ({"initial.file": ["missing.npy"]}, "missing.npy"),
         ({"output.observables.State": ["density"]}, "has a column of this name"),
     ],
@@ -175,7 +175,7 @@ def test_runs_and_sweeps_keep_out_of_each_others_folders():
         (lambda: pdrlogse.restart(member, {"time.end": 1}), "belongs to a sweep"),
         (lambda: run(line(), member, overwrite=True), "belongs to a sweep"),
         (lambda: pdrlogse.plot("sweep", phase=True), "plot one of the runs"),
-        (lambda: pdrlogse.plot("sweep", columns="state"), "no column of numbers"),
+        (lambda: pdrlogse.plot("sweep", columns="state"), "no numeric column"),
     ]:
         with pytest.raises(InputError, match=message):
             action()

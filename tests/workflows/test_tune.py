@@ -88,28 +88,28 @@ def test_the_grid_of_an_array_file_stays():
 @pytest.mark.parametrize(
     ("changes", "options", "reason"),
     [
-        ({"grid__points": 32}, {"hold": "points"}, "fixes the points"),
-        ({"grid__bounds": [-4, 4]}, {"hold": "box,points"}, "fixes the box"),
+        ({"grid__points": 32}, {"hold": "points"}, "keeps grid.points fixed"),
+        ({"grid__bounds": [-4, 4]}, {"hold": "box,points"}, "keeps grid.bounds fixed"),
         (
             {"equation__lambda": 1, "initial__expression": "1 + exp(-x**2)", "time__end": 10},
             {},
-            "Set grid.unbounded to false if it is a ring",
+            "Set grid.unbounded to false for a periodic domain",
         ),
         ({"initial__expression": "abs(x) < 2", "time__end": 0.1}, {}, "not smooth|any jump"),
         ({"equation__potential": "5 * (abs(x - 0.56) < 0.05)"}, {}, "smooth any jump"),
-        ({"initial__gaussians": [{"wavevector": 3}], "time__end": 4}, {}, "crosses its edge"),
+        ({"initial__gaussians": [{"wavevector": 3}], "time__end": 4}, {}, "crosses the edge"),
         (UNSTABLE_BACKGROUND, {}, "chaotic or unstable"),
     ],
 )
 def test_an_error_out_of_reach_gives_the_reason_and_the_best(changes, options, reason, monkeypatch):
     monkeypatch.setattr(obstacles, "COST_WORTH_JUDGING", 0)  # so that it gives up sooner
-    with pytest.raises(RunError, match=rf"(?:{reason}).* The best error found is \d"):
+    with pytest.raises(RunError, match=rf"(?:{reason}).* The smallest error found is \d"):
         tune(line(**changes), 1e-6, "tuned.toml", **options)
     assert not Path("tuned.toml").exists()
 
 
 def test_no_error_is_claimed_if_there_was_no_time_to_measure_one():
-    with pytest.raises(RunError, match=r"The time is up.* No error could be measured"):
+    with pytest.raises(RunError, match=r"The time limit was reached.* No error could be measured"):
         tune(line(), 1e-3, walltime=1e-6)
 
 

@@ -132,7 +132,7 @@ def test_command_leaves_the_run_alone_and_ends_at_its_last_snapshot():
     output = cli("verify", "run", ranks=2)
     assert contents(".") == before
     assert "at t = 0.5" in output
-    assert "The step limits the accuracy" in output
+    assert "The time step limits the accuracy" in output
     assert 3e-7 < float(re.search(r"The error is about (\S+)\.", output)[1]) < 2e-6
     assert "cannot change" in cli("verify", "run", "--set=time.end=2", status=2)
     files_of("run")[-1].unlink()
@@ -141,7 +141,7 @@ def test_command_leaves_the_run_alone_and_ends_at_its_last_snapshot():
 
 def test_rerun_that_fails_is_no_success():
     output = cli("verify", "accuracy-1d", "--set=equation.potential=sqrt(x + 17)", status=1)
-    assert "The error from the box is unknown" in output
+    assert "The error from the box size is unknown" in output
     assert "not finite" in output
 
 

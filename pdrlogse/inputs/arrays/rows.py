@@ -126,8 +126,9 @@ def _lines(path: Path, points: int) -> Iterator[tuple[int, str]]:
 
 def _too_large(path: Path, finding: str, points: int) -> InputError:
     return InputError(
-        f"{path} {finding}, too much for {points} grid points. Text holds 1-D data, one row for "
-        "each point. Change grid.points, or save the array that you want as .npy."
+        f"{path} {finding}, which is too much for {points} grid points. A text file must hold 1-D "
+        "data, with one row for each point. Change grid.points, or save the array that you want "
+        "as .npy."
     )
 
 

@@ -119,7 +119,9 @@ def _images(shown: dict[Quantity, xr.DataArray]) -> Picture:
 
 def branch_picture(branch: xr.Dataset) -> Picture:
     if not branch.sizes["point"]:
-        raise InputError("The branch has no point yet. Try again when it has begun.")
+        raise InputError(
+            "The branch has no point yet. Try again once its first state has been computed."
+        )
     mass = branch["mass"].values
     is_mass_free = branch.attrs["key"] != "mass" and np.ptp(mass) > 1e-9 * mass.max()
     labels = {"mass": "mass"} if is_mass_free else {"chemical_potential": r"$\mu$"}

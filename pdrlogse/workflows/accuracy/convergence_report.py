@@ -81,7 +81,7 @@ def converge(
         the attributes are `time` and `norm`.
 
         With `regularizations`, it also has the dimension `regularization` and the variables
-            `energy_error` and `energy_order`, which compare the initial energy with that for ε = 0.
+        `energy_error` and `energy_order`, which compare the initial energy with that for ε = 0.
 
     Raises:
         InputError: If the input is invalid, the case uses strips, or the points are varied while

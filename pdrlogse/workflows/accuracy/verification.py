@@ -163,7 +163,7 @@ class Verification:
         if wider.grid.points == self.case.grid.points:
             walls = len(self.field.grid.walled_axes) == len(wider.ends)
             closed = "the walls are" if walls else "the box is"
-            return Finding("box", 0.0, f"nothing, as {closed} part of the problem")
+            return Finding("box", 0.0, f"no rerun, because {closed} part of the problem")
         changes, (field, splits) = wider.changes(), self._baseline
         in_wider = self._rerun(changes, splits).field
         error = self.norm.distance_within(wider.compared, field, in_wider) / self._size

@@ -199,8 +199,8 @@ def _introduction(plan: Plan, groups: int, ranks_per_run: int) -> str:
 
 
 def _about_the_folder(folder: SweepFolder, manifest: Manifest, finished: int) -> str:
-    text = f"The runs go into {folder.path}"
-    text += f", where {finished} of them are finished already." if finished else "."
+    text = f"The runs are written to {folder.path}"
+    text += f", where {finished} of them have already finished." if finished else "."
     if others := len(set(folder.member_names()) - set(manifest.members)):
         text += (
             f"\nNote: the folder also holds {others} run{'s' * (others > 1)} with other values, "

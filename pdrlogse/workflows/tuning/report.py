@@ -39,7 +39,7 @@ def best_found(trials: Trials) -> str:
     doubt = (
         ""
         if sound
-        else " The true error may be larger, because that grid does not resolve the input data either."
+        else " The true error may be larger, as that grid does not resolve the input data either."
     )
     return (
         f"The smallest error found is {best.error:.1e}, with "

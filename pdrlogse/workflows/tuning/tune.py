@@ -142,7 +142,7 @@ def _search(trials: Trials, wanted: float) -> tuple[Verified, float]:
     except Interrupted as why:
         walltime = option("walltime")
         cause = evident_obstacle(trials.verified[-1]) if trials.verified else ""
-        reason = f"{why} {cause or f'The search needs more time; see {walltime}.'}"
+        reason = f"{why} {cause or f'The search needs more time, so raise {walltime}.'}"
         raise _failure(trials, wanted, reason) from None
     trials.say("This is accurate enough. Cheaper settings are now compared with a finer run.")
     cheapest = None
