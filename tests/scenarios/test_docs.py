@@ -1,4 +1,7 @@
-"""The examples in the README and the docs run as written. Blocks marked `text` need a cluster."""
+"""The README and the manual: their examples run, their links work, and they leave nothing out.
+
+Blocks marked `text` need a cluster. `scripts/docs` builds the site, with its own check of links.
+"""
 
 import dataclasses
 import inspect
@@ -6,21 +9,28 @@ import re
 import sys
 
 import pytest
+import typer
 from support.processes import ON_PATH, ROOT, finish, started
 
 import pdrlogse
 from pdrlogse.case.loading import _keys, builtin_cases, parse_case
 from pdrlogse.case.registry import SCHEMES
 from pdrlogse.case.schema import Case
+from pdrlogse.cli.app import app
+from pdrlogse.storage.status import Status
 from pdrlogse.workflows.stationary.states import StationaryState
+from pdrlogse.workflows.tuning.tune import Tuned
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "docs/tutorial.ipynb"]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md")), DOCS / "start/tutorial.ipynb"]
+on_every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+COMMANDS = typer.main.get_command(app).commands
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@on_every_page
 @pytest.mark.full
 def test_examples_run(page):
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
+    for language, code in re.findall(r"```(\S+)\n(.*?)```", page.read_text(), re.DOTALL):
         if language == "toml":
             assert parse_case(code, page.name).initial
         elif language in ("sh", "python") and "scripts/" not in code:
@@ -29,58 +39,62 @@ def test_examples_run(page):
                 finish(process)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@on_every_page
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
         file = page.parent / target if target else page
         assert file.exists(), target
         if anchor:
-            headings = file.read_text().lower().replace(".", "")
-            assert f"# {anchor.replace('-', ' ')}\n" in headings, anchor
+            headings = re.findall(r"^#+ (.*)", file.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in headings]
 
 
-def documented(heading):
-    """From the first column of a table in the Python page: names, with their arguments if any."""
-    section = (ROOT / "docs/python.md").read_text().split(f"## {heading}\n")[1].split("\n## ")[0]
-    return dict(re.findall(r"`(\w+)(\(.*?\))?`", " ".join(re.findall(r"\n\| (`.*?) \|", section))))
+def test_api_page_lists_every_public_name():
+    rows = re.findall(r"\| (`.*`) \|", (DOCS / "reference/api.md").read_text())
+    assert sorted([*re.findall(r"`(\w+)`", " ".join(rows)), "__version__"]) == pdrlogse.__all__
 
 
-def arguments_of(function):
-    parameters = inspect.signature(function).parameters.values()
-    bare = [one.replace(annotation=one.empty) for one in parameters if one.name != "self"]
-    return str(inspect.Signature(bare)).replace("'", '"')
+def described_in(value, section):
+    """The names in one section of a docstring."""
+    text = re.search(rf"^{section}:\n((?: .*\n?)*)", inspect.getdoc(value), re.MULTILINE)
+    return re.findall(r"^    (\w+):", text[1], re.MULTILINE) if text else []
 
 
-@pytest.mark.parametrize(
-    ("heading", "owner"), [("Names", pdrlogse), ("A simulation", pdrlogse.Simulation)]
-)
-def test_every_public_name_is_documented_with_its_arguments(heading, owner):
-    names = documented(heading)
-    public = getattr(owner, "__all__", [name for name in dir(owner) if name[0] != "_"])
-    assert sorted(names) == sorted(public)
-    for name, arguments in names.items():
-        if arguments or inspect.isroutine(getattr(owner, name)):
-            assert arguments == arguments_of(getattr(owner, name)), name
+def test_docstrings_describe_every_argument():
+    members = [one for name, one in inspect.getmembers(pdrlogse.Simulation) if name[0] != "_"]
+    assert all(map(inspect.getdoc, members))
+    public = [getattr(pdrlogse, name) for name in pdrlogse.__all__]
+    routines = filter(inspect.isroutine, public + members)
+    for one in (*routines, pdrlogse.Simulation, pdrlogse.Observer):
+        arguments = [name for name in inspect.signature(one).parameters if name != "self"]
+        assert described_in(one, "Args") == arguments, one
 
 
-def test_every_attribute_of_a_ground_state_is_documented():
-    (row,) = re.findall(r"`ground_state\(.*", (ROOT / "docs/python.md").read_text())
-    names = [field.name for field in dataclasses.fields(StationaryState) if field.name[0] != "_"]
-    assert re.findall(r"`(\w+)`", row) == names
+@pytest.mark.parametrize("result", [Status, StationaryState, Tuned])
+def test_docstrings_describe_every_attribute_of_a_result(result):
+    is_dataclass = dataclasses.is_dataclass(result)
+    names = [one.name for one in dataclasses.fields(result)] if is_dataclass else result._fields
+    assert described_in(result, "Attributes") == [name for name in names if name[0] != "_"]
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_and_option_is_documented(name):
+    assert re.search(rf"`{name}[ `]", (DOCS / "reference/commands.md").read_text())
+    assert [one.name for one in COMMANDS[name].params if not (one.help or one.hidden)] == []
 
 
 def test_every_builtin_case_is_in_the_gallery():
-    text = (ROOT / "docs/gallery.md").read_text()
+    text = (DOCS / "start/gallery.md").read_text()
     assert [name for name in builtin_cases() if f"`{name}`" not in text] == []
 
 
 def test_every_key_is_documented():
-    page = (ROOT / "docs/case.md").read_text()
+    page = (DOCS / "reference/case.md").read_text()
     for key in _keys(Case):
         assert len(key) == 1 or f"`{'.'.join(key) if len(key) == 2 else key[-1]}`" in page, key
 
 
-@pytest.mark.parametrize("page", ["case.md", "method.md", "cluster.md"])
+@pytest.mark.parametrize("page", ["reference/case.md", "method/schemes.md", "guides/cluster.md"])
 def test_every_scheme_is_documented(page):
-    text = (ROOT / "docs" / page).read_text()
+    text = (DOCS / page).read_text()
     assert [name for name in SCHEMES if f"`{name}`" not in text] == []

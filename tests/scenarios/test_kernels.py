@@ -87,7 +87,7 @@ def test_kernels_pass_on_a_processor_with_only_avx2(tmp_path):
 )
 def test_term_is_added_as_the_manual_shows(backend):
     """With a potential that cancels the term, the Gausson e^{−x²/2 − it} is exact."""
-    page = (ROOT / "docs/architecture.md").read_text()
+    page = (ROOT / "docs/CONTRIBUTING.md").read_text()
     shutil.copytree(ROOT / "pdrlogse", "pdrlogse")
     key, term = re.findall(r"```py\n(.*?)```", page.partition("## Adding a term")[2], re.DOTALL)[:2]
     Path("pdrlogse/equation/terms/saturable.py").write_text(term)

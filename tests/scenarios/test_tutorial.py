@@ -12,11 +12,11 @@ from support.processes import ENVIRONMENT, ROOT, command, finish, started
 
 pytestmark = pytest.mark.full
 
-TUTORIAL = ROOT / "docs/tutorial.ipynb"
+TUTORIAL = ROOT / "docs/start/tutorial.ipynb"
 
 
 def assert_as_told(printed):
-    coarse, fine = map(float, re.findall(r"error is about (\S+)\. The step limits", printed))
+    coarse, fine = map(float, re.findall(r"error is about (\S+)\. The time step limits", printed))
     assert 500 < coarse / fine < 700
     assert float(re.search(r"fidelity is within (\S+) of", printed)[1]) < fine < 1e-9
     assert "the overlap with the start is 1.000000" in printed

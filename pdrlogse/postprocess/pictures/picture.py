@@ -25,8 +25,8 @@ class Pictures(dict[str, Figure]):
     A Jupyter notebook displays all the figures, and the GIF movie if one was written.
 
     Attributes:
-        files (list[pathlib.Path]): The files that were written, including any movie. The list is
-            empty if none were written.
+        files: The paths of the files that were written, including any movie. The list is empty if
+            none were written.
     """
 
     def __init__(self) -> None:
