@@ -41,7 +41,7 @@ class Machine(NamedTuple):
 
 # The first two are from the section `nodes`. The network is assumed: 100 Gbit/s, with RDMA.
 CLUSTER = Machine(
-    point=155e-9, byte_within=1.5e-10, byte_between=1.5e-10, message=3e-6, byte_on_link=1 / 12.5e9
+    point=120e-9, byte_within=1e-11, byte_between=1e-11, message=3e-6, byte_on_link=1 / 12.5e9
 )
 
 
