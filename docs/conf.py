@@ -21,7 +21,6 @@ extensions = [
 
 myst_enable_extensions = ["deflist", "dollarmath"]
 myst_heading_anchors = 3
-smartquotes = False  # it would turn the -- of an option into a dash
 
 nb_execution_mode = "force"
 nb_execution_in_temp = True
@@ -32,6 +31,7 @@ nb_merge_streams = True
 default_role = "literal"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
+napoleon_attr_annotations = False  # their types are internal
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 
@@ -39,5 +39,6 @@ html_theme = "furo"
 html_title = f"pdrlogse {release}"
 html_show_copyright = False
 html_copy_source = False
+html_show_search_summary = False  # browsers forbid fetching the excerpts from local files
 html_static_path = ["static"]
 html_css_files = ["manual.css"]

@@ -18,17 +18,21 @@ from pdrlogse.workflows.tuning.tune import Tuned
 
 INSERTION_POINT = re.compile(r"<!-- The site inserts .* here\. -->")
 RESULT_TYPES = (Status, Tuned, StationaryState, Minimum, Pictures)
-# The other classes describe their public attributes in their own docstrings.
-PUBLIC_MEMBERS = {"Case": "to_dict", "Simulation": ""}
+# Where the default would show too little, or the internals of a base class.
+DIRECTIVES = {
+    "Case": ".. autoclass:: pdrlogse.Case()\n   :members: to_dict",
+    "Simulation": ".. autoclass:: pdrlogse.Simulation\n   :members:",
+}
 
 
 def _as_markdown(help_text: str) -> str:
-    """Help is plain text, in which only backticks are markup."""
-    pieces = re.split(r"(`[^`]*`)", inspect.cleandoc(help_text))
-    return "".join(
-        piece if piece.startswith("`") else re.sub(r"([*_$<\[\\])", r"\\\1", piece)
-        for piece in pieces
-    )
+    """Help is plain text, in which only backticks are markup. Options are set as code too."""
+
+    def replacement(found: re.Match[str]) -> str:
+        return found["code"] or (f"`{found[0]}`" if found["option"] else f"\\{found[0]}")
+
+    special = r"(?P<code>`[^`]*`)|(?P<option>--[\w-]*)|[*_$<\[\\]"
+    return re.sub(special, replacement, inspect.cleandoc(help_text))
 
 
 def _command(name: str, command: Any) -> Iterator[str]:
@@ -40,6 +44,7 @@ def _command(name: str, command: Any) -> Iterator[str]:
     for parameter in command.params:
         if record := parameter.get_help_record(context):
             spelling, description = record
+            spelling = re.sub(r" <\w+>$", "", spelling)  # the name of a Python type
             yield f"`{spelling}`\n: {_as_markdown(description)}"
 
 
@@ -48,17 +53,10 @@ def commands(_page: str) -> Iterator[str]:
         yield from _command(name, command)
 
 
-def _directive(kind: str, target: str, members: str | None = None) -> str:
-    option = "" if members is None else f"\n   :members: {members}"
-    return f"```{{eval-rst}}\n.. auto{kind}:: {target}{option}\n```"
-
-
 def _public_name(name: str) -> str:
-    value = getattr(pdrlogse, name)
-    if not inspect.isclass(value):
-        return _directive("function", f"pdrlogse.{name}")
-    kind = "exception" if issubclass(value, Exception) else "class"
-    return _directive(kind, f"pdrlogse.{name}", PUBLIC_MEMBERS.get(name))
+    kind = "class" if inspect.isclass(getattr(pdrlogse, name)) else "function"
+    directive = DIRECTIVES.get(name, f".. auto{kind}:: pdrlogse.{name}")
+    return f"```{{eval-rst}}\n{directive}\n```"
 
 
 def _result(result: type) -> Iterator[str]:

@@ -14,7 +14,7 @@ CORRECTED = {
 }
 
 
-@pytest.fixture(params=["1.0", "1.1"])
+@pytest.fixture(params=["1.0", "1.1", "1.2"])
 def release(request):
     return ROOT / "tests/data" / f"release-{request.param}"
 

@@ -4,7 +4,7 @@ exits() { local wanted=$1 got=0; shift; "$@" || got=$?; ((got == wanted)); }
 written() { for file; do test -s "$file"; done; }
 line=(accuracy-1d --set grid.points=128 --set time.end=0.1)
 
-mpirun -n 2 pdrlogse run accuracy-1d --out runs/strips --set grid.strips=2 --set grid.halo=64
+mpirun -n 2 pdrlogse run accuracy-1d --out runs/strips --set grid.strips=2 --set grid.halo=128
 head -n 1 runs/strips/diagnostics.csv | grep cut_error
 exits 2 pdrlogse run "${line[@]}" --set equation.rotation=0.5
 
