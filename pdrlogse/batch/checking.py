@@ -10,6 +10,7 @@ import numpy as np
 import tomli_w
 
 from pdrlogse.batch.memory import megabytes_for, nodes_of_ranks
+from pdrlogse.batch.supervisor import has_reached, time_reached
 from pdrlogse.case.loading import anchored_tables, case_maker, load_case, parse_settings
 from pdrlogse.case.notes import notes_of
 from pdrlogse.case.schema import Case
@@ -54,7 +55,14 @@ def checked_run(source: str, settings: list[str], ranks: int, nodes: int, out: P
     for note in notes_of(case):
         notices.give(note)
     refuse_if_member(out)
-    check_before_queueing(case, ranks, nodes, RunFolder(out))
+    check_before_queueing(case, ranks, nodes, folder := RunFolder(out))
+    if has_reached(folder, case.time.end):
+        notices.give(
+            f"Note: the run in {out} has already reached time.end = {case.time.end:g}, so the job "
+            "will have nothing to do. To extend the run, raise time.end."
+        )
+    elif (reached := time_reached(folder)) is not None:
+        notices.give(f"Note: the job will continue the run in {out} from t = {reached:g}.")
     return Checked(to_toml(case), [], megabytes_for(case, ranks, nodes))
 
 

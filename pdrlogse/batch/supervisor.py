@@ -49,17 +49,25 @@ class Work(NamedTuple):
 
     def is_over(self) -> bool:
         """If it wrote no status. A run that is over writes none, but a sweep always does."""
-        from pdrlogse.storage.header import DamagedFile, read_header
-
         if self.variations:
             return False
-        # By the checkpoints: the status of a run that failed may be ahead of them.
         end = load_case(self.case, parse_settings(self.settings)).time.end
-        for path in reversed(RunFolder(self.out).checkpoints()):
-            with contextlib.suppress(DamagedFile):
-                reached = read_header(path).time
-                return reached > end or math.isclose(reached, end)
-        return False
+        return has_reached(RunFolder(self.out), end)
+
+
+def time_reached(folder: RunFolder) -> float | None:
+    """By the checkpoints: the status of a run that failed may be ahead of them."""
+    from pdrlogse.storage.header import DamagedFile, read_header
+
+    for path in reversed(folder.checkpoints()):
+        with contextlib.suppress(DamagedFile):
+            return read_header(path).time
+    return None
+
+
+def has_reached(folder: RunFolder, end: float) -> bool:
+    reached = time_reached(folder)
+    return reached is not None and (reached > end or math.isclose(reached, end))
 
 
 class Decision(NamedTuple):
@@ -90,11 +98,14 @@ def supervise(run: Work, launcher: str, requeue: bool) -> int:
         return 0
     if exit_status == 0 and state in (None, "running"):  # as srun does if a task never starts
         print("The launcher reported no error, but the run has not reached its end.", flush=True)
+    is_requeued = False
     if requeue and state != "failed" and (decision := _decide(job, folder, written)):
         verb = f"Requeueing job {job.number}" if decision.requeue else "Not requeueing"
         print(f"{verb}: {decision.why}.", flush=True)
-        if decision.requeue and not job.requeue():
+        if decision.requeue and not (is_requeued := job.requeue()):
             print("Not requeueing after all: SLURM is ending the job.", flush=True)
+    if state == "stopped" and not is_requeued:
+        print("To continue, submit the job again with the same output folder.", flush=True)
     return STOPPED if state == "stopped" else exit_status or 1
 
 
@@ -137,7 +148,7 @@ def _decide(job: SlurmJob, folder: RunFolder, written: Status | Manifest | None)
         return told_to_stop
     if not stopped.has_progressed:
         return Decision(False, "the run had no time to make progress; raise the time limit")
-    return Decision(True, "it reached its time limit")
+    return Decision(True, "its time limit is near")
 
 
 def _launch_command(launcher: str) -> list[str]:

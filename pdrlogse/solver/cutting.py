@@ -60,13 +60,14 @@ def advice_on_halo(case: Case) -> str:
 
 def advice_on_strips(case: Case, nodes: int) -> str:
     """For a case that is to run on several nodes with the box whole."""
+    obstacle = "Strips would avoid that, but this case cannot use one strip per node."
     try:
-        strips_of(load_case(case, {"grid.strips": nodes}))
-    except InputError as obstacle:
-        return (
-            "With grid.strips, only halos would cross the network, but this case cannot use one "
-            f"strip per node. {obstacle}"
-        )
+        cut = load_case(case, {"grid.strips": nodes})
+        if _most_strips(cut, halo := cut.grid.halo or default_halo(cut)) < 2:
+            return f"{obstacle} Each needs {2 * halo} points in x, so one node may be faster."
+        strips_of(cut)
+    except InputError as error:
+        return f"{obstacle} {error}"
     return f"Try grid.strips = {nodes}, so that only halos cross the network."
 
 

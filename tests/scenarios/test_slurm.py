@@ -45,6 +45,8 @@ def test_job_does_not_requeue(slurm, cause):
     slurm.drain()
     expected = {"failure": "failed", "crash": "running"}.get(cause, "stopped")
     assert status_of("run")["state"] == expected
+    if cause == "STOP":
+        assert "submit the job again" in Path(f"run/slurm-{job}.out").read_text()
 
 
 @pytest.mark.full
@@ -234,6 +236,16 @@ def test_dry_run_prints_a_whole_script_and_writes_nothing():
     assert parse_case(script.split("END_OF_CASE")[1][1:], "") == pdrlogse.load_case("orbit-2d")
     assert subprocess.run(["bash", "-n"], input=script, text=True, check=False).returncode == 0
     assert not list(Path().iterdir())
+
+
+def test_submit_says_what_is_left_of_a_run_that_it_finds():
+    def notes(end):
+        request = ["--out=run", "--ntasks=1", "--time=1h", "--dry-run"]
+        return cli("submit", "pendulum-2d", *request, *sets(SMALL | {"time.end": end}))
+
+    cli("run", "pendulum-2d", "--out=run", *sets(SMALL | {"time.end": 0.1}))
+    assert "will have nothing to do" in notes(0.1)
+    assert "continue the run in run from t = 0.1." in notes(0.2)
 
 
 @pytest.mark.parametrize(

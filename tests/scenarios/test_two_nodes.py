@@ -45,6 +45,8 @@ def test_signal_gets_past_a_launcher_that_is_a_shell_script(slurm, launcher, unb
     assert_ends_as(unbroken, slurm, job, out)
     for line in ("Stopped (SIGUSR1)", f"Requeueing job {job}", "Resuming from", "Finished"):
         assert log_of(job, out).count(line) == 1
+    assert "pdrlogse restart" not in log_of(job, out)
+    assert "submit the job again" not in log_of(job, out)
     assert [path.name for path in Path(out).glob(".*")] == [".snapshot-times"]
 
 

@@ -131,6 +131,7 @@ def test_commands_that_need_the_whole_box_or_more_ranks_say_so():
 def test_advice_names_the_strips_or_what_is_in_their_way():
     assert advice_on_strips(long_line(grid__strips=1), 4).startswith("Try grid.strips = 4")
     assert "too many for 1024 points" in advice_on_strips(long_line(grid__strips=1), 16)
+    assert "Each needs 128 points" in advice_on_strips(line(grid__points=128), 2)
     assert "strang does not support" in advice_on_strips(line(scheme__name="strang"), 2)
 
 

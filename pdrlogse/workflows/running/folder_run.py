@@ -216,7 +216,7 @@ class FolderRun:
         self._write_status(state, reason)
         if reason == "stop-file":
             self._job.write(lambda: atomic.discard(self._folder.stop_file))
-        self._job.reporter.say(messages.summary(self._status))
+        self._job.reporter.say(messages.summary(self._status, self._job))
 
 
 def note_progress(status: Status, state: StepState) -> None:

@@ -28,6 +28,7 @@ class Job:
     observers: Sequence[Observer] = ()  # the user's
     meeting_place: MPI.Intracomm  # for ranks whose observers raise, while others may communicate
     is_member = False  # of a sweep
+    is_supervised = False  # by `pdrlogse job`, which says how a stopped run goes on
 
     def __init__(
         self, comm: MPI.Intracomm, walltime: float | None, quiet: bool, started: float
@@ -43,6 +44,7 @@ class Job:
         """By this file, `pdrlogse job` passes a signal on."""
         if signal_file:
             self.stop_files[signal_file] = "SIGUSR1"
+            self.is_supervised = True
 
     def hold(self, path: Path) -> None:
         """Create the folder if need be, and lock it. Collective."""

@@ -72,7 +72,7 @@ def _of_the_strips(problem: Problem) -> Iterator[str]:
         )
 
 
-def summary(status: Status) -> str:
+def summary(status: Status, job: Job) -> str:
     folder = status.folder
     spent = ", ".join(f"{name} {describe_duration(s)}" for name, s in status.seconds.items())
     finished = status.state == "finished"
@@ -94,9 +94,7 @@ def summary(status: Status) -> str:
     if status.cut_error:
         lines.append(f"Error from the cuts between strips: about {status.cut_error:.0e}.")
     lines += [f"Warning ({one['kind']}): {one['message']}" for one in status.warnings]
-    follow = (
-        f"plot them with {call('plot', folder)}"
-        if finished
-        else f"resume with {call('restart', folder)}"
-    )
-    return "\n".join([*lines, f"The results are in {folder}; {follow}."])
+    follow = "" if job.is_supervised else f"; resume with {call('restart', folder)}"
+    if finished:
+        follow = f"; plot them with {call('plot', folder)}"
+    return "\n".join([*lines, f"The results are in {folder}{follow}."])

@@ -160,7 +160,7 @@ def _run_members(job: Job, group: Group, plan: Plan, folder: SweepFolder) -> Tab
         return _published(Table.of(folder, manifest, outcome.results))
 
     table = job.write(end)
-    job.reporter.say(_summary(table, time.monotonic() - job.started))
+    job.reporter.say(_summary(table, job))
     return table
 
 
@@ -210,18 +210,19 @@ def _about_the_folder(folder: SweepFolder, manifest: Manifest, finished: int) ->
     return text
 
 
-def _summary(table: Table, seconds: float) -> str:
-    manifest, folder = table.manifest, table.folder
+def _summary(table: Table, job: Job) -> str:
+    manifest, folder, seconds = table.manifest, table.folder, time.monotonic() - job.started
     counts = ", ".join(f"{count} {state}" for state, count in table.counts().items())
     verb = f"Stopped ({manifest.reason})" if manifest.state == "stopped" else "The sweep ended"
-    follow = f"plot it with {call('plot', folder.path)}"
+    follow = f"; plot it with {call('plot', folder.path)}"
     if manifest.state == "stopped":
-        follow = f"to resume, repeat the sweep with {option('out', str(folder.path))}"
+        out = option("out", str(folder.path))
+        follow = "" if job.is_supervised else f"; to resume, repeat the sweep with {out}"
     return "\n".join(
         [
             f"{verb} after {describe_duration(seconds)}: {counts}.",
             *(f"Warning: {line}" for line in table.warnings()),
             *(f"Failed: {line}" for line in table.failures()),
-            f"The table is {folder.table_file}; {follow}.",
+            f"The table is {folder.table_file}{follow}.",
         ]
     )
