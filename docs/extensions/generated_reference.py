@@ -44,7 +44,7 @@ def _command(name: str, command: Any) -> Iterator[str]:
     for parameter in command.params:
         if record := parameter.get_help_record(context):
             spelling, description = record
-            spelling = re.sub(r" <\w+>$", "", spelling)  # the name of a Python type
+            spelling = re.sub(r" <[\w\[\]]+>$", "", spelling)  # the name of a Python type
             yield f"`{spelling}`\n: {_as_markdown(description)}"
 
 

@@ -14,7 +14,7 @@ def command(
     runs: Annotated[
         list[Path],
         typer.Argument(
-            metavar="PATH...",
+            metavar="PATH",
             help="The folder of a run, a sweep or a branch, a snapshot file, or a file from "
             "`pdrlogse stability`. Give several run folders to compare them.",
         ),

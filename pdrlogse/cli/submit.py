@@ -67,7 +67,7 @@ def command(
     sbatch_arguments: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[-- SBATCH ARGS]",
+            metavar="-- SBATCH_ARGUMENT",
             help="Arguments after -- are passed to `sbatch`, as in `-- --partition=long`.",
         ),
     ] = None,
