@@ -155,7 +155,10 @@ def _find(name: str) -> Path:
     if name.lower() in builtins:
         return builtins[name.lower()]
     if is_folder:
-        raise InputError(f"{name} is a folder, not a case. To continue a run, use `restart`.")
+        raise InputError(
+            f"{name} is a folder, not a case. If it holds a run, give {path / 'case.toml'}, or "
+            "continue the run with `restart`."
+        )
     if path.suffix or os.sep in name:
         raise InputError(f"The case file {name} does not exist.")
     raise InputError(
@@ -353,6 +356,10 @@ def _first_problem(failure: ValidationError) -> KeyProblem:
             return KeyProblem(key, f"there is no such key. {_nearest_key(key)}")
         case "missing" if key.count(".") > 1:
             return KeyProblem(key, "it is missing")
+        case "missing" if key == "time":
+            return KeyProblem(
+                key, "it is missing; every case needs a table [time] with step and end"
+            )
         case "missing":
             return KeyProblem(
                 key,

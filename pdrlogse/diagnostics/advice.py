@@ -43,7 +43,7 @@ def to_reduce(stepper: Stepper, error: Error, factor: float) -> str:
     scheme = "scheme.name = split4 and " if may_switch else ""
     return (
         "Most of the error is at high wavenumbers (such as waves emitted at zeros of u), where "
-        f"{name} is only about first-order accurate. Set {scheme}time.step = {step:g}."
+        f"{name} converges only with order 1 to 2. Set {scheme}time.step = {step:g}."
     )
 
 

@@ -94,7 +94,7 @@ def read_file(source: str, key: str, decomposition: Decomposition, into: Array) 
         except DamagedFile as error:
             raise InputError(f"{error} If you edited it, name it as {path.name}:/u.") from None
         resampled = "" if header.parsed_case.grid.points == grid.points else ", resampled"
-        return [f"{key}: read the snapshot {path.name}'s {name} as {request.symbol}{resampled}."]
+        return [f"{key}: read {request.symbol} from the snapshot {path.name}{resampled}."]
     return _read_array(request, decomposition, into)
 
 
@@ -241,12 +241,14 @@ def _snapshot_header(request: Request, grid: Grid) -> Header | None:
     if len(theirs) != len(grid.bounds) or not np.allclose(theirs, grid.bounds, 1e-12, 0):
         raise InputError(
             f"{path} is on the box {np.array(theirs).tolist()}, but grid.bounds is "
-            f"{np.array(grid.bounds).tolist()}. Only the number of points may differ."
+            f"{np.array(grid.bounds).tolist()}. Set grid.bounds to the file's box; only the number "
+            "of points may differ."
         )
     if (boundaries := header.parsed_case.grid.boundaries) != grid.boundaries:
         raise InputError(
             f"{path} has the boundaries {json.dumps(boundaries)}, but grid.boundaries is "
-            f"{json.dumps(grid.boundaries)}. Only the number of points may differ."
+            f"{json.dumps(grid.boundaries)}. Set grid.boundaries to the file's; only the number of "
+            "points may differ."
         )
     return header
 

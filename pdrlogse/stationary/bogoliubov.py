@@ -73,7 +73,11 @@ def find_modes(
     report: Report,
     reserve: Callable[[int], None],
 ) -> list[Mode]:
-    """The symmetries' modes, every growing one with the fastest first, and the `count` lowest."""
+    """The symmetries' modes, every growing one with the fastest first, and the `count` lowest.
+
+    If none grows, all higher modes of negative energy follow, since a small error in one of them
+    can hide an instability.
+    """
     problem = _Problem(hamiltonian, at, reserve)
     falling = problem.falling_directions(report)
     subspace = problem.new_subspace(np.concatenate([problem.generator_block, falling]))
@@ -183,10 +187,11 @@ class _Problem:
             yield self._mode(
                 one.frequency, one.a @ subspace.basis, one.b_conjugate @ subspace.basis
             )
-        for one in _steady(found, self._least_growth)[:count]:
-            a, b_conjugate = one.a @ subspace.basis, one.b_conjugate @ subspace.basis
+        for number, one in enumerate(_steady(found, self._least_growth)):
             sign = int(np.sign(one.krein_norm)) * (one.frequency.real > self._least_growth)
-            yield self._mode(one.frequency.real, a, b_conjugate)._replace(energy_sign=sign)
+            if number < count or (sign < 0 and not growing):
+                a, b_conjugate = one.a @ subspace.basis, one.b_conjugate @ subspace.basis
+                yield self._mode(one.frequency.real, a, b_conjugate)._replace(energy_sign=sign)
 
     def _of_symmetry(self, generator: Generator, field: ComplexArray) -> Mode:
         return self._mode(0, field, field)._replace(symmetry=generator.name)

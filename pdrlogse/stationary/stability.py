@@ -83,12 +83,22 @@ def spectrum_of(
     for kind, (cause, fix) in judge.explanations().items():
         if bad := [n for n, found in enumerate(errors) if found.get(kind, 0) > LARGEST_ERROR]:
             worst = max(errors[number][kind] for number in bad)
-            growth = any(modes[number].frequency.imag for number in bad)
-            message = f"{cause} {_listed(bad)}, whose frequency may be wrong by 1 % or more"
-            message += f"{', and whose growth may be spurious' * growth}. {fix}"
+            frequency = "frequencies" if len(bad) > 1 else "frequency"
+            message = f"{cause} {_listed(bad)}, whose {frequency} may be wrong by 1 % or more."
+            message += f"{_effect_on_stability(modes, bad)} {fix}"
             warnings.append(warning(kind, 0.0, message, "frequency_error", worst, 0.0))
     kinds = [",".join(k for k, error in found.items() if error > LARGEST_ERROR) for found in errors]
     return Spectrum(modes, kinds, warnings, notes)
+
+
+def _effect_on_stability(modes: list[Mode], unresolved: list[int]) -> str:
+    if growing := [number for number in unresolved if modes[number].frequency.imag]:
+        return f" The growth of {_listed(growing)} may be spurious."
+    # A mode of negative energy starts to grow when its frequency meets that of another mode.
+    seems_stable = not any(mode.frequency.imag for mode in modes)
+    if seems_stable and any(modes[number].energy_sign < 0 for number in unresolved):
+        return " Such an error can hide an instability."
+    return ""
 
 
 def _notes(case: Case, is_closed: bool) -> list[str]:

@@ -73,7 +73,8 @@ def test_jump_across_the_edge_is_named(formula, jump, points):
 
 def test_jump_names_its_axis():
     assert (
-        "edge in y" in warnings_of(small(initial__expression="tanh(y)/cosh(x)"))["jump"]["message"]
+        "boundary in y"
+        in warnings_of(small(initial__expression="tanh(y)/cosh(x)"))["jump"]["message"]
     )
 
 

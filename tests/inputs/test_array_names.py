@@ -251,7 +251,7 @@ def test_accounts_of_a_nameless_array_and_of_a_snapshot():
     pdrlogse.run(case, "run", quiet=True)
     first = files_of("run")[0]
     account = reading(str(first), grid=Grid((24, 20), case.grid.bounds)).account
-    assert account == f"initial.file: read the snapshot {first.name}'s u as u, resampled."
+    assert account == f"initial.file: read u from the snapshot {first.name}, resampled."
 
 
 RANKS = """

@@ -77,7 +77,7 @@ def test_state_plus_a_mode_moves_as_that_mode(number):
     [
         ({"file": "modes.h5", "perturbation": "mode"}, "set initial.mode"),
         ({"file": "modes.h5", "mode": 1}, "amplitude of the mode"),
-        ({"expression": "1", "mode": 1, "perturbation": "mode"}, "as initial.file"),
+        ({"expression": "1", "mode": 1, "perturbation": "mode"}, "must be a file of modes"),
         ({"file": "modes.h5", "mode": 3, "perturbation": "mode"}, "the modes 0 to 2"),
         ({"file": "state/ground-state.h5", "mode": 0, "perturbation": "mode"}, "has no modes"),
         ({"expression": "1", "perturbation": "1/x"}, "initial.perturbation is not finite"),

@@ -295,3 +295,20 @@ def test_mode_is_drawn_with_its_state(dimensions):
     density, change, _ = (image.get_array() for image in images)
     assert density.max() == pytest.approx(float(abs(modes.u).max()) ** 2, rel=0.7)
     assert change.min() < 0 < change.max()
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("points", [80, 81])
+def test_grid_point_on_a_core_cannot_hide_an_instability_silently(points, capsys):
+    """A radial solver finds a mode that grows at the rate 0.087, and an even grid loses it."""
+    equation = {"lambda": 1, "epsilon": 1e-6, "dispersion": 0.5, "potential": "r^2/2"}
+    case = square(points, 7, "exp(-r^2/4)", equation=equation)
+    state = pdrlogse.ground_state(case, mass=10, winding=2)
+    assert ("lies on the vortex core" in repr(state)) == (points % 2 == 0)
+    modes = pdrlogse.stability(state, modes=0)
+    assert "linearly stable" not in capsys.readouterr().out
+    if points % 2:
+        assert float(modes.growth_rate) == pytest.approx(0.087, rel=0.2)
+    else:
+        assert modes.growth_rate == 0
+        assert "can hide an instability" in "".join(modes.messages)

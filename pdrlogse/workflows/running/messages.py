@@ -88,8 +88,8 @@ def summary(status: Status, job: Job) -> str:
         )
     if status.time_error is not None:
         lines.append(
-            f"Time-stepping error: about {status.time_error:.0e} (relative L²). "
-            f"{call('verify', folder)} measures all errors."
+            f"Time-stepping error: about {status.time_error:.0e} (relative L²; an estimate that is "
+            f"usually too high). {call('verify', folder)} measures all errors."
         )
     if status.cut_error:
         lines.append(f"Error from the cuts between strips: about {status.cut_error:.0e}.")

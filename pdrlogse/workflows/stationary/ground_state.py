@@ -38,6 +38,7 @@ from pdrlogse.workflows.stationary.states import (
 )
 
 SPLIT = 0.03  # the deviation from a round vortex's phase that gets a warning, if its core can split
+ON_THE_CORE = 1e-6  # in grid spacings
 
 
 class SearchOptions(NamedTuple):
@@ -150,6 +151,7 @@ def find_ground_state(
             spectrum = workspace.fields.spectrum
             turning = angular_momentum(problem.space, state.u, spectrum) / hamiltonian.mass
             alarms = _of_the_phase(hamiltonian, minima.lowest.at.u, symmetry.winding)
+            remarks += _on_the_core(case, problem.grid)
         remarks += _account(minima, problem.grid)
         mu = minima.lowest.chemical_potential(hamiltonian)
         found = workspace.result(state, minima.lowest, mu, remarks, destination, alarms, turning)
@@ -176,6 +178,16 @@ def _of_the_phase(hamiltonian: Hamiltonian, u: Array, winding: int) -> list[RunW
     )
     limit = FAR if abs(winding) == 1 else SPLIT
     return [warning("distance", 0.0, message, "distance", deviation, 0.0)] * (deviation > limit)
+
+
+def _on_the_core(case: Case, grid: Grid) -> Iterator[str]:
+    """At a grid point on the core, the logarithm acts like a narrow well or barrier."""
+    distances = (abs(grid.coordinates(axis)).min() / grid.bases[axis].spacing for axis in (0, 1))
+    if case.equation.lambda_ and max(distances) < ON_THE_CORE:
+        yield (
+            "Note: a grid point lies on the vortex core, where the logarithm is singular. This can "
+            "change the vortex's stability. To avoid it, add one to grid.points in x and y."
+        )
 
 
 def _account(minima: Minima, grid: Grid) -> Iterator[str]:

@@ -58,8 +58,8 @@ def stability(
 
     A mode is a small perturbation `exp(-iμt) (φ + a exp(-iωt) + conj(b exp(-iωt)))`. It oscillates
     with the frequency Re ω ≥ 0 and grows at the rate Im ω ≥ 0. The modes of the symmetries come
-    first, then all growing modes from the fastest down, then the lowest of the others. An absorber
-    is ignored.
+    first, then all growing modes from the fastest down, then the lowest of the others. If no mode
+    grows, all modes of negative energy are included too. An absorber is ignored.
 
     Args:
         state: A `StationaryState`, an HDF5 file of one, or the folder that `ground_state` or
@@ -150,10 +150,16 @@ def find_stability(
                 f"{LARGEST_RESIDUAL:g} is allowed. Give it to `stationary` as initial.file to find "
                 "the nearest stationary state."
             )
+        if of_the_state := workspace.warnings_of(state):
+            kinds = " and ".join(one["kind"] for one in of_the_state)
+            speaker(comm, quiet)(
+                f"Note: the state has a warning ({kinds}), so its modes may be inaccurate and slow "
+                "to converge. Consider finding it again with more points or in a wider box."
+            )
         with progress_bar(comm, quiet) as report:
             spectrum = spectrum_of(problem, hamiltonian, at, count, workspace.localised, report)
         rows, mu = _rows(spectrum), at.mu + hamiltonian.offset
-        alarms = [*workspace.warnings_of(state), *spectrum.warnings]
+        alarms = [*of_the_state, *spectrum.warnings]
         part = problem.decomposition.subdomain
         if destination:
             datasets = {
@@ -201,7 +207,9 @@ def _report(
         yield f"{numbers}  {', '.join(filter(None, remarks))}".rstrip()
     yield from warning_lines(alarms)
     growing = [row for row in rows if row.frequency.imag]
-    if not growing:
+    if not growing and alarms:
+        yield "No mode grows on this grid, but see the warning before you call the state stable."
+    elif not growing:
         yield "The state is linearly stable: no mode grows."
     else:
         is_sure = not all(row.warnings for row in growing)

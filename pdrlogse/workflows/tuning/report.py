@@ -10,7 +10,11 @@ from pdrlogse.case.tables import entries
 from pdrlogse.workflows.tuning.settings import Freedom, Settings
 from pdrlogse.workflows.tuning.trials import Trials, Verified
 
-HEADING = f"{'scheme':<8}{'step':<10}{'points':<17}{'box':<17}errors from the step, points and box"
+HEADING = (
+    f"{'':<52}error due to the\n"
+    f"{'scheme':<8}{'step':<10}{'points':<17}{'box length':<17}"
+    f"{'step':<9}{'points':<9}{'box':<9}total"
+)
 
 
 def row(freedom: Freedom, settings: Settings, outcome: Verified | str) -> str:
@@ -21,7 +25,7 @@ def row(freedom: Freedom, settings: Settings, outcome: Verified | str) -> str:
     first = f"{settings.scheme:<8}{step:<10}{' × '.join(map(str, settings.points)):<17}{box:<17}"
     if isinstance(outcome, str):
         return first + outcome.partition(". ")[0]
-    errors = outcome.errors.values()
+    errors = [*outcome.errors.values(), outcome.error]
     texts = ["unknown" if math.isnan(error) else f"{error:.1e}" for error in errors]
     return first + "  ".join(
         texts + ["but the grid does not resolve the input data"] * outcome.trial.is_aliased
