@@ -129,7 +129,7 @@ def test_scaling_script(slurm):
 
 @pytest.mark.full
 def test_strips_script_is_requeued_and_ends_as_an_unbroken_run(slurm):
-    case = SMALL | {"grid.points": [256, 40], "time.end": 6, "output.snapshot_every": 2}
+    case = SMALL | {"grid.points": [256, 40], "time.end": 15, "output.snapshot_every": 5}
     job = sbatch(slurm, "strips.sh", "pendulum-2d", "--out=run", *sets(case))
     wait_until_stepping("run")
     slurm("scancel", "--batch", "--signal=USR1", job)

@@ -15,7 +15,8 @@ from support.processes import cli, command, descendants, finish, kill, sets, sta
 
 import pdrlogse
 
-SETTINGS = SMALL | {"time.end": 6, "output.snapshot_every": 2, "output.checkpoint_every": 0.5}
+# The sweep must last some seconds on a fast machine, as SLURM takes about one to send a signal.
+SETTINGS = SMALL | {"time.end": 30, "output.snapshot_every": 10, "output.checkpoint_every": 2}
 SPEEDS = [0, 0.25, 0.5, 0.75, 1, 1.25]
 KEY = "initial.gaussians.0.center.1"
 ARGUMENTS = ["pendulum-2d", *sets(SETTINGS), f"--vary={KEY}=0:1.25:6", "--out=sweep"]

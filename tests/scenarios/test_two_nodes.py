@@ -12,7 +12,7 @@ from support.processes import cli, sets, wait_for
 pytestmark = [pytest.mark.alone, pytest.mark.full]
 
 # Some seconds between two nodes, which leaves time to break in.
-MEDIUM = SMALL | {"time.end": 20, "output.snapshot_every": 5, "output.checkpoint_every": 1}
+MEDIUM = SMALL | {"time.end": 60, "output.snapshot_every": 15, "output.checkpoint_every": 1}
 under_both_launchers = pytest.mark.parametrize("launcher", ["srun", "mpirun"])
 
 
