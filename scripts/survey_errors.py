@@ -29,6 +29,7 @@ from pdrlogse.workflows.accuracy.verification import Verification, total_error
 
 WRONG, RIGHT = 1e-2, 1e-4
 MOST_FALSE_ALARMS, FEWEST_VERIFIED = 0.05, 0.95
+MOST_STEPS = 10**6  # advice that needs more counts as a failure
 
 
 class Outcome(NamedTuple):
@@ -55,7 +56,10 @@ def outcome_of(run: Run, truth: Truth, folder: Path) -> Outcome:
 def _step_passes(case: pdrlogse.Case, message: str) -> bool:
     """Whether the settings that a warning advises make it go away."""
     advised = parse_settings(re.findall(r"\w+\.\w+ = [\w.-]*\w", message.rpartition("Set ")[2]))
-    with pdrlogse.Simulation(pdrlogse.load_case(case, advised)) as simulation:
+    case = pdrlogse.load_case(case, advised)
+    if case.time.end > MOST_STEPS * case.time.step:
+        return False
+    with pdrlogse.Simulation(case) as simulation:
         simulation.advance()
     return all(warning["kind"] != "step" for warning in simulation.warnings)
 
