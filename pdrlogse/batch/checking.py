@@ -56,12 +56,13 @@ def checked_run(source: str, settings: list[str], ranks: int, nodes: int, out: P
         notices.give(note)
     refuse_if_member(out)
     check_before_queueing(case, ranks, nodes, folder := RunFolder(out))
-    if has_reached(folder, case.time.end):
+    reached = time_reached(folder)
+    if has_reached(reached, case.time.end):
         notices.give(
             f"Note: the run in {out} has already reached time.end = {case.time.end:g}, so the job "
             "will have nothing to do. To extend the run, raise time.end."
         )
-    elif (reached := time_reached(folder)) is not None:
+    elif reached is not None:
         notices.give(f"Note: the job will continue the run in {out} from t = {reached:g}.")
     return Checked(to_toml(case), [], megabytes_for(case, ranks, nodes))
 

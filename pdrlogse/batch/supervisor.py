@@ -52,7 +52,7 @@ class Work(NamedTuple):
         if self.variations:
             return False
         end = load_case(self.case, parse_settings(self.settings)).time.end
-        return has_reached(RunFolder(self.out), end)
+        return has_reached(time_reached(RunFolder(self.out)), end)
 
 
 def time_reached(folder: RunFolder) -> float | None:
@@ -65,8 +65,7 @@ def time_reached(folder: RunFolder) -> float | None:
     return None
 
 
-def has_reached(folder: RunFolder, end: float) -> bool:
-    reached = time_reached(folder)
+def has_reached(reached: float | None, end: float) -> bool:
     return reached is not None and (reached > end or math.isclose(reached, end))
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from faults import injecting
 from helpers import LONG, SMALL, small, wait_until_stepping
-from jobs import TWO_NODES, on_head, sbatch, submit, write_script
+from jobs import TWO_NODES, log_of, on_head, sbatch, submit, write_script
 from support.folders import assert_same_run, status_of
 from support.processes import ROOT, cli, sets, wait_for
 
@@ -46,7 +46,7 @@ def test_job_does_not_requeue(slurm, cause):
     expected = {"failure": "failed", "crash": "running"}.get(cause, "stopped")
     assert status_of("run")["state"] == expected
     if cause == "STOP":
-        assert "submit the job again" in Path(f"run/slurm-{job}.out").read_text()
+        assert "submit the job again" in log_of(job)
 
 
 @pytest.mark.full
